@@ -1,0 +1,43 @@
+package kernel
+
+import "golang.org/x/sys/cpu"
+
+func fastest() set {
+	if !cpu.X86.HasAVX2 || !cpu.X86.HasFMA {
+		return portable
+	}
+	return set{
+		name: "avx2",
+		dot:  dotAVX2, sum: sumAVX2, axpy: axpyAVX2, axpyDot: axpyDotAVX2,
+		addFloat64:       addWithTail(addFloat64AVX2),
+		addFloat32:       addWithTail(addFloat32AVX2),
+		addInt64:         addWithTail(addInt64AVX2),
+		denseMargins:     [...]denseFunc{denseMarginsAVX2, denseMarginsSquaresAVX2},
+		denseAccumulate:  [...]denseFunc{denseAccumulateAVX2, denseAccumulateSquaresAVX2},
+		sparseMargins:    [...]sparseFunc{sparseMarginsAVX2, sparseMarginsSquaresAVX2, sparseMarginsOnesAVX2},
+		sparseAccumulate: [...]sparseFunc{sparseAccumulateAVX2, sparseAccumulateSquaresAVX2, sparseAccumulateOnesAVX2},
+		logistic:         lossWithTail(logisticAVX2, logisticGo),
+		squared:          lossWithTail(squaredAVX2, squaredGo),
+		gramTile:         gramTileAVX2,
+	}
+}
+
+// addWithTail completes a kernel that handles whole registers only.
+func addWithTail[T float64 | float32 | int64](wide func(dst, x, y []T)) func(dst, x, y []T) {
+	return func(dst, x, y []T) {
+		n := len(dst) &^ 7
+		if n > 0 {
+			wide(dst[:n], x, y)
+		}
+		addGo(dst[n:], x[n:], y[n:])
+	}
+}
+
+// lossWithTail completes a kernel that handles whole registers only.
+func lossWithTail(wide, narrow lossFunc) lossFunc {
+	return func(value, slope, curvature, z, y []float64) {
+		n := len(z) &^ 3
+		wide(value, slope, curvature, z[:n], y)
+		narrow(value[n:], slope[n:], curvature[n:], z[n:], y[n:])
+	}
+}

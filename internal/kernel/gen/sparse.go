@@ -1,0 +1,90 @@
+package main
+
+import (
+	asm "github.com/mmcloughlin/avo/build"
+	"github.com/mmcloughlin/avo/operand"
+	"github.com/mmcloughlin/avo/reg"
+)
+
+// The sparse kernels load scattered weights one by one: VGATHERDPD is
+// microcoded on AMD processors, and on Intel ones with the Downfall fix.
+
+// sparseRows emits a loop over rows. body gets the row, and the positions of
+// its first entry and of the one past its last.
+func sparseRows(rows reg.Register, body func(i, p, end reg.Register)) {
+	starts, i := base("starts"), counter()
+	loop(i, rows, 1, func() {
+		p, end := asm.GP64(), asm.GP64()
+		asm.MOVQ(at(starts, i, 0), p)
+		asm.MOVQ(at(starts, i, 1), end)
+		body(i, p, end)
+	})
+}
+
+// scattered addresses v[columns[p+offset]].
+func scattered(v, columns, p reg.Register, offset int) operand.Mem {
+	j := asm.GP64()
+	asm.MOVL(operand.Mem{Base: columns, Index: p, Scale: 4, Disp: 4 * offset}, j.As32())
+	return at(v, j, 0)
+}
+
+func sparseMargins(e entries) {
+	function("sparseMargins"+string(e), "func(out []float64, starts []int64, columns []uint32, values, w []float64)")
+	out, columns, values, w := base("out"), base("columns"), base("values"), base("w")
+	sparseRows(length("out"), func(i, p, end reg.Register) {
+		acc := zeros(2)
+		four := func(offset int, acc reg.VecVirtual) {
+			low, high := asm.YMM(), asm.XMM()
+			for k, half := range []reg.Register{low.AsX(), high} {
+				asm.VMOVSD(scattered(w, columns, p, offset+2*k), half)
+				asm.VMOVHPD(scattered(w, columns, p, offset+2*k+1), half, half)
+			}
+			asm.VINSERTF128(operand.U8(1), high, low, low)
+			if e == ones {
+				asm.VADDPD(low, acc, acc)
+			} else {
+				asm.VFMADD231PD(e.wide(at(values, p, offset)), low, acc)
+			}
+		}
+		loop(p, end, 2*lanes, func() {
+			four(0, acc[0])
+			four(lanes, acc[1])
+		})
+		loop(p, end, lanes, func() { four(0, acc[0]) })
+		t := total(acc...)
+		loop(p, end, 1, func() {
+			if e == ones {
+				asm.VADDSD(scattered(w, columns, p, 0), t, t)
+			} else {
+				asm.VFMADD231SD(e.narrow(at(values, p, 0)), loadOne(scattered(w, columns, p, 0)), t)
+			}
+		})
+		asm.VMOVSD(t, at(out, i, 0))
+	})
+	finish()
+}
+
+func sparseAccumulate(e entries) {
+	function("sparseAccumulate"+string(e), "func(g []float64, starts []int64, columns []uint32, values, a []float64)")
+	g, columns, values, a := base("g"), base("columns"), base("values"), base("a")
+	sparseRows(length("a"), func(i, p, end reg.Register) {
+		scale := loadOne(at(a, i, 0))
+		one := func(offset int) {
+			m := scattered(g, columns, p, offset)
+			v := loadOne(m)
+			if e == ones {
+				asm.VADDSD(scale, v, v)
+			} else {
+				asm.VFMADD231SD(e.narrow(at(values, p, offset)), scale, v)
+			}
+			asm.VMOVSD(v, m)
+		}
+		loop(p, end, unroll, func() {
+			for k := range unroll {
+				one(k)
+			}
+		})
+		loop(p, end, 1, func() { one(0) })
+	})
+	finish()
+}

@@ -1,0 +1,84 @@
+// Package kernel holds the inner loops: vector arithmetic, products with dense
+// and sparse rows, losses, and the tile of a Gram matrix. Each exists in Go and
+// in generated AVX2+FMA assembly, and one set is chosen when the program starts.
+// The sets agree to rounding, not bit for bit. No kernel allocates, and no
+// result depends on where its operands lie in memory.
+//
+// Mismatched lengths panic. The assembly does not check sparse column numbers:
+// whoever builds the rows must.
+package kernel
+
+import (
+	"fmt"
+	"os"
+)
+
+//go:generate go run -C gen . -out ../avx2_amd64.s -stubs ../avx2_amd64.go -pkg kernel
+
+// choiceVariable forces a set by name.
+const choiceVariable = "RINGOPT_KERNELS"
+
+type (
+	denseFunc  func(dst, x, v []float64)
+	sparseFunc func(dst []float64, starts []int64, columns []uint32, values, v []float64)
+	lossFunc   func(value, slope, curvature, z, y []float64)
+)
+
+// A set is one implementation of every kernel.
+type set struct {
+	name string
+
+	dot     func(x, y []float64) float64
+	sum     func(x []float64) float64
+	axpy    func(dst []float64, a float64, x, y []float64)
+	axpyDot func(dst []float64, a float64, x, y, z []float64) float64
+
+	addFloat64 func(dst, x, y []float64)
+	addFloat32 func(dst, x, y []float32)
+	addInt64   func(dst, x, y []int64)
+
+	denseMargins, denseAccumulate   [Ones]denseFunc
+	sparseMargins, sparseAccumulate [Ones + 1]sparseFunc
+
+	logistic, squared lossFunc
+
+	gramTile func(c []float64, stride int, sign float64, a, b []float64)
+}
+
+var portable = set{
+	name: "go",
+	dot:  dotGo, sum: sumGo, axpy: axpyGo, axpyDot: axpyDotGo,
+	addFloat64: addGo[float64], addFloat32: addGo[float32], addInt64: addGo[int64],
+	denseMargins:     [...]denseFunc{denseMarginsGo, denseMarginsSquaresGo},
+	denseAccumulate:  [...]denseFunc{denseAccumulateGo, denseAccumulateSquaresGo},
+	sparseMargins:    [...]sparseFunc{sparseMarginsGo, sparseMarginsSquaresGo, sparseMarginsOnesGo},
+	sparseAccumulate: [...]sparseFunc{sparseAccumulateGo, sparseAccumulateSquaresGo, sparseAccumulateOnesGo},
+	logistic:         logisticGo, squared: squaredGo,
+	gramTile: gramTileGo,
+}
+
+var active = choose(os.Getenv(choiceVariable))
+
+func choose(name string) set {
+	if name == portable.name {
+		return portable
+	}
+	return fastest()
+}
+
+// Name returns the set in use: "avx2" or "go".
+func Name() string { return active.name }
+
+// CheckChoice reports a RINGOPT_KERNELS value that could not be honoured.
+func CheckChoice() error {
+	if want := os.Getenv(choiceVariable); want != "" && want != active.name {
+		return fmt.Errorf("%s=%q names no kernels that this machine runs; set it to go, or unset it", choiceVariable, want)
+	}
+	return nil
+}
+
+func need(ok bool) {
+	if !ok {
+		panic("kernel: operand lengths do not match")
+	}
+}

@@ -1,0 +1,230 @@
+package kernel
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+)
+
+// eachSet runs test on the Go twins and, where the processor has them, on the
+// assembly kernels.
+func eachSet(t *testing.T, test func(t *testing.T, rng *rand.Rand)) {
+	defer func(before set) { active = before }(active)
+	for _, s := range []set{portable, fastest()} {
+		active = s
+		t.Run(s.name, func(t *testing.T) { test(t, rand.New(rand.NewPCG(1, 2))) })
+	}
+}
+
+// whole returns small whole numbers, whose sums and products are exact in any
+// order. The slice is followed by a NaN, which spoils any read past its end.
+func whole(rng *rand.Rand, n int) []float64 {
+	x := make([]float64, n+1)
+	for i := range n {
+		x[i] = float64(rng.IntN(19) - 9)
+	}
+	x[n] = math.NaN()
+	return x[:n]
+}
+
+func same(t *testing.T, what string, got, want []float64) {
+	t.Helper()
+	if !slices.Equal(got, want) {
+		t.Fatalf("%s:\n got %v\nwant %v", what, got, want)
+	}
+	if !math.IsNaN(got[:len(got)+1][len(got)]) {
+		t.Fatalf("%s wrote past the end of %d values", what, len(got))
+	}
+}
+
+func TestVectors(t *testing.T) {
+	eachSet(t, func(t *testing.T, rng *rand.Rand) {
+		for n := range 80 {
+			x, y, z := whole(rng, n), whole(rng, n), whole(rng, n)
+			var dot, sum, after float64
+			axpy, added := make([]float64, n), make([]float64, n)
+			x32, xInt := make([]float32, n), make([]int64, n)
+			for i := range n {
+				dot, sum = dot+x[i]*y[i], sum+x[i]
+				axpy[i], added[i] = 3*x[i]+y[i], x[i]+y[i]
+				after += axpy[i] * z[i]
+				x32[i], xInt[i] = float32(x[i]), int64(x[i])
+			}
+			if Dot(x, y) != dot || Sum(x) != sum {
+				t.Fatalf("n=%d: Dot %v, want %v; Sum %v, want %v", n, Dot(x, y), dot, Sum(x), sum)
+			}
+			dst := whole(rng, n)
+			Axpy(dst, 3, x, y)
+			same(t, "Axpy", dst, axpy)
+			AddFloat64(dst, x, y)
+			same(t, "AddFloat64", dst, added)
+			if got := AxpyDot(y, 3, x, y, z); got != after {
+				t.Fatalf("n=%d: AxpyDot %v, want %v", n, got, after)
+			}
+			same(t, "AxpyDot", y, axpy)
+			AddFloat32(x32, x32, x32)
+			AddInt64(xInt, xInt, xInt)
+			for i := range n {
+				if x32[i] != float32(2*x[i]) || xInt[i] != int64(2*x[i]) {
+					t.Fatalf("n=%d: twice %v gave %v and %v", n, x[i], x32[i], xInt[i])
+				}
+			}
+		}
+	})
+}
+
+func TestRows(t *testing.T) {
+	eachSet(t, func(t *testing.T, rng *rand.Rand) {
+		for trial := range 1200 {
+			e, rows, width := Entries(trial%3), rng.IntN(11), rng.IntN(40)
+			x, w, a, before := whole(rng, rows*width), whole(rng, width), whole(rng, rows), whole(rng, width)
+			starts, columns, values := []int64{1}, []uint32{0}, []float64{math.NaN()}
+			margins, sums := make([]float64, rows), slices.Clone(before)
+			for i := range rows {
+				for _, j := range rng.Perm(width) {
+					if v := x[i*width+j]; v != 0 {
+						columns, values = append(columns, uint32(j)), append(values, v)
+						v = [...]float64{v, v * v, 1}[e]
+						margins[i] += v * w[j]
+						sums[j] += v * a[i]
+					}
+				}
+				starts = append(starts, int64(len(columns)))
+			}
+			out, g := whole(rng, rows), whole(rng, width)
+			copy(g, before)
+			SparseMargins(e, out, starts, columns, values, w)
+			SparseAccumulate(e, g, starts, columns, values, a)
+			same(t, "SparseMargins", out, margins)
+			same(t, "SparseAccumulate", g, sums)
+			if e != Ones {
+				clear(out)
+				copy(g, before)
+				DenseMargins(e, out, x, w)
+				DenseAccumulate(e, g, x, a)
+				same(t, "DenseMargins", out, margins)
+				same(t, "DenseAccumulate", g, sums)
+			}
+		}
+	})
+}
+
+func TestGram(t *testing.T) {
+	eachSet(t, func(t *testing.T, rng *rand.Rand) {
+		const depth, width, stride = 9, 3 * Strip, 3*Strip + 5
+		for rows := range depth + 1 {
+			x, panel, c := whole(rng, rows*width), whole(rng, depth*width), whole(rng, width*stride)
+			before := slices.Clone(c)
+			for r := range rows {
+				Pack(panel, depth, r, x[r*width:][:width])
+			}
+			Gram(c, stride, -1, panel, depth, rows)
+			for i := range width {
+				for j := i; j < stride; j++ {
+					want := before[i*stride+j]
+					for r := 0; r < rows && j < width; r++ {
+						want -= x[r*width+i] * x[r*width+j]
+					}
+					if c[i*stride+j] != want {
+						t.Fatalf("%d rows: c[%d,%d] = %v, want %v", rows, i, j, c[i*stride+j], want)
+					}
+				}
+			}
+		}
+	})
+}
+
+func TestLosses(t *testing.T) {
+	eachSet(t, func(t *testing.T, rng *rand.Rand) {
+		z := []float64{0, math.Copysign(0, -1), 1e-300, 0.8813735870195, -0.8813735870196, 229, -229, 231, -231, 710, -710, 1e150, -1e150}
+		for range 20000 {
+			z = append(z, rng.NormFloat64()*math.Pow(10, 4*rng.Float64()-2))
+		}
+		y := make([]float64, len(z))
+		for i := range y {
+			y[i] = float64(2*rng.IntN(2) - 1)
+		}
+		value, slope, curvature := whole(rng, len(z)), whole(rng, len(z)), whole(rng, len(z))
+		check := func(name string, i int, want ...float64) {
+			for k, got := range []float64{value[i], slope[i], curvature[i]} {
+				if !(math.Abs(got-want[k]) <= 1.5e-15*math.Abs(want[k])+1e-99) {
+					t.Fatalf("%s(z=%v, y=%v): derivative %d is %v, want %v", name, z[i], y[i], k, got, want[k])
+				}
+			}
+		}
+		Logistic(value, slope, curvature, z, y)
+		for i := range z {
+			m := y[i] * z[i]
+			loss := math.Log1p(math.Exp(-m))
+			if m < -40 {
+				loss = -m
+			}
+			check("Logistic", i, loss, -y[i]/(1+math.Exp(m)), 1/(2+2*math.Cosh(m)))
+		}
+		Squared(value, slope, curvature, z, y)
+		for i := range z {
+			check("Squared", i, math.Pow(y[i]-z[i], 2)/2, z[i]-y[i], 1)
+		}
+		Logistic(value[:4], slope[:4], curvature[:4], []float64{math.NaN(), math.Inf(-1), math.Inf(1), 0}, []float64{1, 1, 1, 1})
+		if !math.IsNaN(value[0]) || !math.IsInf(value[1], 1) || value[2] != 0 {
+			t.Errorf("the losses of NaN, -Inf and Inf are %v", value[:3])
+		}
+	})
+}
+
+func TestChoice(t *testing.T) {
+	if got := choose("go").name; got != "go" {
+		t.Errorf("asked for go, got %s", got)
+	}
+	t.Setenv(choiceVariable, "sse")
+	if CheckChoice() == nil {
+		t.Error("an unknown set was accepted")
+	}
+}
+
+func TestNoAllocation(t *testing.T) {
+	eachSet(t, func(t *testing.T, rng *rand.Rand) {
+		a, b, c, d, x := whole(rng, 13), whole(rng, 13), whole(rng, 13), whole(rng, 13), whole(rng, 169)
+		if n := testing.AllocsPerRun(10, func() {
+			DenseMargins(Plain, a, x, b)
+			Logistic(b, c, d, a, x[:13])
+			AddFloat64(a, b, c)
+		}); n != 0 {
+			t.Errorf("%v allocations", n)
+		}
+	})
+}
+
+func BenchmarkKernels(b *testing.B) {
+	defer func(before set) { active = before }(active)
+	rng := rand.New(rand.NewPCG(1, 2))
+	const rows, width, depth = 256, 64 * Strip, 128
+	x, w, a, c := whole(rng, rows*width), whole(rng, width), whole(rng, rows), whole(rng, width*width)
+	value, slope, curvature := whole(rng, rows), whole(rng, rows), whole(rng, rows)
+	starts, columns := make([]int64, rows+1), make([]uint32, rows*width)
+	for p := range columns {
+		columns[p], starts[p/width+1] = uint32(rng.IntN(width)), int64(p+1)
+	}
+	for _, k := range []struct {
+		name  string
+		terms int
+		run   func()
+	}{
+		{"DenseMargins", len(x), func() { DenseMargins(Plain, value, x, w) }},
+		{"DenseAccumulate", len(x), func() { DenseAccumulate(Plain, c[:width], x, a) }},
+		{"SparseMargins", len(x), func() { SparseMargins(Plain, value, starts, columns, x, w) }},
+		{"SparseAccumulate", len(x), func() { SparseAccumulate(Plain, c[:width], starts, columns, x, a) }},
+		{"Logistic", rows, func() { Logistic(value, slope, curvature, a, w[:rows]) }},
+		{"Gram", depth * width * width / 2, func() { Gram(c, width, 1, x[:depth*width], depth, depth) }},
+	} {
+		for _, active = range []set{portable, fastest()} {
+			b.Run(k.name+"/"+active.name, func(b *testing.B) {
+				for b.Loop() {
+					k.run()
+				}
+				b.ReportMetric(float64(b.Elapsed())/float64(b.N*k.terms), "ns/term")
+			})
+		}
+	}
+}
