@@ -1,0 +1,75 @@
+package collective
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+)
+
+// A call is everything that the ranks must agree on in one collective. It is
+// also the header of each frame, so that the receiver can check the agreement.
+type call struct {
+	kind      Kind
+	element   elementType
+	op        Op
+	algorithm Algorithm
+	number    uint32 // of this collective, from 1; 0 in a message
+	detail    uint64 // the root, or a hash of the ranks' counts
+	count     uint64 // elements in the whole vector
+}
+
+const headerSize = 24
+
+func (c call) shape() uint64 {
+	return uint64(c.kind) | uint64(c.element)<<8 | uint64(c.op)<<16 | uint64(c.algorithm)<<24 | uint64(c.number)<<32
+}
+
+func (c call) encode(h *[headerSize]byte) {
+	binary.LittleEndian.PutUint64(h[0:], c.shape())
+	binary.LittleEndian.PutUint64(h[8:], c.detail)
+	binary.LittleEndian.PutUint64(h[16:], c.count)
+}
+
+func decodeCall(h *[headerSize]byte) call {
+	return call{
+		kind: Kind(h[0]), element: elementType(h[1]), op: Op(h[2]), algorithm: Algorithm(h[3]),
+		number: binary.LittleEndian.Uint32(h[4:]),
+		detail: binary.LittleEndian.Uint64(h[8:]),
+		count:  binary.LittleEndian.Uint64(h[16:]),
+	}
+}
+
+func (c call) String() string {
+	vector := fmt.Sprintf("%d %v", c.count, c.element)
+	switch c.kind {
+	case KindMessage:
+		return "a message of " + vector
+	case KindBarrier:
+		return fmt.Sprintf("call %d, barrier", c.number)
+	case KindAllreduce:
+		vector = fmt.Sprintf("%v of %s", c.op, vector)
+	case KindReduce:
+		vector = fmt.Sprintf("%v of %s to rank %d", c.op, vector, c.detail)
+	case KindBroadcast:
+		vector = fmt.Sprintf("%s from rank %d", vector, c.detail)
+	case KindReduceScatter:
+		vector = fmt.Sprintf("%v of %s, split %016x", c.op, vector, c.detail)
+	case KindAllgather:
+		vector = fmt.Sprintf("%s, split %016x", vector, c.detail)
+	}
+	return fmt.Sprintf("call %d, %v (%s, %v)", c.number, c.kind, vector, c.algorithm)
+}
+
+// ErrMismatch is wrapped by the error for ranks whose calls differ.
+var ErrMismatch = errors.New("the ranks' calls do not match")
+
+func mismatch(rank int, mine any, peer int, theirs any) error {
+	return fmt.Errorf("%w: rank %d is at %v but rank %d is at %v; all ranks must make the same calls in the same order",
+		ErrMismatch, rank, mine, peer, theirs)
+}
+
+// mix folds v into the hash h.
+func mix(h, v uint64) uint64 {
+	h = (h ^ v) * 0x9e3779b97f4a7c15
+	return h ^ h>>29
+}

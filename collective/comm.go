@@ -1,0 +1,158 @@
+// Package collective is a communicator for SPMD programs: allreduce, reduce,
+// broadcast, reduce-scatter, allgather, barrier and point-to-point messages
+// between a fixed set of ranks. Programs get their [Comm] from spmd.Run.
+//
+// Every rank must make the same collective calls in the same order, with the
+// same lengths; a difference is an error, never a wrong result. A reduction
+// gives every rank the same bits, which depend on the inputs, the rank count
+// and the algorithm, and not on timing or the transport. Calls work in place,
+// and allocate nothing once each link has carried its first long message.
+//
+// A call that fails leaves its buffers undefined and the communicator broken:
+// all later calls return the same error.
+package collective
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"sync/atomic"
+)
+
+// Options are the settings of [New]. The zero value is ready to use.
+type Options struct {
+	// Patience says what a rank does while it waits for a peer.
+	Patience Patience
+	// OnStall, if set, is called from inside a call that has made no progress
+	// for a while, and with nil when that call moves again.
+	OnStall func(*Status)
+}
+
+// A Comm is one rank's end of a communicator. Abort and Close may be called
+// from any goroutine; everything else is for one goroutine at a time.
+type Comm struct {
+	transport  Transport
+	rank, size int
+	options    Options
+	algorithm  Algorithm
+
+	busy    sync.Mutex
+	failure atomic.Pointer[error]
+	closed  bool
+
+	call    call // the call in progress
+	history history
+	out     sender
+	in      receiver
+	idle    idleness
+	moved   int64 // bytes that have crossed links, in either direction
+
+	ledger  Ledger
+	purpose Purpose
+	cost    *Cost // the ledger entry of the call in progress
+
+	scratch  []byte
+	bounds   []int
+	lengths  []int64
+	counts   []int
+	children []int
+}
+
+// New returns a communicator over t, which it owns from then on.
+func New(t Transport, options Options) *Comm {
+	size := t.Size()
+	return &Comm{
+		transport: t, rank: t.Rank(), size: size, options: options,
+		bounds: make([]int, size+1), lengths: make([]int64, size), counts: make([]int, size),
+		children: make([]int, 0, 32),
+	}
+}
+
+// Rank returns this process's number, from 0 to Size()-1.
+func (c *Comm) Rank() int { return c.rank }
+
+// Size returns the number of ranks.
+func (c *Comm) Size() int { return c.size }
+
+// Transport names what carries this rank's messages, such as "tcp" or "shm".
+func (c *Comm) Transport() string { return c.transport.Name() }
+
+// Abort breaks the communicator: the call in progress and all later ones
+// return cause, unless it was broken already.
+func (c *Comm) Abort(cause error) { c.failure.CompareAndSwap(nil, &cause) }
+
+// Err returns what broke the communicator, or nil.
+func (c *Comm) Err() error {
+	if err := c.failure.Load(); err != nil {
+		return *err
+	}
+	return nil
+}
+
+// Close ends any call in progress and releases the transport.
+func (c *Comm) Close() error {
+	c.Abort(errors.New("the communicator is closed"))
+	c.busy.Lock()
+	defer c.busy.Unlock()
+	if c.closed {
+		return nil
+	}
+	c.closed = true
+	return c.transport.Close()
+}
+
+// begin starts a call. Unless it fails, end must follow.
+func (c *Comm) begin(ctx context.Context, this call) error {
+	if !c.busy.TryLock() {
+		c.Abort(fmt.Errorf("rank %d called %v while another goroutine was in a call; use a communicator from one goroutine at a time", c.rank, this.kind))
+		return c.Err()
+	}
+	c.cost = &c.ledger.costs[c.purpose][this.kind]
+	if this.kind != KindMessage {
+		this = c.history.record(this)
+		c.cost.Rounds++
+	}
+	c.call = this
+	if err := c.interrupted(ctx); err != nil {
+		return c.end(err)
+	}
+	this.encode(&c.out.header)
+	return nil
+}
+
+func (c *Comm) end(err error) error {
+	if err != nil {
+		c.Abort(err)
+		err = c.Err()
+	}
+	c.busy.Unlock()
+	return err
+}
+
+func (c *Comm) interrupted(ctx context.Context) error {
+	if err := c.Err(); err != nil || ctx.Err() == nil {
+		return err
+	}
+	return fmt.Errorf("rank %d stopped in %v: %w", c.rank, c.call, context.Cause(ctx))
+}
+
+// refuse breaks the communicator over a bad argument: the other ranks may be
+// in the call already.
+func (c *Comm) refuse(kind Kind, format string, args ...any) error {
+	c.Abort(fmt.Errorf("rank %d: %v: %s", c.rank, kind, fmt.Sprintf(format, args...)))
+	return c.Err()
+}
+
+// A LinkError is a failure of the link to a peer, usually because the peer died.
+type LinkError struct {
+	Rank, Peer int
+	Call       string
+	Err        error
+}
+
+func (e *LinkError) Error() string {
+	return fmt.Sprintf("rank %d lost its link to rank %d in %s: %v", e.Rank, e.Peer, e.Call, e.Err)
+}
+
+func (e *LinkError) Unwrap() error { return e.Err }

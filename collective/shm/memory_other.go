@@ -1,0 +1,13 @@
+//go:build !linux
+
+package shm
+
+import (
+	"errors"
+	"os"
+)
+
+var errNotLinux = errors.New("shared memory between ranks needs Linux")
+
+func create(int) (*os.File, []byte, error) { return nil, nil, errNotLinux }
+func open(_, _, _ int) ([]byte, error)     { return nil, errNotLinux }

@@ -1,0 +1,61 @@
+package collective
+
+import "fmt"
+
+// history remembers a rank's collective calls. Headers expose most mismatches,
+// but not those in which no rank reads another's frame: two ranks that each
+// wait for the other's broadcast, say. Comparing histories exposes the rest.
+type history struct {
+	calls  uint64
+	digest uint64
+	recent [16]call
+}
+
+func (h *history) record(c call) call {
+	h.calls++
+	c.number = uint32(h.calls)
+	h.digest = mix(mix(mix(h.digest, c.shape()), c.detail), c.count)
+	h.recent[h.calls%uint64(len(h.recent))] = c
+	return c
+}
+
+// A Status says where a rank is in its program, for a supervisor to compare
+// with other ranks'.
+type Status struct {
+	Rank    int
+	Calls   uint64   // collectives begun
+	Digest  uint64   // of all of them
+	Recent  []string // the last few, latest first
+	Waiting string   // what the rank waits for; empty if it has finished
+}
+
+// Status returns the status of a rank that will make no more calls.
+func (c *Comm) Status() *Status {
+	h := &c.history
+	s := &Status{Rank: c.rank, Calls: h.calls, Digest: h.digest}
+	for n := h.calls; n > 0 && len(s.Recent) < len(h.recent); n-- {
+		s.Recent = append(s.Recent, h.recent[n%uint64(len(h.recent))].String())
+	}
+	return s
+}
+
+// Conflict returns an error that wraps [ErrMismatch] if the two ranks cannot
+// be running the same sequence of collectives.
+func (s *Status) Conflict(other *Status) error {
+	if s.Calls > other.Calls {
+		s, other = other, s
+	}
+	ahead := other.Calls - s.Calls
+	for i := len(s.Recent) - 1; i >= 0; i-- {
+		if j := uint64(i) + ahead; j < uint64(len(other.Recent)) && s.Recent[i] != other.Recent[j] {
+			return mismatch(s.Rank, s.Recent[i], other.Rank, other.Recent[j])
+		}
+	}
+	switch {
+	case ahead == 0 && s.Digest != other.Digest:
+		return fmt.Errorf("%w: ranks %d and %d differ somewhere in their first %d calls", ErrMismatch, s.Rank, other.Rank, s.Calls)
+	case ahead > 0 && s.Waiting == "" && len(other.Recent) > 0:
+		return mismatch(s.Rank, fmt.Sprintf("its end after %d calls", s.Calls), other.Rank, other.Recent[0])
+	}
+	return nil
+}

@@ -1,0 +1,137 @@
+// Package hub is a job's control plane. Each rank keeps one connection to the
+// hub, which runs in the launcher or else in rank 0. The hub introduces the
+// ranks to each other, hears their heartbeats, and when something goes wrong
+// tells all of them the same first cause. No data passes through it.
+package hub
+
+import (
+	"encoding/binary"
+	"encoding/json"
+	"fmt"
+	"io"
+	"net"
+	"time"
+
+	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/internal/auth"
+)
+
+// The environment through which a launcher tells a rank its place.
+const (
+	EnvRank        = "RINGOPT_RANK"
+	EnvSize        = "RINGOPT_SIZE"
+	EnvCoordinator = "RINGOPT_COORDINATOR"
+	EnvToken       = "RINGOPT_TOKEN"
+	EnvTransport   = "RINGOPT_TRANSPORT"
+	EnvJoinTimeout = "RINGOPT_JOIN_TIMEOUT"
+	EnvPeerTimeout = "RINGOPT_PEER_TIMEOUT"
+	EnvSolo        = "RINGOPT_SOLO"
+	// EnvLaunched is set when the launcher runs the hub, and reports failures.
+	EnvLaunched = "RINGOPT_LAUNCHED"
+)
+
+// MaxRanks bounds a job, in which every pair of ranks has a connection.
+const MaxRanks = 1024
+
+// A Member describes one rank to the hub and to the other ranks.
+type Member struct {
+	Size      int
+	Version   string
+	Transport string
+	Address   string // of its listener
+	Host      string // equal for ranks that can share memory
+	Cores     string // equal for ranks that compete for the same cores
+
+	JoinTimeout, PeerTimeout time.Duration
+}
+
+// A Welcome starts a job.
+type Welcome struct {
+	Job     string
+	Members []Member
+}
+
+// A Failure is the first thing that went wrong in a job.
+type Failure struct {
+	Rank    int // at fault, or collective.NoPeer
+	Message string
+	Own     bool // Rank reported it, and is alive to tell its user
+	Frozen  bool // Rank will not exit by itself
+}
+
+func (f *Failure) Error() string { return f.Message }
+
+func blame(rank int, format string, args ...any) *Failure {
+	return &Failure{Rank: rank, Message: fmt.Sprintf(format, args...)}
+}
+
+// A message with no field set is a heartbeat. One from a rank that lacks
+// Stalled also says that the rank is not stalled.
+type message struct {
+	Hello   *Member            `json:",omitempty"`
+	Stalled *collective.Status `json:",omitempty"`
+	Spell   int                `json:",omitempty"` // numbers the rank's stalls
+	Done    *collective.Status `json:",omitempty"`
+	Error   string             `json:",omitempty"`
+	Symptom bool               `json:",omitempty"` // Error is probably another rank's fault
+
+	Welcome *Welcome `json:",omitempty"`
+	Failure *Failure `json:",omitempty"`
+	Release bool     `json:",omitempty"`
+}
+
+const (
+	maxMessageBytes = 2 << 20
+	maxErrorBytes   = 16 << 10
+	writeTimeout    = 10 * time.Second
+)
+
+func door(secret string) auth.Door { return auth.Door{Secret: secret, Name: "hub"} }
+
+// encode frames m as a 32-bit length and JSON.
+func encode(m message) []byte {
+	body, err := json.Marshal(m)
+	if err != nil {
+		panic(err) // every field is plain data
+	}
+	return append(binary.LittleEndian.AppendUint32(nil, uint32(len(body))), body...)
+}
+
+// write sends a frame. A failure is left for the connection's reader to notice.
+func write(conn net.Conn, frame []byte) {
+	conn.SetWriteDeadline(time.Now().Add(writeTimeout))
+	if _, err := conn.Write(frame); err != nil {
+		conn.SetReadDeadline(time.Now().Add(time.Second))
+	}
+}
+
+func read(r io.Reader) (m message, err error) {
+	var prefix [4]byte
+	if _, err := io.ReadFull(r, prefix[:]); err != nil {
+		return m, err
+	}
+	n := binary.LittleEndian.Uint32(prefix[:])
+	if n > maxMessageBytes {
+		return m, fmt.Errorf("a control message of %d bytes is above the limit of %d", n, maxMessageBytes)
+	}
+	body := make([]byte, n)
+	if _, err := io.ReadFull(r, body); err != nil {
+		return m, err
+	}
+	return m, json.Unmarshal(body, &m)
+}
+
+// beatEvery returns the interval between heartbeats.
+func beatEvery(peerTimeout time.Duration) time.Duration {
+	return min(max(peerTimeout/20, 5*time.Millisecond), 250*time.Millisecond)
+}
+
+// A watch measures time in which this process was running. After Ctrl-Z or a
+// laptop's sleep, the time that everyone was away is held against nobody.
+type watch struct{ last time.Time }
+
+func (w *watch) lap(interval time.Duration) time.Duration {
+	elapsed := time.Since(w.last)
+	w.last = time.Now()
+	return min(elapsed, 4*interval)
+}

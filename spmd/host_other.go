@@ -1,0 +1,12 @@
+//go:build !linux
+
+package spmd
+
+import "os"
+
+// whereabouts returns two keys: one equal for ranks on the same host, and one
+// equal for ranks that run on the same cores.
+func whereabouts() (host, cores string) {
+	name, _ := os.Hostname()
+	return name, name
+}

@@ -1,0 +1,135 @@
+// Package spmd runs one rank of a single-program, multiple-data job: it finds
+// the other ranks, connects to them, and watches that they stay alive.
+//
+// Start the ranks with "ringopt launch -n N -- PROGRAM", or by any other means
+// that sets the variables which [FromEnvironment] reads. A program started on
+// its own is a job of one rank.
+package spmd
+
+import (
+	"context"
+	"errors"
+	"runtime"
+	"time"
+
+	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/collective/memory"
+	"github.com/ringopt/ringopt/internal/hub"
+)
+
+// Run joins the job that the environment describes and calls program; see
+// [Config.Run].
+func Run(ctx context.Context, program func(context.Context, *collective.Comm) error) error {
+	config, err := FromEnvironment()
+	if err != nil {
+		return err
+	}
+	return config.Run(ctx, program)
+}
+
+// A Failure is the first thing that went wrong elsewhere in the job.
+type Failure struct {
+	Rank    int // at fault, or collective.NoPeer if it is no single rank
+	Message string
+}
+
+func (f *Failure) Error() string { return f.Message }
+
+// abandonAfter is how long a failed job waits for the program to notice.
+const abandonAfter = 500 * time.Millisecond
+
+// Run joins the job and calls program on a new goroutine. It returns nil once
+// program has returned nil on every rank. If this rank fails first it returns
+// program's error, and otherwise a [*Failure]: then program's context is
+// cancelled and its collectives fail, and if it is still computing half a
+// second later, Run returns without it.
+func (c Config) Run(ctx context.Context, program func(context.Context, *collective.Comm) error) error {
+	if err := c.Validate(); err != nil {
+		return err
+	}
+	if c.Size <= 1 {
+		return memory.Run(ctx, 1, func(ctx context.Context, comm *collective.Comm) error {
+			return outcome(program(ctx, comm), comm)
+		})
+	}
+	m, err := c.withDefaults().join(ctx)
+	if err != nil {
+		return c.blamed(err, nil)
+	}
+	defer m.close()
+
+	running, cancel := context.WithCancelCause(context.WithValue(ctx, coresKey{}, m.cores()))
+	defer cancel(nil)
+	finished := make(chan struct{})
+	var own error
+	go func() {
+		defer close(finished)
+		own = errors.New("its goroutine exited without returning")
+		own = m.run(running, program)
+	}()
+	select {
+	case <-m.client.Ended():
+		failure := c.blamed(m.client.Failure(), nil)
+		m.abort(failure)
+		cancel(failure)
+		select {
+		case <-finished:
+		case <-time.After(abandonAfter):
+		}
+		return failure
+	case <-finished:
+	}
+
+	// The links stay open until the hub has spoken, so that no peer takes
+	// their closing for the first failure.
+	var stop <-chan struct{}
+	if own != nil {
+		m.client.Fail(own, errors.As(own, new(*collective.LinkError)))
+	} else {
+		m.client.Finish(m.comm.Status())
+		stop = ctx.Done()
+	}
+	select {
+	case <-m.client.Ended():
+	case <-stop:
+		return context.Cause(ctx)
+	}
+	if failure := m.client.Failure(); failure != nil {
+		return c.blamed(failure, own)
+	}
+	return own
+}
+
+// outcome keeps a program that ignored a failed call from passing as a success.
+func outcome(err error, comm *collective.Comm) error {
+	if err != nil {
+		return err
+	}
+	return comm.Err()
+}
+
+// blamed turns the hub's verdict into what Run returns.
+func (c Config) blamed(err, own error) error {
+	verdict, ok := err.(*hub.Failure)
+	switch {
+	case !ok:
+		return err
+	case verdict == nil:
+		return &Failure{Rank: collective.NoPeer, Message: "the coordinator ended the job early"}
+	case verdict.Own && verdict.Rank == c.Rank && own != nil:
+		return own
+	}
+	return &Failure{Rank: verdict.Rank, Message: verdict.Message}
+}
+
+type coresKey struct{}
+
+// Cores returns how many threads a rank should compute with: the cores that it
+// may use, divided among the ranks that share them, and at least 1. ctx is the
+// one that Run gave to the program.
+func Cores(ctx context.Context) int {
+	if n, ok := ctx.Value(coresKey{}).(int); ok {
+		return n
+	}
+	return runtime.GOMAXPROCS(0)
+}
