@@ -1,0 +1,143 @@
+// Package certificate bounds F - F* at a point that was evaluated on all rows.
+//
+// Any dual variables a', one per row, prove by weak duality that
+//
+//	F - F* <= mean fy(z_i, a'_i) + sum fy_j(w_j, -u'_j),   u' = mean a'_i x_i,
+//
+// where fy is the Fenchel-Young gap of the loss or of a column's penalty. With
+// an intercept the a' must also have mean zero. The slopes a of the losses make
+// the first term vanish; this package corrects them to a' = a + c q, with c the
+// losses' curvatures, which costs at most mean c q^2 (see loss.Loss.Reach).
+package certificate
+
+import (
+	"math"
+
+	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/solvers/internal/precondition"
+	"github.com/ringopt/ringopt/solvers/objective"
+)
+
+// Bound returns the bound that needs no pass and no round, or +Inf.
+func Bound(o *objective.Objective, p *objective.Point) float64 { return bound(o, p, p.Gradient, 0) }
+
+// bound takes the gradient g = u' + l2 w of dual variables whose correction so
+// far has cost spent. It zeroes their mean with a further, constant q. That
+// moves u'_j by q mean(c x_j), which Cauchy-Schwarz bounds without a pass.
+func bound(o *objective.Objective, p *objective.Point, g []float64, spent float64) float64 {
+	d, radius := o.X.Columns(), 0.0
+	if g[d] != 0 {
+		q := math.Abs(g[d]) / p.Curvature
+		if !(q <= o.Loss.Reach/2) {
+			return math.Inf(1)
+		}
+		spent = square(math.Sqrt(spent) + q*math.Sqrt(p.Curvature))
+		radius = q * math.Sqrt(p.Curvature*o.Loss.MaxCurvature)
+	}
+	slack := func(j int) float64 { return radius * math.Sqrt(o.MeanSquares[j]) }
+	best := math.Inf(1)
+	if o.L2 > 0 {
+		best = spent
+		for j, w := range p.W[:d] {
+			ridge, lasso := o.Ridge(j), o.Lasso(j)
+			if lasso == 0 {
+				best += square(math.Abs(g[j])+slack(j)) / (2 * ridge)
+				continue
+			}
+			u := g[j] - ridge*w
+			best += max(elasticGap(w, u-slack(j), ridge, lasso), elasticGap(w, u+slack(j), ridge, lasso))
+		}
+	}
+	if o.L1 > 0 {
+		// Shrinking a' until |u'| <= l1 makes it feasible whatever l2 is, and
+		// shrinks the concave dual objective by no more than the same factor.
+		shrink, gap := 1.0, spent
+		for j, w := range p.W[:d] {
+			ridge, lasso := o.Ridge(j), o.Lasso(j)
+			u := g[j] - ridge*w
+			shrink = min(shrink, lasso/(math.Abs(u)+slack(j)))
+			gap += (lasso+slack(j))*math.Abs(w) + (u+ridge*w/2)*w
+		}
+		best = min(best, (1-shrink)*p.Value+shrink*gap)
+	}
+	if math.IsNaN(best) {
+		return math.Inf(1)
+	}
+	return max(best, 0)
+}
+
+func square(x float64) float64 { return x * x }
+
+// elasticGap is the Fenchel-Young gap of (ridge/2) w^2 + lasso |w| at -u.
+func elasticGap(w, u, ridge, lasso float64) float64 {
+	held := min(max(-u, -lasso), lasso)
+	return square(ridge*w+u+held)/(2*ridge) + lasso*math.Abs(w) - held*w
+}
+
+// Sharp returns a bound that survives columns so large that rounding error in
+// their gradient swamps Bound. Its q is the exact Newton step on the intercept
+// and the heaviest columns, which leaves those with no residual at all. It
+// takes three rounds and an exact Hessian of the block.
+func Sharp(o *objective.Objective, p *objective.Point) float64 {
+	newton := precondition.Exact(o, p, func(j int) bool { return o.L1 == 0 || p.W[j] != 0 })
+	block, exact := newton.Block()
+	pull := o.Vector() // the L1 penalty's gradient
+	for _, j := range block {
+		pull[j] = math.Copysign(o.Lasso(j), p.W[j])
+	}
+	step, g := o.Vector(), o.Vector()
+	kernel.AddFloat64(step, p.Gradient, pull)
+	newton.SolveBlock(step, step)
+	if o.Curve(g, p, step, o.Loss.Reach/4) {
+		return math.Inf(1)
+	}
+	spent := math.Abs(kernel.Dot(step, g))
+	kernel.Axpy(g, -1, g, p.Gradient)
+	if exact {
+		// One more such step would remove what rounding has left on the block.
+		left, again := o.Vector(), o.Vector()
+		kernel.AddFloat64(left, g, pull)
+		newton.SolveBlock(again, left)
+		spent = square(math.Sqrt(spent) + 2*math.Sqrt(math.Abs(kernel.Dot(again, left))))
+		for _, j := range block {
+			g[j] = -pull[j]
+		}
+		g[len(g)-1] = 0
+	}
+	for _, j := range block {
+		g[j] += o.Ridge(j) * step[j]
+	}
+	return bound(o, p, g, spent)
+}
+
+// Estimate returns half the squared Newton decrement, which is close to F - F*
+// near the optimum but proves nothing. Conjugate gradients approach it from
+// below, at a round each, and give up once they pass limit.
+func Estimate(o *objective.Objective, p *objective.Point, limit float64) (estimate float64) {
+	const maxIterations, calmIterations = 300, 10
+	newton := precondition.Exact(o, p, nil)
+	residual, solved, direction, curved := o.Vector(), o.Vector(), o.Vector(), o.Vector()
+	copy(residual, p.Gradient)
+	for iteration, calm, last := 0, 0, math.Inf(1); calm < calmIterations && estimate <= limit; iteration++ {
+		if iteration == maxIterations {
+			return math.Inf(1)
+		}
+		newton.Solve(solved, residual)
+		size := kernel.Dot(solved, residual)
+		if !(size > 1e-8*limit) {
+			break
+		}
+		kernel.Axpy(direction, size/last, direction, solved)
+		o.Curve(curved, p, direction, 0)
+		step := size / kernel.Dot(direction, curved)
+		if !(step > 0) {
+			break
+		}
+		kernel.Axpy(residual, -step, curved, residual)
+		if calm++; step*size > 0.002*limit {
+			calm = 0
+		}
+		estimate, last = estimate+step*size/2, size
+	}
+	return estimate
+}

@@ -1,0 +1,241 @@
+// Package precondition approximates the inverse of the objective's Hessian, so
+// that solvers converge on raw data as they do on scaled and uncorrelated data.
+//
+// With an intercept, columns are first centred at their curvature-weighted
+// means, which separates the intercept from them. Among the heaviest columns
+// (all of them, up to about a thousand) the Hessian is then estimated from a
+// sample of rows and factored by Cholesky. Elsewhere it is its diagonal.
+package precondition
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/internal/pages"
+	"github.com/ringopt/ringopt/solvers/objective"
+)
+
+// Key names the setting that picks one of the kinds.
+const Key = "precondition"
+
+// The kinds of preconditioner.
+const (
+	Auto     = "auto"
+	Diagonal = "diagonal"
+	None     = "none"
+)
+
+// maxBlock keeps a factorisation near ten milliseconds.
+const maxBlock = 1024
+
+// BlockSize returns how many columns get the Cholesky treatment. Where that is
+// not all of them, it costs about as much as a pass.
+func BlockSize(o *objective.Objective, kind string) int {
+	switch d := o.X.Columns(); {
+	case kind != Auto:
+		return 0
+	case d <= maxBlock:
+		return d
+	}
+	return min(maxBlock, int(math.Cbrt(4*float64(o.Stored))))
+}
+
+// A Preconditioner is the same on every rank. Until its first Update it is the
+// identity.
+type Preconditioner struct {
+	o     *objective.Objective
+	size  int // of the block
+	kind  string
+	built bool
+
+	centre   []float64 // of each column; nil without an intercept
+	diagonal []float64 // of the centred Hessian, and then the intercept's curvature
+	block    []int     // columns, in rising order
+	factor   *symmetric
+	exact    bool // the factor is the true Hessian's, to rounding
+	scratch  []float64
+
+	// What it was built from.
+	batch      objective.Batch
+	curvatures []float64
+	norms      []float64 // of the rows in standardised columns; 0 until needed
+	units      []float64 // 1 over each column's mean square
+	moments    [][]float64
+	grams      []*gram
+}
+
+// New returns a preconditioner of the given kind.
+func New(o *objective.Objective, kind string) *Preconditioner {
+	p := &Preconditioner{o: o, kind: kind, size: BlockSize(o, kind)}
+	if kind == None {
+		return p
+	}
+	p.diagonal, p.units = o.Vector(), o.Vector()
+	for j, square := range o.MeanSquares {
+		if square > 1e-280 {
+			p.units[j] = 1 / square
+		}
+	}
+	if o.Intercept {
+		p.centre = make([]float64, o.X.Columns())
+	}
+	p.curvatures, p.norms = pages.Make[float64](o.X.Rows()), pages.Make[float64](o.X.Rows())
+	p.moments, p.grams = make([][]float64, o.Threads), make([]*gram, o.Threads)
+	return p
+}
+
+// Exact returns a preconditioner whose block is the Hessian at a point over all
+// its rows, on the heaviest of the eligible columns.
+func Exact(o *objective.Objective, at *objective.Point, eligible func(column int) bool) *Preconditioner {
+	p := New(o, Auto)
+	p.build(at, true, eligible)
+	return p
+}
+
+// Active reports whether the preconditioner is more than the identity.
+func (p *Preconditioner) Active() bool { return p.built }
+
+// Block returns the block's columns, and whether its factor can be trusted as
+// the Hessian's own.
+func (p *Preconditioner) Block() (columns []int, exact bool) { return p.block, p.exact }
+
+// Update rebuilds the preconditioner at a point, in two rounds.
+func (p *Preconditioner) Update(at *objective.Point) {
+	if p.kind != None {
+		defer p.o.Comm.SetPurpose(p.o.Comm.SetPurpose(collective.Preconditioner))
+		p.build(at, false, nil)
+	}
+}
+
+// Refresh is Update at iterations 0, 1, 2, 4, 8 and so on, unless one round of
+// scalars shows that the rows' curvatures have hardly changed. It reports
+// whether it rebuilt.
+func (p *Preconditioner) Refresh(at *objective.Point, iteration int) bool {
+	if p.kind == None || p.built && (iteration&(iteration-1) != 0 || at.Batch == p.batch && !p.stale(at)) {
+		return false
+	}
+	p.Update(at)
+	return true
+}
+
+func (p *Preconditioner) stale(at *objective.Point) bool {
+	const tolerated = 0.15
+	defer p.o.Comm.SetPurpose(p.o.Comm.SetPurpose(collective.Preconditioner))
+	excess := make([]float64, p.o.Threads)
+	p.o.Sweep(at.Batch, func(thread, lo, hi int) {
+		_, curvatures := p.o.Derivatives(at, thread, lo, hi)
+		for k, now := range curvatures {
+			curvatures[k] = math.Abs(now-p.curvatures[lo+k]) - tolerated*now
+		}
+		excess[thread] += kernel.Dot(curvatures, p.norms[lo:hi])
+	})
+	total := []float64{kernel.Sum(excess)}
+	p.o.Allreduce(total, collective.Sum)
+	return total[0] > 0
+}
+
+// Solve sets dst, which may be g, to the inverse Hessian times g.
+func (p *Preconditioner) Solve(dst, g []float64) { p.solve(dst, g, true) }
+
+// SolveBlock is Solve with the columns outside the block held at zero.
+func (p *Preconditioner) SolveBlock(dst, g []float64) { p.solve(dst, g, false) }
+
+func (p *Preconditioner) solve(dst, g []float64, others bool) {
+	if !p.built {
+		copy(dst, g)
+		return
+	}
+	d := len(g) - 1
+	w, slope := dst[:d], g[d]
+	if p.centre != nil {
+		kernel.Axpy(w, -slope, p.centre, g[:d])
+	} else {
+		copy(w, g)
+	}
+	for k, j := range p.block {
+		p.scratch[k] = w[j]
+	}
+	if others {
+		for j, h := range p.diagonal[:d] {
+			w[j] /= h
+		}
+	} else {
+		clear(w)
+	}
+	if len(p.block) > 0 {
+		p.factor.forward(p.scratch)
+		p.factor.backward(p.scratch)
+	}
+	for k, j := range p.block {
+		w[j] = p.scratch[k]
+	}
+	if dst[d] = 0; p.centre != nil {
+		dst[d] = slope/p.diagonal[d] - kernel.Dot(p.centre, w)
+	}
+}
+
+func (p *Preconditioner) build(at *objective.Point, all bool, eligible func(int) bool) {
+	m := p.measure(at)
+	if p.o.Err() != nil {
+		return
+	}
+	d := p.o.X.Columns()
+	p.diagonal[d] = max(m.curvature, 1e-100)
+	for j, square := range m.squares {
+		variance := square
+		if p.centre != nil {
+			p.centre[j] = m.means[j] / p.diagonal[d]
+			variance = max(square-p.centre[j]*m.means[j], 1e-12*square)
+		}
+		p.diagonal[j] = positive(variance + p.o.Ridge(j))
+	}
+	p.block = heaviest(p.o, m.squares, p.size, eligible)
+	p.scratch = slices.Grow(p.scratch[:0], len(p.block))[:len(p.block)]
+	if p.exact = all; len(p.block) > 0 {
+		p.factorBlock(m, all)
+	}
+	p.built = true
+}
+
+// positive gives a column with no curvature, and so no gradient, a harmless one.
+func positive(curvature float64) float64 {
+	if curvature > 1e-280 {
+		return curvature
+	}
+	return 1
+}
+
+// heaviest returns up to size columns, those whose curvature most exceeds their
+// penalty, in rising order.
+func heaviest(o *objective.Objective, squares []float64, size int, eligible func(int) bool) []int {
+	if size == 0 {
+		return nil
+	}
+	weight := func(j int) float64 {
+		if o.PenaltyScales == nil {
+			return squares[j]
+		}
+		return squares[j] / (o.PenaltyScales[j] * o.PenaltyScales[j])
+	}
+	var best []int
+	bar := -1.0
+	trim := func() {
+		if len(best) > size {
+			slices.SortStableFunc(best, func(a, b int) int { return cmp.Compare(weight(b), weight(a)) })
+			best, bar = best[:size], weight(best[size-1])
+		}
+	}
+	for j := range squares {
+		if weight(j) > bar && (eligible == nil || eligible(j)) {
+			if best = append(best, j); len(best) > 2*size {
+				trim()
+			}
+		}
+	}
+	trim()
+	slices.Sort(best)
+	return best
+}

@@ -1,0 +1,118 @@
+// Package matrix holds one rank's rows, densely or sparsely, and multiplies
+// runs of them by vectors on the tuned kernels. A Matrix never changes, so any
+// number of goroutines may use it.
+package matrix
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/ringopt/ringopt/internal/kernel"
+)
+
+// A Matrix is a list of rows.
+type Matrix struct {
+	rows, columns int
+	starts        []int64 // nil if dense
+	indices       []uint32
+	values        []float64 // nil if sparse and all ones
+}
+
+// Dense returns a matrix over values, which holds one row after another.
+func Dense(rows, columns int, values []float64) (*Matrix, error) {
+	if rows < 0 || columns < 0 || len(values) != rows*columns {
+		return nil, fmt.Errorf("%d values do not make %d rows of %d columns", len(values), rows, columns)
+	}
+	return &Matrix{rows: rows, columns: columns, values: values}, nil
+}
+
+// Sparse returns a matrix whose row i is positions starts[i] to starts[i+1] of
+// indices and values. A row's indices may come in any order but must not
+// repeat. Nil values are all 1. The caller must not change the slices later.
+func Sparse(columns int, starts []int64, indices []uint32, values []float64) (*Matrix, error) {
+	if len(starts) == 0 || starts[0] != 0 || starts[len(starts)-1] != int64(len(indices)) {
+		return nil, errors.New("a sparse matrix's starts must run from 0 to the number of indices")
+	}
+	if values != nil && len(values) != len(indices) {
+		return nil, fmt.Errorf("a sparse matrix has %d values for %d indices", len(values), len(indices))
+	}
+	for i, end := range starts[1:] {
+		if end < starts[i] {
+			return nil, fmt.Errorf("row %d of a sparse matrix ends before it starts", i)
+		}
+	}
+	for _, j := range indices {
+		if int(j) >= columns {
+			return nil, fmt.Errorf("a sparse matrix of %d columns has an entry in column %d", columns, j)
+		}
+	}
+	return &Matrix{len(starts) - 1, columns, starts, indices, values}, nil
+}
+
+// Rows returns the number of rows.
+func (m *Matrix) Rows() int { return m.rows }
+
+// Columns returns the number of columns.
+func (m *Matrix) Columns() int { return m.columns }
+
+// IsDense reports whether every entry is stored.
+func (m *Matrix) IsDense() bool { return m.starts == nil }
+
+// Stored returns the number of entries that a pass over all rows reads.
+func (m *Matrix) Stored() int64 { return int64(max(len(m.indices), len(m.values))) }
+
+// Row returns row i's storage. A dense row has no indices, and a sparse row of
+// ones has no values.
+func (m *Matrix) Row(i int) (indices []uint32, values []float64) {
+	if m.IsDense() {
+		return nil, m.values[i*m.columns:][:m.columns]
+	}
+	lo, hi := m.starts[i], m.starts[i+1]
+	if m.values != nil {
+		values = m.values[lo:hi]
+	}
+	return m.indices[lo:hi], values
+}
+
+// Margins sets out[k] to the dot product of row first+k with w[:Columns()].
+func (m *Matrix) Margins(out []float64, first int, w []float64) {
+	m.margins(kernel.Plain, out, first, w)
+}
+
+// SquaredMargins is Margins with every entry of the matrix squared.
+func (m *Matrix) SquaredMargins(out []float64, first int, w []float64) {
+	m.margins(kernel.Squares, out, first, w)
+}
+
+// Accumulate adds a[k] times row first+k to sum[:Columns()], for every k.
+func (m *Matrix) Accumulate(sum []float64, first int, a []float64) {
+	m.accumulate(kernel.Plain, sum, first, a)
+}
+
+// AccumulateSquares is Accumulate with every entry of the matrix squared.
+func (m *Matrix) AccumulateSquares(sum []float64, first int, a []float64) {
+	m.accumulate(kernel.Squares, sum, first, a)
+}
+
+func (m *Matrix) margins(e kernel.Entries, out []float64, first int, w []float64) {
+	if m.IsDense() {
+		kernel.DenseMargins(e, out, m.values[first*m.columns:][:len(out)*m.columns], w[:m.columns])
+		return
+	}
+	kernel.SparseMargins(m.entries(e), out, m.starts[first:][:len(out)+1], m.indices, m.values, w[:m.columns])
+}
+
+func (m *Matrix) accumulate(e kernel.Entries, sum []float64, first int, a []float64) {
+	if m.IsDense() {
+		kernel.DenseAccumulate(e, sum[:m.columns], m.values[first*m.columns:][:len(a)*m.columns], a)
+		return
+	}
+	kernel.SparseAccumulate(m.entries(e), sum[:m.columns], m.starts[first:][:len(a)+1], m.indices, m.values, a)
+}
+
+func (m *Matrix) entries(e kernel.Entries) kernel.Entries {
+	if m.values == nil {
+		return kernel.Ones
+	}
+	return e
+}

@@ -1,0 +1,202 @@
+package method
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strconv"
+
+	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/solvers/objective"
+)
+
+// DefaultTolerance is the relative gap that a run certifies unless told otherwise.
+const DefaultTolerance = 1e-6
+
+// Options are the same on every rank, but for Threads and the functions. The
+// zero value asks for the defaults.
+type Options struct {
+	Tolerance float64
+	// A run ends before an iteration that would pass a budget, going by the
+	// cost of the one before. Zero is no limit.
+	MaxPasses float64
+	MaxRounds int64
+
+	BatchRows int // per rank, for methods that take batches
+	Seed      uint64
+	Threads   int
+	Settings  map[string]string
+	Resume    State
+
+	// Poll is asked often whether this rank was interrupted or is out of time.
+	// All ranks then stop at the same iteration.
+	Poll func() (interrupted, expired bool)
+	// Observe is called after each iteration, the zeroth included.
+	Observe func(Progress) error
+}
+
+// A State is enough to resume a run, on any number of ranks.
+type State struct {
+	W         []float64 // nil means zeros
+	Iteration int
+	BatchRows int64 // the size that a growing batch had reached; 0 if it has not begun
+}
+
+// A Status says why a run ended.
+type Status string
+
+const (
+	Converged   Status = "converged"   // the gap is within the tolerance
+	Budget      Status = "budget"      // out of passes, rounds or time
+	Stalled     Status = "stalled"     // the gap has stopped shrinking
+	Interrupted Status = "interrupted" // Poll said so
+)
+
+// A Result is the same on every rank, but for Ledger.
+type Result struct {
+	State
+	Status Status
+	Reason string  // in words, with the figures
+	Value  float64 // F at W
+	Gap    float64 // a proven bound on (F - F*)/F*, or NaN
+	Passes float64
+	Ledger collective.Ledger // this rank's costs
+}
+
+// Progress describes one iteration.
+type Progress struct {
+	State  // W is valid during the call only
+	Passes float64
+	Rounds int64   // all but monitoring
+	Value  float64 // F on the iteration's batch of BatchRows rows
+	Gap    float64 // as in Result
+
+	run *Run
+}
+
+// Measure returns F over all rows, and the bytes that all ranks have sent. It is
+// a collective: every rank's observer must call it, or none. Its rounds count
+// as monitoring.
+func (p Progress) Measure() (value float64, bytesSent int64, err error) {
+	r := p.run
+	_, bytes := Spent(r.ledger())
+	total := []float64{float64(bytes)}
+	r.Monitor(func() {
+		if value = p.Value; p.BatchRows < r.Rows {
+			value = r.Value(p.W)
+		}
+		r.Allreduce(total, collective.Sum)
+	})
+	return value, int64(total[0]), r.Err()
+}
+
+// Spent returns a ledger's rounds and bytes sent, without monitoring's.
+func Spent(l collective.Ledger) (rounds, bytesSent int64) {
+	total, monitoring := l.Total(), l.ByPurpose(collective.Monitoring)
+	return total.Rounds - monitoring.Rounds, total.BytesSent - monitoring.BytesSent
+}
+
+// A Run is one rank's part in solving one problem.
+type Run struct {
+	*objective.Objective
+	// Resume is where to begin. Its W has the length of a vector of weights.
+	Resume State
+	// BatchRows is the user's choice of rows per rank in a batch, or 0.
+	BatchRows int
+	// Rand differs between ranks. Shared gives every rank the same numbers, as
+	// long as all draw from it together.
+	Rand, Shared *rand.Rand
+
+	method  Method
+	options Options
+	opening collective.Ledger
+	stop    stopper
+}
+
+// Run solves a problem, of which each rank brings its shard.
+func (m Method) Run(ctx context.Context, comm *collective.Comm, problem objective.Problem, options Options) (Result, error) {
+	if err := m.Check(options.Settings); err != nil {
+		return Result{}, err
+	}
+	if problem.L1 > 0 && !m.TakesL1 {
+		return Result{}, fmt.Errorf("%s does not take an L1 penalty", m.Name)
+	}
+	options.Tolerance = cmp.Or(options.Tolerance, DefaultTolerance)
+	r := &Run{
+		Resume: options.Resume, BatchRows: options.BatchRows, method: m, options: options, opening: comm.Ledger(),
+		Rand:   rand.New(rand.NewPCG(options.Seed, uint64(comm.Rank())+1)),
+		Shared: rand.New(rand.NewPCG(options.Seed, 0)),
+	}
+	var err error
+	if r.Objective, err = objective.New(ctx, comm, problem, options.Threads); err != nil {
+		return Result{}, err
+	}
+	if r.Resume.W = slices.Clone(r.Resume.W); r.Resume.W == nil {
+		r.Resume.W = r.Vector()
+	}
+	if d := problem.X.Columns(); len(r.Resume.W) != d+1 {
+		return Result{}, fmt.Errorf("the starting point has %d weights; give %d, one per column and then the intercept", len(r.Resume.W), d+1)
+	} else if !problem.Intercept {
+		r.Resume.W[d] = 0
+	}
+	r.Poll(options.Poll)
+	r.stop = stopper{Run: r, best: State{W: r.Vector(), Iteration: r.Resume.Iteration - 1}, value: math.Inf(1)}
+	defer comm.SetPurpose(comm.SetPurpose(collective.Method))
+	m.Solve(r)
+	if r.stop.latest == nil {
+		r.Fail(errors.New(m.Name + " returned without showing a point to Continue"))
+		return Result{}, r.Err()
+	}
+	return r.stop.finish(), r.Err()
+}
+
+func (r *Run) ledger() collective.Ledger { return r.Comm.Ledger().Since(r.opening) }
+
+// Start returns the starting point, evaluated on a batch in one round.
+func (r *Run) Start(batch objective.Batch) *objective.Point {
+	p := r.NewPoint()
+	p.Batch = batch
+	copy(p.W, r.Resume.W)
+	r.Evaluate(p)
+	return p
+}
+
+// Choice returns the value of one of the method's settings that has choices.
+func (r *Run) Choice(key string) string {
+	return cmp.Or(r.options.Settings[key], r.declared(key).Choices[0])
+}
+
+// Number returns the value of one of the method's numeric settings.
+func (r *Run) Number(key string) float64 {
+	value, _ := strconv.ParseFloat(r.options.Settings[key], 64) // checked already
+	return cmp.Or(value, r.declared(key).Default)
+}
+
+func (r *Run) declared(key string) Setting {
+	s, ok := r.method.setting(key)
+	if !ok {
+		panic(fmt.Sprintf("%s reads the setting %q, which it does not declare", r.method.Name, key))
+	}
+	return s
+}
+
+// Continue takes the evaluated point at which an iteration ended, or the
+// starting point, and reports whether to do another iteration. All ranks get
+// the same answer. Only a point evaluated on all rows can converge. Proving
+// that it has may take rounds, which are booked to the certificate.
+func (r *Run) Continue(p *objective.Point) bool {
+	s := &r.stop
+	if s.status != "" || r.Err() != nil {
+		return false
+	}
+	s.judge(p)
+	if observe := r.options.Observe; observe != nil && r.Err() == nil {
+		rounds, _ := Spent(r.ledger())
+		r.Fail(observe(Progress{State{p.W, s.best.Iteration, p.Batch.Rows()}, r.Passes(), rounds, p.Value, s.gapAt(p), r}))
+	}
+	return s.status == "" && r.Err() == nil
+}

@@ -1,0 +1,211 @@
+package method
+
+import (
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/solvers/internal/certificate"
+	"github.com/ringopt/ringopt/solvers/objective"
+)
+
+const (
+	// A run is stalled after this many iterations, or a fifth of all so far, in
+	// which neither F nor the certificate has improved.
+	patience = 40
+	// It is also stalled if a window of iterations shrinks neither the
+	// certificate by a tenth nor F by a hundred tolerances.
+	window = 2000
+	// Below this share of its first value, F is rounding error.
+	exactFit = 1e-28
+)
+
+// A stopper decides when a run ends, and keeps its best point. It sees only
+// reduced values, so it decides the same on every rank.
+type stopper struct {
+	*Run
+	status Status
+	reason string
+
+	latest *objective.Point
+	best   State
+	value  float64 // F at best.W, or +Inf before any point on all rows
+	first  float64
+	lower  float64 // the highest lower bound on F*
+	scored bool    // value was computed from best.W itself, not from running margins
+
+	iterations           int
+	bound                float64 // the smallest certificate so far
+	idle, flat, nextLook int
+	windowBound          float64
+	windowValue          float64
+	passes               float64
+	rounds               int64
+}
+
+func (s *stopper) end(status Status, format string, args ...any) {
+	if s.status == "" {
+		s.status, s.reason = status, fmt.Sprintf(format, args...)
+	}
+}
+
+func (s *stopper) relative(value float64) float64 {
+	if !(s.lower > 0) {
+		return math.NaN()
+	}
+	return max(value-s.lower, 0)/s.lower + objective.Rounding
+}
+
+func (s *stopper) gapAt(p *objective.Point) float64 {
+	if p.Batch.Rows() < s.Rows {
+		return math.NaN()
+	}
+	return s.relative(p.Value)
+}
+
+func (s *stopper) judge(p *objective.Point) {
+	s.latest = p
+	s.best.Iteration++
+	s.best.BatchRows = p.Batch.Rows()
+	s.iterations++
+	switch {
+	case !(math.Abs(p.Value) < math.MaxFloat64) && s.iterations == 1:
+		s.Fail(errors.New("the objective overflows at the starting point; divide the labels by a constant, or start from other weights"))
+	case !(math.Abs(p.Value) < math.MaxFloat64):
+		s.end(Stalled, "the iterates diverged, and the best before that is kept")
+	case p.Batch.Rows() == s.Rows:
+		s.certify(p)
+	case math.IsInf(s.value, 1):
+		copy(s.best.W, p.W)
+	}
+	if s.iterations%window == 0 {
+		if !math.IsInf(s.windowValue, 1) && s.iterations > window && !(s.bound < 0.9*s.windowBound) &&
+			!(s.value < s.windowValue*(1-100*s.options.Tolerance)) {
+			s.giveUp("%d iterations made almost no progress", window)
+		}
+		s.windowBound, s.windowValue = s.bound, s.value
+	}
+	s.checkBudgets()
+}
+
+func (s *stopper) certify(p *objective.Point) {
+	bound := certificate.Bound(s.Objective, p)
+	if math.IsInf(s.value, 1) {
+		s.first, s.bound = p.Value, math.Inf(1)
+	}
+	fall := 1 - p.Value/s.value
+	if s.idle++; fall > objective.Rounding || bound < 0.99*s.bound {
+		s.idle = 0
+	}
+	if s.idle == 0 {
+		s.bound = min(s.bound, bound)
+	}
+	if fall >= -objective.Rounding || p.Value == 0 {
+		copy(s.best.W, p.W)
+		s.value, s.scored = p.Value, false
+	}
+	s.accept(p.Value - bound)
+
+	// A closer look is dear, so it waits until F is flat, and then backs off.
+	flatBelow := 1e-6 * s.options.Tolerance
+	if s.L1+s.L2 == 0 {
+		flatBelow = s.options.Tolerance
+	}
+	if math.Abs(fall) <= flatBelow {
+		s.flat++
+	}
+	if s.status == "" && s.flat >= max(s.nextLook, 3) {
+		s.nextLook = 4 * s.flat
+		s.lookCloser(p)
+	}
+	if s.idle >= max(patience, s.iterations/5) {
+		s.giveUp("%d iterations improved neither the objective nor its certificate", s.idle)
+	}
+}
+
+// accept takes a lower bound on F*, and ends the run if that settles it.
+func (s *stopper) accept(lower float64) {
+	s.lower = max(s.lower, lower)
+	switch tolerance := s.options.Tolerance; {
+	case s.Loss.Classifies && s.L1+s.L2 == 0 && s.value < 1e-6/float64(s.Rows):
+		s.Fail(errors.New("the classes are separable, so without a penalty the weights grow for ever; give a positive l2"))
+	case s.value <= exactFit*s.first:
+		s.lower = 0
+		s.end(Converged, "the fit is exact to rounding error")
+	case s.relative(s.value) <= tolerance:
+		if s.score(); s.relative(s.value) <= tolerance {
+			s.end(Converged, "the gap is at most %.2g, within the tolerance %g", s.relative(s.value), tolerance)
+		}
+	}
+}
+
+// score replaces value with F at the very weights that will be returned. Running
+// margins drift from those by rounding, which the lower bound must allow for.
+func (s *stopper) score() {
+	defer s.Comm.SetPurpose(s.Comm.SetPurpose(collective.Certificate))
+	fresh := s.Value(s.best.W)
+	s.lower -= math.Abs(fresh - s.value)
+	s.value, s.scored = fresh, true
+}
+
+func (s *stopper) lookCloser(p *objective.Point) {
+	defer s.Comm.SetPurpose(s.Comm.SetPurpose(collective.Certificate))
+	if s.L1+s.L2 > 0 {
+		s.accept(p.Value - certificate.Sharp(s.Objective, p))
+		return
+	}
+	limit := s.options.Tolerance * p.Value / 2
+	if estimate := certificate.Estimate(s.Objective, p, limit); estimate <= limit {
+		s.end(Converged, "the Newton decrement puts the gap near %.2g; without a penalty that is an estimate, not a bound", estimate/p.Value)
+	}
+}
+
+func (s *stopper) giveUp(format string, args ...any) {
+	if s.status == "" && s.latest.Batch.Rows() == s.Rows {
+		s.lookCloser(s.latest)
+	}
+	s.end(Stalled, format, args...)
+}
+
+func (s *stopper) checkBudgets() {
+	passes := s.Passes()
+	rounds, _ := Spent(s.ledger())
+	nextPasses, nextRounds := 2*passes-s.passes, 2*rounds-s.rounds
+	if s.iterations == 1 {
+		nextRounds = rounds + 1
+	}
+	s.passes, s.rounds = passes, rounds
+	switch interrupted, expired := s.Polled(); {
+	case interrupted:
+		s.end(Interrupted, "a signal stopped the run")
+	case expired:
+		s.end(Budget, "the time is up")
+	case s.options.MaxPasses > 0 && nextPasses > s.options.MaxPasses*(1+1e-9):
+		s.end(Budget, "another iteration would not fit in %g passes", s.options.MaxPasses)
+	case s.options.MaxRounds > 0 && nextRounds > s.options.MaxRounds:
+		s.end(Budget, "another iteration would not fit in %d rounds", s.options.MaxRounds)
+	}
+}
+
+func (s *stopper) finish() Result {
+	if s.Err() != nil {
+		return Result{}
+	}
+	s.giveUp("no step lowers the objective any further")
+	if !s.scored {
+		s.Monitor(func() {
+			p := s.NewPoint()
+			copy(p.W, s.best.W)
+			s.Evaluate(p)
+			if !math.IsInf(s.value, 1) {
+				s.lower -= math.Abs(p.Value - s.value)
+			}
+			s.value, s.lower = p.Value, max(s.lower, p.Value-certificate.Bound(s.Objective, p))
+		})
+	}
+	if !(math.Abs(s.value) < math.MaxFloat64) {
+		s.Fail(errors.New("the objective overflows; divide the labels or the features by a constant"))
+	}
+	return Result{s.best, s.status, s.reason, s.value, s.relative(s.value), s.Passes(), s.ledger()}
+}

@@ -1,0 +1,210 @@
+// Package objective evaluates, over the rows of all ranks,
+//
+//	F(w, b) = sum s_i loss(y_i, x_i.w + b + o_i) / sum s_i
+//	          + sum (l2/2) (p_j w_j)^2 + l1 |p_j w_j|
+//
+// A vector of weights has one entry per column and then the intercept b, which
+// stays 0 in a problem without one.
+//
+// A method whose comment gives its rounds is a collective: all ranks must call
+// it together, and all get the same bits. The first failure sticks: later
+// collectives return at once with undefined results, and [Objective.Err]
+// reports it. So a solver needs one check per iteration, not one per call.
+package objective
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/solvers/loss"
+	"github.com/ringopt/ringopt/solvers/matrix"
+)
+
+// A Problem is one rank's shard, which may be empty, and the settings that all
+// ranks share. Solvers expect the rows in random order.
+type Problem struct {
+	X       *matrix.Matrix
+	Labels  []float64
+	Weights []float64 // s; nil means all 1
+	Offsets []float64 // o; nil means all 0
+
+	Loss          loss.Loss
+	L2, L1        float64
+	PenaltyScales []float64 // p, all positive; nil means all 1
+	Intercept     bool
+}
+
+// Ridge returns l2 p_j^2 for column j.
+func (p *Problem) Ridge(j int) float64 {
+	if p.PenaltyScales == nil {
+		return p.L2
+	}
+	return p.L2 * p.PenaltyScales[j] * p.PenaltyScales[j]
+}
+
+// Lasso returns l1 p_j for column j.
+func (p *Problem) Lasso(j int) float64 {
+	if p.PenaltyScales == nil {
+		return p.L1
+	}
+	return p.L1 * p.PenaltyScales[j]
+}
+
+func (p *Problem) check() error {
+	if p.X == nil || p.Loss.Evaluate == nil {
+		return errors.New("a problem needs a matrix and a loss")
+	}
+	if n := p.X.Rows(); len(p.Labels) != n || p.Weights != nil && len(p.Weights) != n || p.Offsets != nil && len(p.Offsets) != n {
+		return fmt.Errorf("%d rows have %d labels, %d weights and %d offsets", n, len(p.Labels), len(p.Weights), len(p.Offsets))
+	}
+	if p.PenaltyScales != nil && len(p.PenaltyScales) != p.X.Columns() {
+		return fmt.Errorf("%d columns have %d penalty scales", p.X.Columns(), len(p.PenaltyScales))
+	}
+	if !(p.L2 >= 0 && p.L1 >= 0) || math.IsInf(p.L2+p.L1, 0) {
+		return fmt.Errorf("the penalties are l2 = %v and l1 = %v; they must be finite and not negative", p.L2, p.L1)
+	}
+	return nil
+}
+
+// An OverflowError reports a column too large for float64 arithmetic.
+type OverflowError struct{ Column int }
+
+func (e *OverflowError) Error() string {
+	return fmt.Sprintf("the values of column %d overflow when squared; divide them by a constant", e.Column)
+}
+
+// An Objective is a Problem joined with the other ranks'. Its fields are
+// read-only, and one goroutine uses it at a time.
+type Objective struct {
+	Problem
+	Comm    *collective.Comm
+	Threads int
+	// ShardRows is every rank's row count, and Rows their sum.
+	ShardRows []int64
+	Rows      int64
+	// Stored is the sum of X.Stored over the ranks, and Weight that of s.
+	Stored int64
+	Weight float64
+	// MeanSquares is the weighted mean of each column's squares.
+	MeanSquares []float64
+
+	ctx       context.Context
+	err       error
+	workers   []*worker
+	blockRows int
+	sums      []float64 // a vector of weights, then the scalars
+	along     []float64 // the margins of the latest direction
+	norms     []float64
+	tally     tally
+}
+
+// New checks the problem and learns its size. It takes two rounds of set-up.
+func New(ctx context.Context, comm *collective.Comm, problem Problem, threads int) (*Objective, error) {
+	if err := problem.check(); err != nil {
+		return nil, err
+	}
+	defer comm.SetPurpose(comm.SetPurpose(collective.Setup))
+	x, d := problem.X, problem.X.Columns()
+	o := &Objective{Problem: problem, Comm: comm, Threads: max(1, threads), ctx: ctx}
+	o.prepareWorkers()
+
+	shapes := make([]int64, 2*comm.Size())
+	shapes[2*comm.Rank()], shapes[2*comm.Rank()+1] = int64(x.Rows()), x.Stored()
+	if err := collective.Allgather(ctx, comm, shapes, nil); err != nil {
+		return nil, err
+	}
+	for rank := range comm.Size() {
+		o.ShardRows = append(o.ShardRows, shapes[2*rank])
+		o.Rows, o.Stored = o.Rows+shapes[2*rank], o.Stored+shapes[2*rank+1]
+	}
+
+	o.gather(o.All().span, true, func(w *worker, lo, hi int) {
+		weights := w.slope[:hi-lo]
+		for k := range weights {
+			weights[k] = 1
+		}
+		o.weigh(weights, lo)
+		x.AccumulateSquares(w.vector, lo, weights)
+		w.add(sumWeight, kernel.Sum(weights))
+	})
+	if o.Weight = o.reduce(true)[sumWeight]; o.err != nil {
+		return nil, o.err
+	}
+	if !(o.Weight > 0) {
+		return nil, errors.New("there are no rows of positive weight to fit")
+	}
+	o.MeanSquares = make([]float64, d)
+	for j := range d {
+		// The margin below the largest float leaves room for sums of products.
+		if o.MeanSquares[j] = o.sums[j] / o.Weight; !(o.MeanSquares[j] < 1e280) {
+			return nil, &OverflowError{j}
+		}
+	}
+	return o, nil
+}
+
+// Vector returns a new vector of weights, all zero.
+func (o *Objective) Vector() []float64 { return make([]float64, o.X.Columns()+1) }
+
+// Err returns the first failure, or nil.
+func (o *Objective) Err() error { return o.err }
+
+// Fail records err, unless it is nil or something has failed already.
+func (o *Objective) Fail(err error) {
+	if o.err == nil {
+		o.err = err
+	}
+}
+
+// Allreduce combines x over the ranks, in one round.
+func (o *Objective) Allreduce(x []float64, op collective.Op) {
+	if o.err == nil {
+		o.err = collective.Allreduce(o.ctx, o.Comm, x, op)
+	}
+}
+
+// Broadcast gives every rank root's x, in one round.
+func (o *Objective) Broadcast(x []float64, root int) {
+	if o.err == nil {
+		o.err = collective.Broadcast(o.ctx, o.Comm, x, root)
+	}
+}
+
+// ridgeDot returns the sum of l2 p_j^2 x_j y_j.
+func (o *Objective) ridgeDot(x, y []float64) (sum float64) {
+	d := o.X.Columns()
+	if o.PenaltyScales == nil {
+		return o.L2 * kernel.Dot(x[:d], y[:d])
+	}
+	for j := range d {
+		sum += o.Ridge(j) * x[j] * y[j]
+	}
+	return sum
+}
+
+// Penalty returns the penalty at w.
+func (o *Objective) Penalty(w []float64) float64 {
+	sum := o.ridgeDot(w, w) / 2
+	if o.L1 > 0 {
+		for j, v := range w[:o.X.Columns()] {
+			sum += o.Lasso(j) * math.Abs(v)
+		}
+	}
+	return sum
+}
+
+// scaleAndPenalise sets dst = scale*sums + share*l2*p^2*w, for the vector that
+// the last round reduced.
+func (o *Objective) scaleAndPenalise(dst []float64, scale, share float64, w []float64) {
+	d := o.X.Columns()
+	for j, sum := range o.sums[:d] {
+		dst[j] = scale*sum + share*o.Ridge(j)*w[j]
+	}
+	if dst[d] = 0; o.Intercept {
+		dst[d] = scale * o.sums[d]
+	}
+}

@@ -1,0 +1,185 @@
+package objective
+
+import (
+	"math"
+
+	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/internal/pages"
+)
+
+// A Point is a vector of weights with what an evaluation found there. Whoever
+// changes W or Batch must evaluate the point again before using the rest.
+type Point struct {
+	W     []float64
+	Batch Batch
+
+	Value     float64   // F, with the mean loss taken over Batch
+	Gradient  []float64 // of that mean loss and the L2 penalty
+	Curvature float64   // the mean second derivative of the loss
+	// Margins has an entry for each of this rank's rows, valid for those in Batch.
+	Margins []float64
+	// Spread is the mean of slope^2 * norm over Batch; see [Objective.SetNorms].
+	Spread float64
+
+	// Watch is empty, or a larger batch over which each evaluation also finds
+	// the value, though not the gradient, in the same round.
+	Watch      Batch
+	WatchValue float64
+
+	weight float64 // of Batch
+}
+
+// NewPoint returns a point at zero on all rows, not yet evaluated.
+func (o *Objective) NewPoint() *Point {
+	return &Point{W: o.Vector(), Batch: o.All(), Gradient: o.Vector(), Margins: pages.Make[float64](o.X.Rows())}
+}
+
+// SetNorms gives each of this rank's rows a squared norm, from which later
+// evaluations compute Spread, and so the variance of the rows' gradients.
+func (o *Objective) SetNorms(norms []float64) { o.norms = norms }
+
+// multiply sets out to x_i.w + b for the rows from lo on.
+func (o *Objective) multiply(out []float64, lo int, w []float64) {
+	o.X.Margins(out, lo, w)
+	if b := w[len(w)-1]; b != 0 {
+		for k := range out {
+			out[k] += b
+		}
+	}
+}
+
+func (o *Objective) margins(out []float64, lo int, w []float64) {
+	if o.multiply(out, lo, w); o.Offsets != nil {
+		kernel.AddFloat64(out, out, o.Offsets[lo:][:len(out)])
+	}
+}
+
+// Evaluate evaluates p from its weights, in one round.
+func (o *Objective) Evaluate(p *Point) {
+	o.evaluate(p, func(lo, hi int) { o.margins(p.Margins[lo:hi], lo, p.W) })
+}
+
+// Step evaluates to at from.W + direction, on from's batch, in one round. It
+// adds to from's margins, so that short steps are not lost in the rounding of
+// large weights that cancel. to may be from.
+func (o *Objective) Step(to, from *Point, direction []float64) {
+	along := o.aim(to, from, direction, 1)
+	o.evaluate(to, func(lo, hi int) {
+		o.multiply(along[lo:hi], lo, direction)
+		kernel.AddFloat64(to.Margins[lo:hi], from.Margins[lo:hi], along[lo:hi])
+	})
+}
+
+// aim sets to's weights and batches, and returns the room for the direction's margins.
+func (o *Objective) aim(to, from *Point, direction []float64, t float64) []float64 {
+	to.Batch, to.Watch = from.Batch, from.Watch
+	kernel.Axpy(to.W, t, direction, from.W)
+	if o.along == nil {
+		o.along = pages.Make[float64](o.X.Rows())
+	}
+	return o.along
+}
+
+// evaluate fills in p, given a function that fills in a block of its margins.
+func (o *Objective) evaluate(p *Point, margins func(lo, hi int)) {
+	o.addGradients(p, p.Batch.span, margins)
+	if watched := p.Watch.beyond(p.Batch); watched.count > 0 {
+		o.Visit(watched.count)
+		o.gather(watched, false, func(w *worker, lo, hi int) {
+			margins(lo, hi)
+			value, _, _ := o.losses(w, p.Margins[lo:hi], lo)
+			w.add(sumWatchLoss, kernel.Sum(value))
+			w.add(sumWatchWeight, o.weightOf(lo, hi))
+		})
+	}
+	total := o.reduce(true)
+	p.weight = total[sumWeight]
+	scale, penalty := reciprocal(p.weight), o.Penalty(p.W)
+	o.scaleAndPenalise(p.Gradient, scale, 1, p.W)
+	p.Value = total[sumLoss]*scale + penalty
+	p.Curvature, p.Spread = total[sumCurvature]*scale, total[sumSpread]*scale
+	p.WatchValue = (total[sumLoss]+total[sumWatchLoss])*reciprocal(p.weight+total[sumWatchWeight]) + penalty
+}
+
+// reciprocal lets a batch of no weight have no loss.
+func reciprocal(weight float64) float64 {
+	if weight == 0 {
+		return 0
+	}
+	return 1 / weight
+}
+
+func (o *Objective) addGradients(p *Point, rows span, margins func(lo, hi int)) {
+	o.Visit(rows.count)
+	o.gather(rows, true, func(w *worker, lo, hi int) {
+		margins(lo, hi)
+		value, slope, curvature := o.losses(w, p.Margins[lo:hi], lo)
+		o.X.Accumulate(w.vector, lo, slope)
+		w.vector[len(w.vector)-1] += kernel.Sum(slope)
+		w.add(sumLoss, kernel.Sum(value))
+		w.add(sumCurvature, kernel.Sum(curvature))
+		w.add(sumWeight, o.weightOf(lo, hi))
+		if o.norms != nil {
+			for k, a := range slope {
+				value[k] = a * a
+			}
+			w.add(sumSpread, kernel.Dot(value, o.norms[lo:hi]))
+		}
+	})
+}
+
+// Grow evaluates to at from's weights on a larger batch with the same start. It
+// reads only the new rows, in one round. to must not be from, which is left
+// able to watch the larger batch.
+func (o *Objective) Grow(to, from *Point, batch Batch) {
+	copy(to.W, from.W)
+	to.Batch, to.Watch = batch, Batch{}
+	o.Sweep(from.Batch, func(_, lo, hi int) { copy(to.Margins[lo:hi], from.Margins[lo:hi]) })
+	o.addGradients(to, batch.beyond(from.Batch), func(lo, hi int) {
+		o.margins(to.Margins[lo:hi], lo, to.W)
+		copy(from.Margins[lo:hi], to.Margins[lo:hi])
+	})
+	total := o.reduce(true)
+	to.weight = from.weight + total[sumWeight]
+	scale := reciprocal(to.weight)
+	old := from.weight * scale
+	o.scaleAndPenalise(to.Gradient, scale, 1-old, to.W)
+	kernel.Axpy(to.Gradient, old, from.Gradient, to.Gradient)
+	to.Value = old*from.Value + total[sumLoss]*scale + (1-old)*o.Penalty(to.W)
+	to.Curvature = old*from.Curvature + total[sumCurvature]*scale
+	to.Spread = old*from.Spread + total[sumSpread]*scale
+}
+
+// Value returns F at w over all rows, in one round of scalars.
+func (o *Objective) Value(w []float64) float64 {
+	o.VisitBatch(o.All())
+	o.gather(o.All().span, false, func(worker *worker, lo, hi int) {
+		z := worker.margins[:hi-lo]
+		o.margins(z, lo, w)
+		value, _, _ := o.losses(worker, z, lo)
+		worker.add(sumLoss, kernel.Sum(value))
+	})
+	return o.reduce(false)[sumLoss]/o.Weight + o.Penalty(w)
+}
+
+// Curve sets dst to the Hessian at p times v, in one round. It reports whether
+// v moves any margin at which the loss is curved by more than limit.
+func (o *Objective) Curve(dst []float64, p *Point, v []float64, limit float64) (exceeded bool) {
+	o.VisitBatch(p.Batch)
+	o.gather(p.Batch.span, true, func(w *worker, lo, hi int) {
+		q := w.margins[:hi-lo]
+		o.multiply(q, lo, v)
+		_, _, curvature := o.losses(w, p.Margins[lo:hi], lo)
+		for k, c := range curvature {
+			if c > 0 && !(math.Abs(q[k]) <= limit) {
+				w.sums[sumSpread]++
+			}
+			q[k] *= c
+		}
+		o.X.Accumulate(w.vector, lo, q)
+		w.vector[len(w.vector)-1] += kernel.Sum(q)
+	})
+	total := o.reduce(true)
+	o.scaleAndPenalise(dst, reciprocal(p.weight), 1, v)
+	return total[sumSpread] > 0
+}

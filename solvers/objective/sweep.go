@@ -1,0 +1,160 @@
+package objective
+
+import (
+	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/internal/pages"
+	"github.com/ringopt/ringopt/internal/parallel"
+)
+
+// Rows are visited in blocks that stay in the L2 cache between the product that
+// gives their margins and the one that gives their gradient.
+const (
+	blockEntries = 24 << 10
+	// MaxBlockRows is the most rows that Sweep hands over at once.
+	MaxBlockRows = 512
+	// rowWork is the cost of a row's loss, in multiply-adds.
+	rowWork = 16
+)
+
+// The scalars that ride behind the vector in every round.
+const (
+	sumLoss = iota
+	sumSlope
+	sumCurvature
+	sumWeight
+	sumSpread
+	sumWatchLoss
+	sumWatchWeight
+	sumVisits
+	sumInterrupted
+	sumExpired
+	scalars
+)
+
+// A worker is one thread's workspace.
+type worker struct {
+	vector                           []float64
+	value, slope, curvature, margins [MaxBlockRows]float64
+	sums, lost                       [scalars]float64
+}
+
+// add is Kahan's compensated sum, which keeps F accurate to its last digits.
+func (w *worker) add(slot int, x float64) {
+	x -= w.lost[slot]
+	sum := w.sums[slot] + x
+	w.sums[slot], w.lost[slot] = sum, (sum-w.sums[slot])-x
+}
+
+func (o *Objective) prepareWorkers() {
+	d := o.X.Columns()
+	o.sums = pages.Make[float64](d + 1 + scalars)
+	o.blockRows = int(min(max(blockEntries/o.rowEntries()&^7, 8), MaxBlockRows))
+	o.workers = []*worker{{vector: o.sums[:d+1]}}
+	for len(o.workers) < o.threadsFor(o.X.Rows()) {
+		o.workers = append(o.workers, &worker{vector: pages.Make[float64](d + 1)})
+	}
+}
+
+func (o *Objective) rowEntries() int64 { return 1 + o.X.Stored()/int64(max(1, o.X.Rows())) }
+
+// threadsFor also sees that a thread has more entries to read than its own
+// vector has, which it must clear and then add to the others.
+func (o *Objective) threadsFor(rows int) int {
+	work := int64(rows) * (o.rowEntries() + rowWork)
+	return max(1, min(parallel.Threads(o.Threads, work), int(work/int64(2*o.X.Columns()+1))))
+}
+
+// Sweep calls visit on this rank's rows of b, a block lo:hi at a time, from up
+// to o.Threads goroutines. Each thread gets the same blocks in every run. It
+// does not communicate, and does not count as a visit: see [Objective.Visit].
+func (o *Objective) Sweep(b Batch, visit func(thread, lo, hi int)) {
+	threads := o.threadsFor(b.count)
+	parallel.Do(threads, func(thread int) { o.blocks(b.span, thread, threads, visit) })
+}
+
+func (o *Objective) blocks(s span, thread, threads int, visit func(thread, lo, hi int)) {
+	n := o.X.Rows()
+	for at, end := parallel.Share(s.count, thread, threads); at < end; {
+		lo := (s.first + at) % n
+		hi := min(lo+o.blockRows, lo+end-at, n)
+		visit(thread, lo, hi)
+		at += hi - lo
+	}
+}
+
+// gather sweeps s, and adds the workers' scalars to o.sums. With vector, it
+// also replaces the vector in o.sums with the sum of theirs.
+func (o *Objective) gather(s span, vector bool, visit func(w *worker, lo, hi int)) {
+	workers := o.workers[:o.threadsFor(s.count)]
+	parallel.Do(len(workers), func(thread int) {
+		w := workers[thread]
+		if w.sums, w.lost = [scalars]float64{}, [scalars]float64{}; vector {
+			clear(w.vector)
+		}
+		o.blocks(s, thread, len(workers), func(_, lo, hi int) { visit(w, lo, hi) })
+	})
+	for _, w := range workers {
+		kernel.AddFloat64(o.scalars(), o.scalars(), w.sums[:])
+	}
+	if vector && len(workers) > 1 {
+		threads := parallel.Threads(len(workers), int64(len(o.sums)*len(workers)))
+		parallel.Do(threads, func(thread int) {
+			lo, hi := parallel.Share(len(workers[0].vector), thread, threads)
+			for _, w := range workers[1:] {
+				kernel.AddFloat64(o.sums[lo:hi], o.sums[lo:hi], w.vector[lo:hi])
+			}
+		})
+	}
+}
+
+func (o *Objective) scalars() []float64 { return o.sums[len(o.sums)-scalars:] }
+
+// reduce sums the scalars over the ranks, and the vector too if asked, in one
+// round. It returns the scalars, and clears them for the next round.
+func (o *Objective) reduce(vector bool) (total [scalars]float64) {
+	o.tally.load(o.scalars())
+	if vector {
+		o.Allreduce(o.sums, collective.Sum)
+	} else {
+		o.Allreduce(o.scalars(), collective.Sum)
+	}
+	copy(total[:], o.scalars())
+	clear(o.scalars())
+	o.tally.unload(&total)
+	return total
+}
+
+// weigh multiplies x by the weights of the rows from lo on.
+func (o *Objective) weigh(x []float64, lo int) {
+	if o.Weights != nil {
+		for k, s := range o.Weights[lo:][:len(x)] {
+			x[k] *= s
+		}
+	}
+}
+
+func (o *Objective) weightOf(lo, hi int) float64 {
+	if o.Weights == nil {
+		return float64(hi - lo)
+	}
+	return kernel.Sum(o.Weights[lo:hi])
+}
+
+// losses evaluates the rows from lo on at the margins z, times their weights.
+func (o *Objective) losses(w *worker, z []float64, lo int) (value, slope, curvature []float64) {
+	value, slope, curvature = w.value[:len(z)], w.slope[:len(z)], w.curvature[:len(z)]
+	o.Loss.Evaluate(value, slope, curvature, z, o.Labels[lo:][:len(z)])
+	o.weigh(value, lo)
+	o.weigh(slope, lo)
+	o.weigh(curvature, lo)
+	return value, slope, curvature
+}
+
+// Derivatives returns the first two derivatives of the losses of rows lo:hi at
+// p, times the rows' weights. It is for a visitor in [Objective.Sweep], and the
+// slices last until that thread's next call.
+func (o *Objective) Derivatives(p *Point, thread, lo, hi int) (slopes, curvatures []float64) {
+	_, slopes, curvatures = o.losses(o.workers[thread], p.Margins[lo:hi], lo)
+	return slopes, curvatures
+}
