@@ -1,0 +1,92 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"runtime"
+	"syscall"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/ringopt/ringopt/io/model"
+	"github.com/ringopt/ringopt/spmd/job"
+)
+
+// scoreFlags are the flags of the commands that apply a model to data.
+type scoreFlags struct {
+	path    string
+	threads int
+	quiet   bool
+}
+
+func (s *scoreFlags) add(flags *pflag.FlagSet) {
+	flags.SortFlags = false
+	flags.StringVarP(&s.path, "model", "m", "", "the `MODEL` that train wrote (required)")
+	flags.IntVar(&s.threads, "threads", runtime.GOMAXPROCS(0), "use `N` threads")
+	flags.BoolVarP(&s.quiet, "quiet", "q", false, "show no notes")
+}
+
+func (s *scoreFlags) model() (*model.Model, error) {
+	if s.path == "" {
+		return nil, usage(errors.New("name the model with -m"))
+	}
+	if s.threads < 1 {
+		return nil, usage(fmt.Errorf("--threads is %d; give a positive number", s.threads))
+	}
+	s.threads = min(s.threads, 4*runtime.GOMAXPROCS(0))
+	return model.Load(s.path)
+}
+
+func (s *scoreFlags) note(notes []string) {
+	if !s.quiet {
+		note(notes)
+	}
+}
+
+func predictCommand() *cobra.Command {
+	var flags scoreFlags
+	var options job.PredictOptions
+	cmd := &cobra.Command{
+		Use:   "predict -m MODEL [flags] DATA...",
+		Short: "Write a prediction for each row, as CSV",
+		Long: "Write a prediction for each row, as CSV, in the order of the input. With two\n" +
+			"classes, the probability is the positive one's. The rows need no labels.\n\n" + dataHelp,
+		Args: needs("the data to predict"),
+	}
+	flags.add(cmd.Flags())
+	cmd.Flags().StringVarP(&options.Output, "output", "o", "", "write to `FILE`, not to standard output")
+	cmd.Flags().BoolVar(&options.Margins, "margin", false, "add a column with x.w + b")
+	cmd.RunE = action(func(cmd *cobra.Command, args []string) error {
+		m, err := flags.model()
+		if err != nil {
+			return err
+		}
+		ctx := cmd.Context()
+		if options.Output == "-" {
+			options.Output = ""
+		} else if options.Output != "" {
+			if sameFile(options.Output, flags.path) {
+				return fmt.Errorf("%s is the model, and writing would destroy it; name another output", options.Output)
+			}
+			// A signal must not leave the temporary file behind.
+			var stop context.CancelFunc
+			ctx, stop = signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
+			defer stop()
+		}
+		options.Data, options.Threads = args, flags.threads
+		notes, err := job.Predict(ctx, m, os.Stdout, options)
+		flags.note(notes)
+		return err
+	})
+	return cmd
+}
+
+func sameFile(a, b string) bool {
+	first, errA := os.Stat(a)
+	second, errB := os.Stat(b)
+	return errA == nil && errB == nil && os.SameFile(first, second)
+}

@@ -1,0 +1,216 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/io/dataset"
+	"github.com/ringopt/ringopt/solvers"
+	"github.com/ringopt/ringopt/solvers/loss"
+	"github.com/ringopt/ringopt/solvers/method"
+	"github.com/ringopt/ringopt/spmd"
+	"github.com/ringopt/ringopt/spmd/job"
+)
+
+const dataHelp = `DATA is LIBSVM text, plain or compressed: a file, a folder, a glob, - for standard
+input, a path with {rank} for a file per rank, or example:spam.`
+
+type trainFlags struct {
+	job.Options
+	ranks                    rankFlags
+	l2, l1, maxTime          string
+	settings, labelMap       []string
+	intercept, asJSON, quiet bool
+}
+
+func trainCommand() *cobra.Command {
+	var t trainFlags
+	cmd := &cobra.Command{
+		Use:   "train [flags] DATA...",
+		Short: "Fit a model",
+		Long:  "Fit a linear model, and prove that it is within --tol of the best one.\n\n" + dataHelp + "\n\n" + solverHelp(),
+		Example: "  ringopt train -n 4 --holdout 0.2 example:spam\n" +
+			"  ringopt train --l2 10/n --validate test.svm -o churn.model 'parts/*.svm.gz'",
+		Args: needs("the data to train on, or try example:spam"),
+		RunE: action(t.run),
+	}
+	f := cmd.Flags()
+	f.SortFlags = false
+	f.StringVarP(&t.Output, "output", "o", "", "write the model to `FILE` (default: DATA's base name + .model)")
+	f.StringVar(&t.Loss, "loss", "", "`NAME`: "+strings.Join(loss.Names(), " or ")+" (default: by the labels)")
+	f.StringVar(&t.Positive, "positive", "", "the `LABEL` of the positive class (default: the larger)")
+	f.StringSliceVar(&t.labelMap, "label-map", nil, "replace a label: `FROM=TO`, repeatable")
+	f.StringVar(&t.l2, "l2", "", "the ridge `PENALTY`: a number or X/n (default 1/n, or 0 with --l1)")
+	f.StringVar(&t.l1, "l1", "", "the lasso `PENALTY`, which sets weights to zero")
+	f.BoolVar(&t.intercept, "intercept", true, "fit an intercept, which is not penalised")
+	f.Float64Var(&t.Holdout, "holdout", 0, "score the model on this `SHARE` of the rows, and train on the rest")
+	f.StringArrayVar(&t.Validate, "validate", nil, "score the model on this `DATA`")
+	f.StringVar(&t.Solver, "solver", solvers.Auto, "a `NAME` from the list above")
+	f.StringSliceVar(&t.settings, "set", nil, "a solver's setting: `KEY=VALUE`, repeatable")
+	f.Float64Var(&t.Tolerance, "tol", method.DefaultTolerance, "the relative `GAP` to certify")
+	f.Float64Var(&t.MaxPasses, "max-passes", 0, "stop within about `N` passes over the rows")
+	f.Int64Var(&t.MaxRounds, "max-rounds", 0, "stop within about `N` rounds of communication")
+	f.StringVar(&t.maxTime, "max-time", "", "stop after this `TIME`, such as 90s or 2h")
+	f.IntVar(&t.BatchRows, "batch-rows", 0, "`N` rows per rank in a minibatch or a first batch (default: by solver)")
+	f.StringVar(&t.Init, "init", "", "start from the weights of this `MODEL`")
+	f.Uint64Var(&t.Seed, "seed", 1, "the `NUMBER` behind every random choice")
+	f.StringVar(&t.Trace, "trace", "", "write each iteration's figures to `FILE`, as JSON Lines")
+	f.BoolVar(&t.asJSON, "json", false, "print the summary as one JSON object")
+	f.BoolVarP(&t.quiet, "quiet", "q", false, "show no progress and no notes")
+	f.IntVar(&t.Threads, "threads", 0, "`N` threads per rank (default: the cores, divided among the ranks)")
+	t.ranks.addLaunch(f, 1)
+	t.ranks.addJoin(f)
+	return cmd
+}
+
+func solverHelp() string {
+	var text strings.Builder
+	text.WriteString("Solvers, with their penalties and --set keys (the first choice is the default):")
+	for _, m := range solvers.All() {
+		penalties := "l2"
+		if m.TakesL1 {
+			penalties = "l2 l1"
+		}
+		fmt.Fprintf(&text, "\n  %-13s %-6s %s", m.Name, penalties, m.Summary)
+		const indent, width = 23, 100
+		column := width
+		for _, s := range m.Settings {
+			value := strings.Join(s.Choices, "|")
+			if s.Default > 0 {
+				value = fmt.Sprint(s.Default)
+			}
+			entry := " " + s.Key + "=" + cmp.Or(value, "NUMBER")
+			if column += len(entry); column > width {
+				column = indent + len(entry)
+				text.WriteString("\n" + strings.Repeat(" ", indent+1))
+			}
+			text.WriteString(entry)
+		}
+	}
+	return text.String()
+}
+
+// complete turns the flags into job options.
+func (t *trainFlags) complete(cmd *cobra.Command, data []string) (err error) {
+	t.Data, t.NoIntercept = data, !t.intercept
+	if t.Output == "" {
+		t.Output = modelName(data[0])
+	}
+	for _, name := range []string{"tol", "max-passes", "max-rounds", "batch-rows", "threads"} {
+		if flag := cmd.Flag(name); flag.Changed && flag.Value.String() == "0" {
+			return fmt.Errorf("--%s is 0; give a positive number, or leave the flag out", name)
+		}
+	}
+	for _, p := range []struct {
+		flag, text string
+		into       **job.Penalty
+	}{{"l2", t.l2, &t.L2}, {"l1", t.l1, &t.L1}} {
+		if cmd.Flags().Changed(p.flag) {
+			if *p.into, err = job.ParsePenalty(p.text); err != nil {
+				return fmt.Errorf("--%s: %w", p.flag, err)
+			}
+		}
+	}
+	if text := t.maxTime; cmd.Flags().Changed("max-time") {
+		if _, err := strconv.ParseFloat(text, 64); err == nil {
+			text += "s"
+		}
+		if t.MaxTime, err = time.ParseDuration(text); err != nil || t.MaxTime <= 0 {
+			return fmt.Errorf("--max-time %q is not a length of time; give one such as 90s or 2h", t.maxTime)
+		}
+	}
+	if t.Settings, err = pairs("set", t.settings); err != nil {
+		return err
+	}
+	if t.LabelMap, err = pairs("label-map", t.labelMap); err != nil {
+		return err
+	}
+	return t.Check()
+}
+
+// modelName is the data's base name, without what makes it a pattern.
+func modelName(data string) string {
+	if data == dataset.Stdin {
+		return "stdin.model"
+	}
+	name := filepath.Base(strings.TrimPrefix(data, dataset.ExamplePrefix))
+	if _, err := os.Stat(data); err != nil {
+		name = strings.NewReplacer(dataset.RankField, "", "*", "", "?", "", "[", "", "]", "").Replace(name)
+		name = strings.Trim(strings.ReplaceAll(name, "-.", "."), "-_")
+	}
+	if name == "" || name[0] == '.' || name[0] == '/' {
+		name = "ringopt"
+	}
+	return name + ".model"
+}
+
+func (t *trainFlags) run(cmd *cobra.Command, args []string) error {
+	if err := t.complete(cmd, args); err != nil {
+		return usage(err)
+	}
+	var solving, interrupted atomic.Bool
+	var display *progress
+	prepare := func(config spmd.Config) {
+		if config.Rank == 0 && !t.quiet {
+			display = newProgress(t.Tolerance)
+			t.OnProgress = display.show
+		}
+		t.Interrupted = interrupted.Load
+		t.OnLoad = func(setup job.Setup) {
+			solving.Store(true)
+			display.loaded(setup)
+		}
+		go watch(notify(stopSignals...), config.Rank, &solving, &interrupted)
+	}
+	complete := false
+	err := t.ranks.run(cmd, prepare, func(ctx context.Context, comm *collective.Comm) error {
+		summary, err := job.Train(ctx, comm, t.Options)
+		if display.clear(); err != nil {
+			return err
+		}
+		if complete = summary.Complete(); comm.Rank() != 0 {
+			return nil
+		}
+		if !t.quiet {
+			note(summary.Notes)
+		}
+		if !complete {
+			say("ringopt: %s short of --tol; the weights so far are in %s", summary.Status, summary.Path)
+		}
+		if t.asJSON {
+			return json.NewEncoder(os.Stdout).Encode(summary)
+		}
+		return printSummary(summary)
+	})
+	if err == nil && solving.Load() && !complete {
+		return &exit{code: exitShort}
+	}
+	return err
+}
+
+// watch has a signal stop the solver, so that its weights are saved. While the
+// data is loading there is nothing to save, and a later second signal means now.
+func watch(signals <-chan os.Signal, rank int, solving, interrupted *atomic.Bool) {
+	<-signals
+	interrupted.Store(true)
+	for first := time.Now(); solving.Load() && time.Since(first) < time.Second; {
+		<-signals
+	}
+	if rank == 0 {
+		say("ringopt: interrupted; no model was written")
+	} else {
+		time.Sleep(200 * time.Millisecond) // so that rank 0 is first to end the job
+	}
+	os.Exit(exitShort)
+}

@@ -1,0 +1,93 @@
+// Package commbench times collectives. bench/allreduce measures Open MPI by the
+// same method, so a change here needs the same change there.
+package commbench
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/ringopt/ringopt/collective"
+)
+
+// MaxBytes limits the vector.
+const MaxBytes = 4 << 30
+
+// A Timing is the cost of one allreduce.
+type Timing struct {
+	Bytes        int     `json:"bytes"`
+	Ranks        int     `json:"ranks"`
+	Transport    string  `json:"transport"`
+	Algorithm    string  `json:"algorithm"`
+	Microseconds float64 `json:"microseconds"`
+}
+
+const (
+	// A sample is a run of calls that lasts at least this long, which makes the
+	// clock's cost and the ranks' skew at its start negligible.
+	sampleFor  = time.Millisecond
+	minSamples = 9
+)
+
+// Allreduce times an in-place float64 sum for about the given duration.
+func Allreduce(ctx context.Context, comm *collective.Comm, bytes int, duration time.Duration) (Timing, error) {
+	x := make([]float64, bytes/8)
+	if err := check(ctx, comm, x); err != nil {
+		return Timing{}, err
+	}
+	// Repeated sums soon reach infinity, which adds as fast as any number.
+	sample := func(calls int) (time.Duration, error) {
+		err := collective.Barrier(ctx, comm)
+		start := time.Now()
+		for i := 0; i < calls && err == nil; i++ {
+			err = collective.Allreduce(ctx, comm, x, collective.Sum)
+		}
+		slowest := []int64{int64(time.Since(start))}
+		if err == nil {
+			err = collective.Allreduce(ctx, comm, slowest, collective.Max)
+		}
+		return time.Duration(slowest[0]), err
+	}
+	// A run must be long enough twice over, since one may just have been disturbed.
+	calls := 1
+	for long := 0; long < 2; {
+		took, err := sample(calls)
+		if err != nil {
+			return Timing{}, err
+		}
+		if long++; took < sampleFor {
+			calls, long = 2*calls, 0
+		}
+	}
+	var samples []time.Duration
+	for spent := time.Duration(0); spent < duration || len(samples) < minSamples; {
+		took, err := sample(calls)
+		if err != nil {
+			return Timing{}, err
+		}
+		samples, spent = append(samples, took), spent+took
+	}
+	slices.Sort(samples)
+	t := Timing{bytes, comm.Size(), comm.Transport(), comm.AlgorithmFor(bytes).String(), float64(samples[len(samples)/2]) / 1000 / float64(calls)}
+	if t.Ranks == 1 {
+		t.Transport = "none"
+	}
+	return t, nil
+}
+
+func check(ctx context.Context, comm *collective.Comm, x []float64) error {
+	for i := range x {
+		x[i] = float64(i + comm.Rank())
+	}
+	if err := collective.Allreduce(ctx, comm, x, collective.Sum); err != nil {
+		return err
+	}
+	n := comm.Size()
+	for i, sum := range x {
+		if want := float64(n*i + n*(n-1)/2); sum != want {
+			return fmt.Errorf("element %d of the sum is %v on rank %d, not %v", i, sum, comm.Rank(), want)
+		}
+	}
+	return nil
+}

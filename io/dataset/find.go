@@ -1,0 +1,156 @@
+package dataset
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/ringopt/ringopt/io/internal/example"
+	"github.com/ringopt/ringopt/io/internal/text"
+)
+
+const (
+	// Stdin names the standard input.
+	Stdin = "-"
+	// ExamplePrefix starts the name of data that is built in, as in example:spam.
+	ExamplePrefix = "example:"
+	// RankField, in a path, stands for a rank's number.
+	RankField = "{rank}"
+)
+
+// A File is one source of rows.
+type File struct {
+	Name string
+	// Seekable tells that any process can read any block. Any other file is a
+	// stream, which one process reads from start to end.
+	Seekable bool
+	// Size and Sample, a hash of a few places, identify a seekable file's data.
+	Size   int64
+	Sample uint64
+}
+
+// Find returns the files that the patterns name. A pattern is a file, a folder,
+// a glob, [Stdin] or an example. Folders and globs leave out names that start
+// with a dot or an underscore. [RankField] counts from 0 while there are files.
+func Find(patterns []string) (files []File, err error) {
+	for _, pattern := range patterns {
+		names, err := expand(pattern)
+		if err != nil {
+			return nil, err
+		}
+		for _, name := range names {
+			file, err := Describe(name)
+			if err != nil {
+				return nil, err
+			}
+			files = append(files, file)
+		}
+	}
+	return files, nil
+}
+
+func expand(pattern string) (names []string, err error) {
+	if pattern == Stdin || strings.HasPrefix(pattern, ExamplePrefix) {
+		return []string{pattern}, nil
+	}
+	if strings.Contains(pattern, RankField) {
+		for rank := 0; ; rank++ {
+			more, err := expand(strings.ReplaceAll(pattern, RankField, strconv.Itoa(rank)))
+			if err != nil && rank == 0 {
+				return nil, err
+			} else if err != nil {
+				return names, nil
+			}
+			names = append(names, more...)
+		}
+	}
+	roots := []string{pattern}
+	if _, err := os.Stat(pattern); err != nil {
+		if !strings.ContainsAny(pattern, "*?[") {
+			return nil, unreadable(pattern, err)
+		}
+		roots, _ = filepath.Glob(pattern) // a malformed glob matches nothing
+		roots = slices.DeleteFunc(roots, func(name string) bool { return hidden(name) && !hidden(pattern) })
+	}
+	for _, root := range roots {
+		if names, err = appendFiles(names, root); err != nil {
+			return nil, err
+		}
+	}
+	if len(names) == 0 {
+		return nil, fmt.Errorf("%s: no data file is there; check the path", pattern)
+	}
+	return names, nil
+}
+
+func hidden(path string) bool { return strings.ContainsAny(filepath.Base(path)[:1], "._") }
+
+func appendFiles(names []string, path string) ([]string, error) {
+	if info, err := os.Stat(path); err != nil || !info.IsDir() {
+		return append(names, path), nil
+	}
+	entries, err := os.ReadDir(path)
+	if err != nil {
+		return nil, unreadable(path, err)
+	}
+	for _, entry := range entries {
+		if !hidden(entry.Name()) {
+			if names, err = appendFiles(names, filepath.Join(path, entry.Name())); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return names, nil
+}
+
+func unreadable(name string, err error) error {
+	if inner, ok := errors.AsType[*fs.PathError](err); ok {
+		return fmt.Errorf("%s: %w; check the path and its permissions", name, inner.Err)
+	}
+	return fmt.Errorf("%s: %w", name, err)
+}
+
+// Describe looks at one file. It reads nothing from a pipe.
+func Describe(name string) (File, error) {
+	f := File{Name: name}
+	if key, isExample := strings.CutPrefix(name, ExamplePrefix); isExample && example.Files[key] == "" {
+		return f, fmt.Errorf("there is no %s; the examples are %v", name, slices.Sorted(maps.Keys(example.Files)))
+	} else if isExample || name == Stdin {
+		return f, nil
+	}
+	info, err := os.Stat(name)
+	if err != nil {
+		return f, unreadable(name, err)
+	}
+	// These paths mean something else in each process.
+	if !info.Mode().IsRegular() || name == "/dev/stdin" || strings.HasPrefix(name, "/dev/fd/") || strings.HasPrefix(name, "/proc/") {
+		return f, nil
+	}
+	file, err := os.Open(name)
+	if err != nil {
+		return f, unreadable(name, err)
+	}
+	defer file.Close()
+	const places = 8
+	var sample []byte
+	for place := range int64(places) {
+		piece := make([]byte, text.HeadBytes)
+		n, err := file.ReadAt(piece, max(0, info.Size()-text.HeadBytes)*place/(places-1))
+		if err != nil && err != io.EOF {
+			return f, unreadable(name, err)
+		}
+		if sample = append(sample, piece[:n]...); place == 0 && !text.IsPlain(sample) {
+			return f, nil
+		}
+	}
+	return File{name, true, info.Size(), xxh3.Hash(sample)}, nil
+}

@@ -1,0 +1,77 @@
+package dataset
+
+import (
+	"io"
+	"os"
+	"strings"
+
+	"github.com/ringopt/ringopt/io/internal/example"
+	"github.com/ringopt/ringopt/io/internal/text"
+)
+
+// MaxBlockBytes is the longest range of a block that keeps its text and its rows
+// in the L2 cache together.
+const MaxBlockBytes = 256 << 10
+
+// String returns the name as a message should give it.
+func (f File) String() string {
+	if f.Name == Stdin {
+		return "standard input"
+	}
+	return f.Name
+}
+
+// ReadBlock returns the lines of a seekable file that start at offsets lo to
+// hi-1. It uses and may enlarge *buffer.
+func (f File) ReadBlock(lo, hi int64, buffer *[]byte) ([]byte, error) {
+	file, err := os.Open(f.Name)
+	if err != nil {
+		return nil, unreadable(f.Name, err)
+	}
+	defer file.Close()
+	block, err := text.ReadBlock(file, f.Size, lo, hi, buffer)
+	if err != nil {
+		return nil, unreadable(f.Name, err)
+	}
+	return block, nil
+}
+
+// A Stream reads a file's blocks in order.
+type Stream struct {
+	name   string
+	source io.ReadCloser
+	blocks *text.Stream
+}
+
+// Open starts to read any file as a stream.
+func (f File) Open() (_ *Stream, err error) {
+	s := &Stream{name: f.String()}
+	if key, isExample := strings.CutPrefix(f.Name, ExamplePrefix); isExample {
+		s.source = io.NopCloser(strings.NewReader(example.Files[key]))
+	} else if f.Name == Stdin {
+		s.source = io.NopCloser(os.Stdin)
+	} else if s.source, err = os.Open(f.Name); err != nil {
+		return nil, unreadable(s.name, err)
+	}
+	decoded, err := text.Decode(s.source)
+	if err != nil {
+		s.Close()
+		return nil, unreadable(s.name, err)
+	}
+	s.blocks = text.NewStream(decoded)
+	return s, nil
+}
+
+// Next returns the lines that start before offset hi of the decoded text and
+// are in no earlier block. It uses buffer's memory if that has room. After the
+// last block it returns io.EOF.
+func (s *Stream) Next(hi int64, buffer []byte) ([]byte, error) {
+	block, err := s.blocks.Next(hi, buffer)
+	if err != nil && err != io.EOF {
+		err = unreadable(s.name, err)
+	}
+	return block, err
+}
+
+// Close releases the file.
+func (s *Stream) Close() { s.source.Close() }

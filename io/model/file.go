@@ -1,0 +1,136 @@
+package model
+
+import (
+	"bytes"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"math"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/ringopt/ringopt/internal/atomicfile"
+)
+
+const (
+	format = "ringopt-model"
+	// Version is the format version that this package writes, and the newest
+	// that it reads.
+	Version = 1
+)
+
+type header struct {
+	Format  string `json:"format"`
+	Version int    `json:"version"`
+}
+
+type document struct {
+	header
+	Checksum string `json:"checksum"`
+	Model
+}
+
+// checksum covers the values that scoring depends on, and not their spelling,
+// so that a model survives a JSON formatter or a change of line endings.
+func (m *Model) checksum() string {
+	var data []byte
+	number := func(x uint64) { data = binary.LittleEndian.AppendUint64(data, x) }
+	for _, list := range [][]string{{m.Loss, m.Input.Format}, m.Classes, m.Features} {
+		number(uint64(len(list)))
+		for _, text := range list {
+			data = append(binary.AppendUvarint(data, uint64(len(text))), text...)
+		}
+	}
+	for _, w := range m.Weights {
+		number(math.Float64bits(w + 0))
+	}
+	if m.Intercept != nil {
+		number(math.Float64bits(*m.Intercept + 0))
+	}
+	return fmt.Sprintf("%016x", xxh3.Hash(data))
+}
+
+// Encode writes the model as JSON. Equal models give equal bytes.
+func (m *Model) Encode(w io.Writer) error {
+	if err := m.check(); err != nil {
+		return fmt.Errorf("the model is not valid: %w", err)
+	}
+	head := document{header{format, Version}, m.checksum(), *m}
+	head.Features, head.Weights = nil, nil
+	text, err := json.MarshalIndent(head, "", "  ")
+	if err != nil {
+		return err
+	}
+	// The two long lists are written by hand, at a third of the cost.
+	text = slices.Grow(bytes.TrimSuffix(text, []byte("\n}")), 36*len(m.Weights))
+	text = appendList(text, "features", m.Features, appendName)
+	text = appendList(text, "weights", m.Weights, func(text []byte, w float64) []byte { return strconv.AppendFloat(text, w, 'g', -1, 64) })
+	_, err = w.Write(append(text, "\n}\n"...))
+	return err
+}
+
+func appendList[T any](text []byte, key string, list []T, appendItem func([]byte, T) []byte) []byte {
+	text = fmt.Appendf(text, ",\n  %q: [", key)
+	for i, item := range list {
+		if i > 0 {
+			text = append(text, ',')
+		}
+		text = appendItem(text, item)
+	}
+	return append(text, ']')
+}
+
+func appendName(text []byte, name string) []byte {
+	if strings.ContainsFunc(name, func(r rune) bool { return r < '0' || r > '9' }) {
+		quoted, _ := json.Marshal(name) // a string always marshals
+		return append(text, quoted...)
+	}
+	return append(append(append(text, '"'), name...), '"')
+}
+
+// Decode reads what Encode wrote, in this version or an earlier one.
+func Decode(data []byte) (*Model, error) {
+	data = bytes.TrimPrefix(data, []byte("\xef\xbb\xbf"))
+	var d document
+	err := json.Unmarshal(data, &d)
+	switch {
+	case d.Format != format && !bytes.Contains(data[:min(len(data), 256)], []byte(format)):
+		return nil, errors.New("it is not a ringopt model; name a file that train wrote")
+	case d.Version > Version:
+		return nil, fmt.Errorf("it has format version %d, and this ringopt reads up to %d; use a newer ringopt", d.Version, Version)
+	case err != nil:
+	case d.Version < 1:
+		err = errors.New("it has no format version")
+	case d.Checksum != d.checksum():
+		err = errors.New("its checksum does not match")
+	default:
+		err = d.check()
+	}
+	if err != nil {
+		return nil, fmt.Errorf("the model is damaged (%w); restore it from a copy, or train it again", err)
+	}
+	return &d.Model, nil
+}
+
+// Save writes the model to a file, whole or not at all.
+func (m *Model) Save(path string) error { return atomicfile.Write(path, m.Encode) }
+
+// Load reads a model from a file.
+func Load(path string) (*Model, error) {
+	data, err := os.ReadFile(path)
+	if inner, ok := errors.AsType[*fs.PathError](err); ok {
+		return nil, fmt.Errorf("%s: %w; name a model that train wrote", path, inner.Err)
+	}
+	m, err := Decode(data)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return m, nil
+}

@@ -1,0 +1,118 @@
+// Package model stores a fitted linear model, and scores rows with it.
+package model
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"strconv"
+)
+
+// A Model holds all that is needed to score a row.
+type Model struct {
+	Loss string `json:"loss"`
+	// Classes is the negative and then the positive label, as the training data
+	// wrote them. A regression model has none.
+	Classes  []string `json:"classes,omitempty"`
+	Input    Input    `json:"input"`
+	Training Training `json:"training"`
+	// Intercept is nil in a model without one.
+	Intercept *float64 `json:"intercept"`
+	// Features names the features whose weight is not zero. A LIBSVM feature's
+	// name is its index, and they come in rising order.
+	Features []string  `json:"features,omitempty"`
+	Weights  []float64 `json:"weights,omitempty"`
+}
+
+// Input describes the training data.
+type Input struct {
+	Format string `json:"format"` // "libsvm"
+	// The range of the indices that it used.
+	LowestIndex  uint64 `json:"lowest_index,string"`
+	HighestIndex uint64 `json:"highest_index,string"`
+}
+
+// LIBSVM is the Format of LIBSVM text.
+const LIBSVM = "libsvm"
+
+// Training records how the weights came about. Scoring does not use it.
+type Training struct {
+	Solver    string   `json:"solver"`
+	Status    string   `json:"status"`
+	L2        float64  `json:"l2"`
+	L1        float64  `json:"l1"`
+	Rows      int64    `json:"rows"`
+	Objective *float64 `json:"objective"`
+	Gap       *float64 `json:"gap"`
+}
+
+func (m *Model) check() error {
+	switch {
+	case m.Input.Format != LIBSVM:
+		return fmt.Errorf("its input format is %q, not %s", m.Input.Format, LIBSVM)
+	case len(m.Classes) != 0 && len(m.Classes) != 2:
+		return fmt.Errorf("it has %d classes, not 2 or none", len(m.Classes))
+	case len(m.Features) != len(m.Weights):
+		return fmt.Errorf("it has %d weights for %d features", len(m.Weights), len(m.Features))
+	}
+	for _, w := range m.Weights {
+		if math.IsNaN(w - w) {
+			return errors.New("a weight is not finite")
+		}
+	}
+	return nil
+}
+
+// A Scorer computes margins. Any number of goroutines may use it, and it does
+// not allocate.
+type Scorer struct {
+	intercept float64
+	near      []float64          // the weights of small indices
+	far       map[uint64]float64 // and of the rest
+}
+
+// Scorer prepares the model for scoring.
+func (m *Model) Scorer() (*Scorer, error) {
+	if err := m.check(); err != nil {
+		return nil, err
+	}
+	s := &Scorer{far: map[uint64]float64{}}
+	if m.Intercept != nil {
+		s.intercept = *m.Intercept
+	}
+	limit := uint64(8*len(m.Features) + 1<<16)
+	for k, name := range m.Features {
+		switch index, err := strconv.ParseUint(name, 10, 64); {
+		case err != nil:
+			return nil, fmt.Errorf("the feature %q is not a LIBSVM index", name)
+		case index < limit:
+			s.near = append(s.near, make([]float64, max(0, int(index)+1-len(s.near)))...)
+			s.near[index] = m.Weights[k]
+		default:
+			s.far[index] = m.Weights[k]
+		}
+	}
+	return s, nil
+}
+
+// Weight returns the weight of a feature, which is 0 for one the model lacks.
+func (s *Scorer) Weight(index uint64) float64 {
+	if index < uint64(len(s.near)) {
+		return s.near[index]
+	}
+	return s.far[index]
+}
+
+// Margin returns x.w + b for a row with the given values at the given indices.
+// It is the prediction of a regression model. With two classes, a margin above
+// 0 predicts the positive one. Every machine computes the same bits.
+func (s *Scorer) Margin(indices []uint64, values []float64) float64 {
+	var sum float64
+	for k, index := range indices {
+		sum += float64(values[k] * s.Weight(index)) // the conversion forbids a fused multiply-add
+	}
+	return sum + s.intercept
+}
+
+// Probability returns a logistic model's probability of the positive class.
+func Probability(margin float64) float64 { return 1 / (1 + math.Exp(-margin)) }

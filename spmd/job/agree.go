@@ -1,0 +1,88 @@
+package job
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"runtime"
+
+	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/internal/atomicfile"
+	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/io/dataset"
+	"github.com/ringopt/ringopt/spmd/internal/load"
+)
+
+// agree fails unless all ranks will compute the same thing. That includes the
+// kernels, since every rank repeats the arithmetic on the weights and must get
+// the same bits. It returns whether rank 0 has a trace to write and a model to start from.
+func (o *Options) agree(ctx context.Context, comm *collective.Comm) (traced, warm bool, err error) {
+	type terms struct {
+		Settings     []string
+		Traced, Warm bool
+	}
+	mine := terms{Traced: o.Trace != "", Warm: o.Init != ""}
+	for _, s := range []struct {
+		name  string
+		value any
+	}{
+		{"data", o.Data}, {"--validate", o.Validate}, {"--holdout", o.Holdout}, {"--label-map", o.LabelMap},
+		{"--loss", o.Loss}, {"--positive", o.Positive}, {"--l2", o.L2}, {"--l1", o.L1}, {"--intercept", !o.NoIntercept},
+		{"--solver", o.Solver}, {"--set", o.Settings}, {"--tol", o.Tolerance}, {"--max-passes", o.MaxPasses},
+		{"--max-rounds", o.MaxRounds}, {"--max-time", o.MaxTime}, {"--batch-rows", o.BatchRows}, {"--seed", o.Seed},
+		{"RINGOPT_KERNELS", kernel.Name()}, {"architecture", runtime.GOARCH},
+	} {
+		mine.Settings = append(mine.Settings, fmt.Sprintf("%s %v", s.name, s.value))
+	}
+	all, err := load.Share(ctx, comm, mine)
+	if err != nil {
+		return false, false, err
+	}
+	for rank, theirs := range all {
+		for i, setting := range all[0].Settings {
+			if theirs.Settings[i] != setting {
+				return false, false, fmt.Errorf("rank %d has %s but rank 0 has %s; give all ranks the same", rank, theirs.Settings[i], setting)
+			}
+		}
+	}
+	return all[0].Traced, all[0].Warm, nil
+}
+
+// checkOutputs refuses, before any work, a path that cannot be written or whose
+// file is needed.
+func checkOutputs(inputs []dataset.File, outputs ...string) error {
+	for i, output := range outputs {
+		if output == "" {
+			continue
+		}
+		if err := atomicfile.Check(output); err != nil {
+			return err
+		}
+		for _, earlier := range outputs[:i] {
+			if earlier != "" && samePath(earlier, output) {
+				return fmt.Errorf("%s would be written twice; name two different files", output)
+			}
+		}
+		existing, err := os.Stat(output)
+		if err != nil || !existing.Mode().IsRegular() {
+			continue
+		}
+		for _, input := range inputs {
+			info, err := os.Stat(input.Name)
+			if input.Name == dataset.Stdin {
+				info, err = os.Stdin.Stat()
+			}
+			if err == nil && os.SameFile(existing, info) {
+				return fmt.Errorf("%s is an input, and writing would destroy it; name another output", output)
+			}
+		}
+	}
+	return nil
+}
+
+func samePath(a, b string) bool {
+	a, _ = filepath.Abs(a) // without a working folder, both stay empty
+	b, _ = filepath.Abs(b)
+	return a == b && a != os.DevNull
+}

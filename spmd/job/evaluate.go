@@ -1,0 +1,127 @@
+package job
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"math"
+
+	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/io/dataset"
+	"github.com/ringopt/ringopt/io/model"
+	"github.com/ringopt/ringopt/solvers/metrics"
+)
+
+// Metrics scores a model on some rows. One of the two pointers is set.
+type Metrics struct {
+	Rows           int64
+	Classification *metrics.Classification
+	Regression     *metrics.Regression
+}
+
+// MarshalJSON writes one flat object, with null for a figure that is not defined.
+func (m Metrics) MarshalJSON() ([]byte, error) {
+	if c := m.Classification; c != nil {
+		return json.Marshal(struct {
+			Rows     int64    `json:"rows"`
+			Accuracy *float64 `json:"accuracy"`
+			LogLoss  *float64 `json:"log_loss"`
+			AUC      *float64 `json:"auc"`
+			AUPRC    *float64 `json:"auprc"`
+		}{m.Rows, known(c.Accuracy), known(c.LogLoss), known(c.AUC), known(c.AUPRC)})
+	}
+	return json.Marshal(struct {
+		Rows int64    `json:"rows"`
+		RMSE *float64 `json:"rmse"`
+		MAE  *float64 `json:"mae"`
+		R2   *float64 `json:"r2"`
+	}{m.Rows, known(m.Regression.RMSE), known(m.Regression.MAE), known(m.Regression.R2)})
+}
+
+func (m *Metrics) loss() float64 {
+	if m.Classification != nil {
+		return m.Classification.LogLoss
+	}
+	return m.Regression.RMSE
+}
+
+func (t task) measure(margins, targets []float64) *Metrics {
+	m := &Metrics{Rows: int64(len(margins))}
+	if t.loss.Classifies {
+		m.Classification = new(metrics.Classify(margins, targets))
+	} else {
+		m.Regression = new(metrics.Regress(margins, targets))
+	}
+	return m
+}
+
+// Evaluate scores a model on labelled files. It also returns notes for the user.
+func Evaluate(ctx context.Context, m *model.Model, data []string, options dataset.Options) (_ *Metrics, notes []string, err error) {
+	s, err := newScorer(m)
+	if err != nil {
+		return nil, nil, err
+	}
+	files, err := dataset.Find(data)
+	if err != nil {
+		return nil, nil, err
+	}
+	var all scores
+	err = dataset.Scan(ctx, files, options,
+		func(b *dataset.Block, out *scores) error { return s.score(b, out, true) },
+		func(_ *dataset.Block, out *scores) error { all.append(out); return nil })
+	if err != nil {
+		return nil, nil, err
+	}
+	if len(all.margins) == 0 {
+		return nil, nil, noRows(data)
+	}
+	return s.measure(all.margins, all.targets), all.notes(m.Input), nil
+}
+
+// validate scores the model, and the best constant, on the unseen rows.
+func (t *training) validate() error {
+	if t.unseen == nil {
+		return nil
+	}
+	summary := &t.summary
+	s, err := newScorer(summary.Model)
+	if err != nil {
+		return err
+	}
+	var mine, some scores
+	if err := t.unseen.Each(func(b *dataset.Block) error {
+		defer mine.append(&some)
+		return s.score(b, &some, true)
+	}); err != nil {
+		return err
+	}
+	margins, _, err := collective.AllgatherAppend(t.ctx, t.comm, nil, mine.margins)
+	if err != nil {
+		return err
+	}
+	targets, _, err := collective.AllgatherAppend(t.ctx, t.comm, nil, mine.targets)
+	if err != nil {
+		return err
+	}
+	counts := []int64{mine.Outside, mine.Zero}
+	if err := collective.Allreduce(t.ctx, t.comm, counts, collective.Sum); err != nil {
+		return err
+	}
+	if t.Holdout == 0 {
+		summary.Notes = append(summary.Notes, strangers{counts[0], counts[1]}.notes(s.input)...)
+	}
+	summary.Metrics = s.measure(margins, targets)
+
+	constant := t.meanTarget
+	if s.loss.Classifies {
+		constant = math.Log((1 + constant) / (1 - constant))
+	}
+	for i := range margins {
+		margins[i] = constant
+	}
+	if summary.Baseline = s.measure(margins, targets); summary.Baseline.loss() < summary.Metrics.loss() {
+		summary.Notes = append(summary.Notes, fmt.Sprintf(
+			"a constant predicts the unseen rows better than the model does; try penalties stronger than --l2 %.3g", summary.L2))
+	}
+	return nil
+}

@@ -1,0 +1,239 @@
+package job
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/io/dataset"
+	"github.com/ringopt/ringopt/io/model"
+	"github.com/ringopt/ringopt/io/trace"
+	"github.com/ringopt/ringopt/solvers/method"
+	"github.com/ringopt/ringopt/solvers/objective"
+	"github.com/ringopt/ringopt/spmd"
+	"github.com/ringopt/ringopt/spmd/internal/load"
+)
+
+// A training is one rank's state in Train.
+type training struct {
+	Options
+	ctx     context.Context
+	comm    *collective.Comm
+	began   time.Time
+	summary Summary
+
+	traced, warm bool
+	initial      *model.Model
+	task         task
+	shard        *load.Shard
+	unseen       *load.Table
+	meanTarget   float64
+	steps        []trace.Step
+	result       method.Result
+}
+
+// Train fits a model. Every rank calls it, from inside spmd.Run. A run that
+// stalls or is interrupted is no error: see [Summary.Complete].
+func Train(ctx context.Context, comm *collective.Comm, options Options) (*Summary, error) {
+	if err := options.Check(); err != nil {
+		return nil, err
+	}
+	defer comm.SetPurpose(comm.SetPurpose(collective.Setup))
+	options.Threads = cmp.Or(options.Threads, spmd.Cores(ctx))
+	t := &training{Options: options, ctx: ctx, comm: comm, began: time.Now()}
+	for _, step := range []func() error{t.load, t.solve, t.save, t.validate, t.account} {
+		if err := step(); err != nil {
+			return nil, err
+		}
+	}
+	return &t.summary, nil
+}
+
+func (t *training) load() (err error) {
+	if t.traced, t.warm, err = t.agree(t.ctx, t.comm); err != nil {
+		return err
+	}
+	data, err := load.NewPlan(t.ctx, t.comm, t.Data, t.Seed)
+	if err != nil {
+		return err
+	}
+	validation, err := load.NewPlan(t.ctx, t.comm, t.Validate, t.Seed)
+	if err != nil {
+		return err
+	}
+	if t.comm.Rank() == 0 {
+		if err := checkOutputs(slices.Concat(data.Files(), validation.Files()), t.Output, t.Trace); err != nil {
+			return err
+		}
+		if t.warm {
+			if t.initial, err = model.Load(t.Init); err != nil {
+				return err
+			}
+		}
+	}
+	table, err := t.read(data, t.Data)
+	if err != nil {
+		return err
+	}
+	if t.task, err = chooseTask(table, t.Loss, t.Positive); err != nil {
+		return err
+	}
+	if len(t.Validate) > 0 {
+		if t.unseen, err = t.read(validation, t.Validate); err != nil {
+			return err
+		}
+		if err := t.task.accepts(t.unseen); err != nil {
+			return err
+		}
+	} else if t.Holdout > 0 {
+		held := int64(math.Round(t.Holdout * float64(table.Rows)))
+		if held == 0 || held == table.Rows {
+			return fmt.Errorf("--holdout %v of %d rows leaves one side empty; choose a share nearer 0.5, or none", t.Holdout, table.Rows)
+		}
+		t.unseen = table.Split(held)
+	}
+	if t.shard, err = table.Encode(t.ctx, t.comm, t.task.target); err != nil {
+		return err
+	}
+	return t.describe(table.Rows)
+}
+
+func (t *training) read(plan *load.Plan, patterns []string) (*load.Table, error) {
+	table, err := plan.Read(t.ctx, t.comm, dataset.Options{LabelMap: t.LabelMap, Threads: t.Threads})
+	if err == nil && table.Rows == 0 {
+		return nil, noRows(patterns)
+	}
+	return table, err
+}
+
+func noRows(patterns []string) error {
+	return fmt.Errorf("%s: there are no rows; check the path, and that the data is complete", strings.Join(patterns, ", "))
+}
+
+// describe fills in the summary's Setup.
+func (t *training) describe(rows int64) error {
+	total := []float64{kernel.Sum(t.shard.Labels)}
+	if err := collective.Allreduce(t.ctx, t.comm, total, collective.Sum); err != nil {
+		return err
+	}
+	if t.meanTarget = total[0] / float64(rows); t.task.classes != nil && math.Abs(t.meanTarget) == 1 {
+		return errors.New("the rows left for training have one class only; lower --holdout, or change --seed")
+	}
+	m, err := t.method()
+	s := &t.summary.Setup
+	*s = Setup{
+		Solver: m.Name, Loss: t.task.loss.Name, Intercept: !t.NoIntercept,
+		Rows: rows, Features: len(t.shard.Indices), Nonzeros: t.shard.Nonzeros,
+		Ranks: t.comm.Size(), Threads: t.Threads, Transport: t.comm.Transport(), Kernels: kernel.Name(),
+		LoadSeconds: time.Since(t.began).Seconds(),
+	}
+	if s.L2, s.L1 = t.penalties(float64(rows)); s.Ranks == 1 {
+		s.Transport = "none"
+	}
+	if t.task.classes != nil {
+		s.Positive = t.task.classes[1].Text
+	}
+	if s.Features == 0 {
+		t.summary.Notes = append(t.summary.Notes, "no row has a feature, so the model is a constant")
+	}
+	if t.OnLoad != nil {
+		t.OnLoad(*s)
+	}
+	return err
+}
+
+func (t *training) solve() error {
+	m, _ := t.method() // checked already
+	options := method.Options{
+		Tolerance: t.Tolerance, MaxPasses: t.MaxPasses, MaxRounds: t.MaxRounds, BatchRows: t.BatchRows,
+		Seed: t.Seed, Threads: t.Threads, Settings: t.Settings,
+		Poll: func() (interrupted, expired bool) {
+			return t.Interrupted != nil && t.Interrupted(), t.MaxTime > 0 && time.Since(t.began) >= t.MaxTime
+		},
+	}
+	var err error
+	if t.warm {
+		if options.Resume, err = t.warmStart(); err != nil {
+			return err
+		}
+	}
+	// Tracing is off the clock.
+	start := time.Now()
+	options.Observe = func(p method.Progress) error {
+		if t.OnProgress != nil {
+			t.OnProgress(p)
+		}
+		if !t.traced {
+			return nil
+		}
+		paused := time.Now()
+		value, bytes, err := p.Measure()
+		t.steps = append(t.steps, trace.Step{
+			Iteration: p.Iteration, Passes: p.Passes, Rounds: p.Rounds, BytesSent: bytes, Seconds: paused.Sub(start).Seconds(),
+			Objective: known(value), Gap: known(p.Gap), BatchRows: p.BatchRows, Solver: m.Name, Ranks: t.comm.Size(),
+		})
+		start = start.Add(time.Since(paused))
+		return err
+	}
+	s := &t.summary
+	problem := objective.Problem{X: t.shard.X, Labels: t.shard.Labels, Loss: t.task.loss, L2: s.L2, L1: s.L1, Intercept: s.Intercept}
+	t.result, err = m.Run(t.ctx, t.comm, problem, options)
+	if overflow, ok := errors.AsType[*objective.OverflowError](err); ok {
+		index := t.shard.Indices[slices.Index(t.shard.Columns, uint32(overflow.Column))]
+		return fmt.Errorf("%s: the values of feature %d overflow when squared; divide them by a constant", strings.Join(t.Data, ", "), index)
+	}
+	r := &t.result
+	s.SolveSeconds, s.Status, s.Reason = time.Since(start).Seconds(), r.Status, r.Reason
+	s.Objective, s.Gap, s.Iterations, s.Passes = known(r.Value), known(r.Gap), r.Iteration, r.Passes
+	return err
+}
+
+// save writes the model before anything else can go wrong.
+func (t *training) save() error {
+	if t.comm.Rank() != 0 && t.unseen == nil {
+		return nil
+	}
+	s := &t.summary
+	s.Model = t.model()
+	if s.NonzeroWeights = len(s.Model.Weights); t.comm.Rank() != 0 {
+		return nil
+	}
+	if s.Path = t.Output; s.Path != "" {
+		if !s.Complete() {
+			s.Path += PartialSuffix
+		}
+		if err := s.Model.Save(s.Path); err != nil {
+			return err
+		}
+	}
+	if t.Trace == "" {
+		return nil
+	}
+	return trace.Save(t.Trace, t.steps)
+}
+
+// account adds up the ranks' costs.
+func (t *training) account() error {
+	s, ledger := &t.summary, t.result.Ledger
+	s.RoundsByPurpose = map[string]int64{}
+	for _, purpose := range []collective.Purpose{collective.Setup, collective.Method, collective.Preconditioner, collective.Certificate} {
+		s.RoundsByPurpose[purpose.String()] = ledger.ByPurpose(purpose).Rounds
+	}
+	totals := []int64{0, peakMemory(), 0}
+	if s.Rounds, totals[0] = method.Spent(ledger); t.comm.Rank() == 0 {
+		totals[2] = int64(s.NonzeroWeights)
+	} else {
+		s.Model = nil
+	}
+	err := collective.Allreduce(t.ctx, t.comm, totals, collective.Sum)
+	s.BytesSent, s.PeakRSSBytes, s.NonzeroWeights = totals[0], totals[1], int(totals[2])
+	s.TotalSeconds = time.Since(t.began).Seconds()
+	return err
+}

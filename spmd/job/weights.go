@@ -1,0 +1,63 @@
+package job
+
+import (
+	"fmt"
+	"strconv"
+
+	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/io/model"
+	"github.com/ringopt/ringopt/solvers/method"
+)
+
+// model names the solver's weights.
+func (t *training) model() *model.Model {
+	s, w, indices := &t.summary, t.result.W, t.shard.Indices
+	m := &model.Model{
+		Loss: s.Loss, Input: model.Input{Format: model.LIBSVM},
+		Training: model.Training{Solver: s.Solver, Status: string(s.Status), L2: s.L2, L1: s.L1, Rows: s.Rows, Objective: s.Objective, Gap: s.Gap},
+		Features: make([]string, 0, len(indices)), Weights: make([]float64, 0, len(indices)),
+	}
+	for _, class := range t.task.classes {
+		m.Classes = append(m.Classes, class.Text)
+	}
+	if s.Intercept {
+		m.Intercept = &w[len(w)-1]
+	}
+	if len(indices) > 0 {
+		m.Input.LowestIndex, m.Input.HighestIndex = indices[0], indices[len(indices)-1]
+	}
+	for k, index := range indices {
+		if weight := w[t.shard.Columns[k]]; weight != 0 {
+			m.Features, m.Weights = append(m.Features, strconv.FormatUint(index, 10)), append(m.Weights, weight)
+		}
+	}
+	return m
+}
+
+// warmStart gives every rank the weights of rank 0's initial model, matched to
+// the features by name. A warm start begins on all the rows.
+func (t *training) warmStart() (method.State, error) {
+	w := make([]float64, len(t.shard.Indices)+1)
+	if t.initial != nil {
+		theirs, err := taskOf(t.initial)
+		if err != nil {
+			return method.State{}, fmt.Errorf("%s: %w", t.Init, err)
+		}
+		if len(theirs.classes) != len(t.task.classes) {
+			return method.State{}, fmt.Errorf("%s has the %s loss, whose weights mean nothing to the %s loss; leave out --init", t.Init, theirs.loss.Name, t.task.loss.Name)
+		}
+		scorer, err := t.initial.Scorer()
+		if err != nil {
+			return method.State{}, fmt.Errorf("%s: %w", t.Init, err)
+		}
+		sign := 1.0
+		if theirs.classes != nil && t.task.target(theirs.classes[1]) == -1 && t.task.target(theirs.classes[0]) == 1 {
+			sign = -1
+		}
+		for k, index := range t.shard.Indices {
+			w[t.shard.Columns[k]] = sign * scorer.Weight(index)
+		}
+		w[len(w)-1] = sign * scorer.Margin(nil, nil)
+	}
+	return method.State{W: w, BatchRows: t.summary.Rows}, collective.Broadcast(t.ctx, t.comm, w, 0)
+}
