@@ -1,0 +1,75 @@
+// Package harness holds what the benchmark programs share.
+package harness
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"runtime"
+	"slices"
+	"strings"
+	"time"
+)
+
+// Main builds ringopt in a scratch folder, describes the machine, and runs body.
+func Main(body func(ringopt, scratch string) error) {
+	if err := run(body); err != nil {
+		fmt.Fprintln(os.Stderr, err)
+		os.Exit(1)
+	}
+}
+
+func run(body func(ringopt, scratch string) error) error {
+	scratch, err := os.MkdirTemp("", "ringopt-bench")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(scratch)
+	ringopt := filepath.Join(scratch, "ringopt")
+	if _, _, err := Run(time.Hour, "go", "build", "-o", ringopt, "github.com/ringopt/ringopt/cmd/ringopt"); err != nil {
+		return err
+	}
+	cpu := runtime.GOARCH
+	info, _ := os.ReadFile("/proc/cpuinfo") // absent on other systems
+	if match := regexp.MustCompile(`model name\s*: (.*)`).FindSubmatch(info); match != nil {
+		cpu = string(match[1])
+	}
+	fmt.Printf("%s, %d cores, %s\n", cpu, runtime.NumCPU(), runtime.Version())
+	return body(ringopt, scratch)
+}
+
+// Version returns the version of an installed Debian package.
+func Version(name string) string {
+	out, _, err := Run(time.Minute, "dpkg-query", "-W", "-f=${Version}", name)
+	if err != nil {
+		return "of unknown version"
+	}
+	return string(out)
+}
+
+// Run runs a command for at most limit, and returns its output and wall time.
+func Run(limit time.Duration, command ...string) (stdout []byte, seconds float64, err error) {
+	ctx, cancel := context.WithTimeout(context.Background(), limit)
+	defer cancel()
+	var stderr bytes.Buffer
+	cmd := exec.CommandContext(ctx, command[0], command[1:]...)
+	cmd.Stderr, cmd.WaitDelay = &stderr, time.Second
+	start := time.Now()
+	if stdout, err = cmd.Output(); err != nil {
+		if ctx.Err() != nil {
+			err = ctx.Err()
+		}
+		err = fmt.Errorf("%s: %w\n%s", strings.Join(command, " "), err, stderr.Bytes())
+	}
+	return stdout, time.Since(start).Seconds(), err
+}
+
+// Median returns the middle value, or the mean of the middle two.
+func Median(values []float64) float64 {
+	sorted := slices.Sorted(slices.Values(values))
+	return (sorted[len(sorted)/2] + sorted[(len(sorted)-1)/2]) / 2
+}

@@ -1,0 +1,63 @@
+package workload
+
+import (
+	"math"
+	"math/rand/v2"
+)
+
+func label(random *rand.Rand, margin float64) bool { return random.Float64()*(1+math.Exp(-margin)) < 1 }
+
+func tall(w *writer, share float64) error { return gaussian(w, int(1.5e6*share), 28, 0.8) }
+
+func illcond(w *writer, share float64) error {
+	return gaussian(w, int(20000*share), 1000, math.Exp2(-1./500))
+}
+
+// gaussian draws columns whose correlation is rho^|i-j|, and logistic labels.
+func gaussian(w *writer, rows, columns int, rho float64) error {
+	random := rand.New(rand.NewPCG(1, uint64(columns)))
+	truth := make([]float64, columns)
+	for j := range truth {
+		truth[j] = random.NormFloat64() * 2 / math.Sqrt(float64(columns))
+	}
+	for range rows {
+		x, margin := random.NormFloat64(), 0.0
+		for j, weight := range truth {
+			x = rho*x + math.Sqrt(1-rho*rho)*random.NormFloat64()
+			w.entry(j, x)
+			margin += weight * x
+		}
+		w.endRow(label(random, margin))
+	}
+	return nil
+}
+
+// clicks draws 25 one-hot fields, each with 1.6 times the levels of the one
+// before, whose frequencies follow Zipf's law.
+func clicks(w *writer, share float64) error {
+	type field struct {
+		first  int
+		levels []int
+		draw   *rand.Zipf
+	}
+	random := rand.New(rand.NewPCG(1, 2))
+	var fields []field
+	var truth []float64
+	for f := range 25 {
+		n := int(4 * math.Pow(1.6, float64(f)))
+		fields = append(fields, field{len(truth), random.Perm(n), rand.NewZipf(random, 1.1, 1, uint64(n-1))})
+		for range n {
+			truth = append(truth, 0.4*random.NormFloat64())
+		}
+	}
+	for range int(2e6 * share) {
+		margin := -1.0
+		for _, f := range fields {
+			j := f.first + f.levels[f.draw.Uint64()]
+			w.entry(j, 1)
+			margin += truth[j]
+		}
+		w.endRow(label(random, margin))
+	}
+	return nil
+}
