@@ -14,7 +14,10 @@ func sumAVX2(x []float64) float64
 func axpyAVX2(dst []float64, a float64, x []float64, y []float64)
 
 //go:noescape
-func axpyDotAVX2(dst []float64, a float64, x []float64, y []float64, z []float64) float64
+func scaleAVX2(dst []float64, a float64, x []float64)
+
+//go:noescape
+func multiplyAVX2(dst []float64, x []float64, y []float64)
 
 //go:noescape
 func addFloat64AVX2(dst []float64, x []float64, y []float64)

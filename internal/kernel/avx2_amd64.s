@@ -120,29 +120,29 @@ test3:
 // func axpyAVX2(dst []float64, a float64, x []float64, y []float64)
 // Requires: AVX, AVX2, FMA3, SSE2
 TEXT ·axpyAVX2(SB), NOSPLIT, $0-80
-	MOVQ         dst_base+0(FP), AX
+	MOVQ         y_base+56(FP), AX
 	MOVQ         x_base+32(FP), CX
-	MOVQ         y_base+56(FP), DX
 	MOVSD        a+24(FP), X0
 	VBROADCASTSD X0, Y0
+	MOVQ         dst_base+0(FP), DX
 	XORQ         BX, BX
 	MOVQ         dst_len+8(FP), SI
 	LEAQ         -16(SI), DI
 	JMP          test1
 
 loop1:
-	VMOVUPD     (DX)(BX*8), Y1
+	VMOVUPD     (AX)(BX*8), Y1
 	VFMADD231PD (CX)(BX*8), Y0, Y1
-	VMOVUPD     Y1, (AX)(BX*8)
-	VMOVUPD     32(DX)(BX*8), Y1
+	VMOVUPD     Y1, (DX)(BX*8)
+	VMOVUPD     32(AX)(BX*8), Y1
 	VFMADD231PD 32(CX)(BX*8), Y0, Y1
-	VMOVUPD     Y1, 32(AX)(BX*8)
-	VMOVUPD     64(DX)(BX*8), Y1
+	VMOVUPD     Y1, 32(DX)(BX*8)
+	VMOVUPD     64(AX)(BX*8), Y1
 	VFMADD231PD 64(CX)(BX*8), Y0, Y1
-	VMOVUPD     Y1, 64(AX)(BX*8)
-	VMOVUPD     96(DX)(BX*8), Y1
+	VMOVUPD     Y1, 64(DX)(BX*8)
+	VMOVUPD     96(AX)(BX*8), Y1
 	VFMADD231PD 96(CX)(BX*8), Y0, Y1
-	VMOVUPD     Y1, 96(AX)(BX*8)
+	VMOVUPD     Y1, 96(DX)(BX*8)
 	ADDQ        $0x00000010, BX
 
 test1:
@@ -152,9 +152,9 @@ test1:
 	JMP  test2
 
 loop2:
-	VMOVUPD     (DX)(BX*8), Y1
+	VMOVUPD     (AX)(BX*8), Y1
 	VFMADD231PD (CX)(BX*8), Y0, Y1
-	VMOVUPD     Y1, (AX)(BX*8)
+	VMOVUPD     Y1, (DX)(BX*8)
 	ADDQ        $0x00000004, BX
 
 test2:
@@ -164,9 +164,9 @@ test2:
 	JMP  test3
 
 loop3:
-	VMOVSD      (DX)(BX*8), X1
+	VMOVSD      (AX)(BX*8), X1
 	VFMADD231SD (CX)(BX*8), X0, X1
-	VMOVSD      X1, (AX)(BX*8)
+	VMOVSD      X1, (DX)(BX*8)
 	ADDQ        $0x00000001, BX
 
 test3:
@@ -175,80 +175,117 @@ test3:
 	VZEROUPPER
 	RET
 
-// func axpyDotAVX2(dst []float64, a float64, x []float64, y []float64, z []float64) float64
-// Requires: AVX, AVX2, FMA3, SSE2
-TEXT ·axpyDotAVX2(SB), NOSPLIT, $0-112
-	MOVQ         dst_base+0(FP), AX
-	MOVQ         x_base+32(FP), CX
-	MOVQ         y_base+56(FP), DX
+// func scaleAVX2(dst []float64, a float64, x []float64)
+// Requires: AVX, AVX2, SSE2
+TEXT ·scaleAVX2(SB), NOSPLIT, $0-56
+	MOVQ         x_base+32(FP), AX
 	MOVSD        a+24(FP), X0
 	VBROADCASTSD X0, Y0
-	MOVQ         z_base+80(FP), BX
-	MOVQ         dst_len+8(FP), SI
-	XORQ         DI, DI
-	VXORPD       Y1, Y1, Y1
-	VXORPD       Y2, Y2, Y2
-	VXORPD       Y3, Y3, Y3
-	VXORPD       Y4, Y4, Y4
-	LEAQ         -16(SI), R8
+	MOVQ         dst_base+0(FP), CX
+	XORQ         DX, DX
+	MOVQ         dst_len+8(FP), BX
+	LEAQ         -16(BX), SI
 	JMP          test1
 
 loop1:
-	VMOVUPD     (DX)(DI*8), Y5
-	VFMADD231PD (CX)(DI*8), Y0, Y5
-	VMOVUPD     Y5, (AX)(DI*8)
-	VFMADD231PD (BX)(DI*8), Y5, Y1
-	VMOVUPD     32(DX)(DI*8), Y5
-	VFMADD231PD 32(CX)(DI*8), Y0, Y5
-	VMOVUPD     Y5, 32(AX)(DI*8)
-	VFMADD231PD 32(BX)(DI*8), Y5, Y2
-	VMOVUPD     64(DX)(DI*8), Y5
-	VFMADD231PD 64(CX)(DI*8), Y0, Y5
-	VMOVUPD     Y5, 64(AX)(DI*8)
-	VFMADD231PD 64(BX)(DI*8), Y5, Y3
-	VMOVUPD     96(DX)(DI*8), Y5
-	VFMADD231PD 96(CX)(DI*8), Y0, Y5
-	VMOVUPD     Y5, 96(AX)(DI*8)
-	VFMADD231PD 96(BX)(DI*8), Y5, Y4
-	ADDQ        $0x00000010, DI
+	VMOVUPD (AX)(DX*8), Y1
+	VMULPD  Y0, Y1, Y1
+	VMOVUPD Y1, (CX)(DX*8)
+	VMOVUPD 32(AX)(DX*8), Y1
+	VMULPD  Y0, Y1, Y1
+	VMOVUPD Y1, 32(CX)(DX*8)
+	VMOVUPD 64(AX)(DX*8), Y1
+	VMULPD  Y0, Y1, Y1
+	VMOVUPD Y1, 64(CX)(DX*8)
+	VMOVUPD 96(AX)(DX*8), Y1
+	VMULPD  Y0, Y1, Y1
+	VMOVUPD Y1, 96(CX)(DX*8)
+	ADDQ    $0x00000010, DX
 
 test1:
-	CMPQ DI, R8
+	CMPQ DX, SI
 	JLE  loop1
-	LEAQ -4(SI), R8
+	LEAQ -4(BX), SI
 	JMP  test2
 
 loop2:
-	VMOVUPD     (DX)(DI*8), Y5
-	VFMADD231PD (CX)(DI*8), Y0, Y5
-	VMOVUPD     Y5, (AX)(DI*8)
-	VFMADD231PD (BX)(DI*8), Y5, Y1
-	ADDQ        $0x00000004, DI
+	VMOVUPD (AX)(DX*8), Y1
+	VMULPD  Y0, Y1, Y1
+	VMOVUPD Y1, (CX)(DX*8)
+	ADDQ    $0x00000004, DX
 
 test2:
-	CMPQ         DI, R8
-	JLE          loop2
-	VADDPD       Y2, Y1, Y1
-	VADDPD       Y3, Y1, Y1
-	VADDPD       Y4, Y1, Y1
-	VEXTRACTF128 $0x01, Y1, X2
-	VADDPD       X1, X2, X2
-	VHADDPD      X2, X2, X2
-	LEAQ         -1(SI), SI
-	JMP          test3
+	CMPQ DX, SI
+	JLE  loop2
+	LEAQ -1(BX), BX
+	JMP  test3
 
 loop3:
-	VMOVSD      (DX)(DI*8), X1
-	VFMADD231SD (CX)(DI*8), X0, X1
-	VMOVSD      X1, (AX)(DI*8)
-	VFMADD231SD (BX)(DI*8), X1, X2
-	ADDQ        $0x00000001, DI
+	VMOVSD (AX)(DX*8), X1
+	VMULSD X0, X1, X1
+	VMOVSD X1, (CX)(DX*8)
+	ADDQ   $0x00000001, DX
 
 test3:
-	CMPQ  DI, SI
-	JLE   loop3
+	CMPQ DX, BX
+	JLE  loop3
 	VZEROUPPER
-	MOVSD X2, ret+104(FP)
+	RET
+
+// func multiplyAVX2(dst []float64, x []float64, y []float64)
+// Requires: AVX
+TEXT ·multiplyAVX2(SB), NOSPLIT, $0-72
+	MOVQ x_base+24(FP), AX
+	MOVQ y_base+48(FP), CX
+	MOVQ dst_base+0(FP), DX
+	XORQ BX, BX
+	MOVQ dst_len+8(FP), SI
+	LEAQ -16(SI), DI
+	JMP  test1
+
+loop1:
+	VMOVUPD (AX)(BX*8), Y0
+	VMULPD  (CX)(BX*8), Y0, Y0
+	VMOVUPD Y0, (DX)(BX*8)
+	VMOVUPD 32(AX)(BX*8), Y0
+	VMULPD  32(CX)(BX*8), Y0, Y0
+	VMOVUPD Y0, 32(DX)(BX*8)
+	VMOVUPD 64(AX)(BX*8), Y0
+	VMULPD  64(CX)(BX*8), Y0, Y0
+	VMOVUPD Y0, 64(DX)(BX*8)
+	VMOVUPD 96(AX)(BX*8), Y0
+	VMULPD  96(CX)(BX*8), Y0, Y0
+	VMOVUPD Y0, 96(DX)(BX*8)
+	ADDQ    $0x00000010, BX
+
+test1:
+	CMPQ BX, DI
+	JLE  loop1
+	LEAQ -4(SI), DI
+	JMP  test2
+
+loop2:
+	VMOVUPD (AX)(BX*8), Y0
+	VMULPD  (CX)(BX*8), Y0, Y0
+	VMOVUPD Y0, (DX)(BX*8)
+	ADDQ    $0x00000004, BX
+
+test2:
+	CMPQ BX, DI
+	JLE  loop2
+	LEAQ -1(SI), SI
+	JMP  test3
+
+loop3:
+	VMOVSD (AX)(BX*8), X0
+	VMULSD (CX)(BX*8), X0, X0
+	VMOVSD X0, (DX)(BX*8)
+	ADDQ   $0x00000001, BX
+
+test3:
+	CMPQ BX, SI
+	JLE  loop3
+	VZEROUPPER
 	RET
 
 // func addFloat64AVX2(dst []float64, x []float64, y []float64)
@@ -964,7 +1001,7 @@ test4:
 	RET
 
 // func sparseMarginsAVX2(out []float64, starts []int64, columns []uint32, values []float64, w []float64)
-// Requires: AVX, FMA3
+// Requires: AVX, FMA3, MMX+
 TEXT ·sparseMarginsAVX2(SB), NOSPLIT, $0-120
 	MOVQ out_base+0(FP), AX
 	MOVQ columns_base+48(FP), CX
@@ -973,18 +1010,136 @@ TEXT ·sparseMarginsAVX2(SB), NOSPLIT, $0-120
 	MOVQ out_len+8(FP), SI
 	MOVQ starts_base+24(FP), DI
 	XORQ R8, R8
+	MOVQ w_len+104(FP), R9
+	CMPQ R9, $0x00010000
+	JL   near
+	MOVQ (DI)(SI*8), R9
+	ADDQ $0x000000a0, R9
+	MOVQ columns_len+56(FP), R10
+	CMPQ R9, R10
+	JG   near
+	MOVQ w_base+96(FP), R9
+	MOVQ columns_base+48(FP), R10
 	LEAQ -1(SI), SI
 	JMP  test1
 
 loop1:
+	MOVQ   (DI)(R8*8), R11
+	MOVQ   8(DI)(R8*8), R12
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	LEAQ   -8(R12), R13
+	JMP    test2
+
+loop2:
+	MOVL        640(R10)(R11*4), R14
+	PREFETCHT0  (R9)(R14*8)
+	MOVL        644(R10)(R11*4), R14
+	PREFETCHT0  (R9)(R14*8)
+	MOVL        648(R10)(R11*4), R14
+	PREFETCHT0  (R9)(R14*8)
+	MOVL        652(R10)(R11*4), R14
+	PREFETCHT0  (R9)(R14*8)
+	MOVL        (CX)(R11*4), R14
+	VMOVSD      (BX)(R14*8), X2
+	MOVL        4(CX)(R11*4), R14
+	VMOVHPD     (BX)(R14*8), X2, X2
+	MOVL        8(CX)(R11*4), R14
+	VMOVSD      (BX)(R14*8), X3
+	MOVL        12(CX)(R11*4), R14
+	VMOVHPD     (BX)(R14*8), X3, X3
+	VINSERTF128 $0x01, X3, Y2, Y2
+	VFMADD231PD (DX)(R11*8), Y2, Y0
+	MOVL        656(R10)(R11*4), R14
+	PREFETCHT0  (R9)(R14*8)
+	MOVL        660(R10)(R11*4), R14
+	PREFETCHT0  (R9)(R14*8)
+	MOVL        664(R10)(R11*4), R14
+	PREFETCHT0  (R9)(R14*8)
+	MOVL        668(R10)(R11*4), R14
+	PREFETCHT0  (R9)(R14*8)
+	MOVL        16(CX)(R11*4), R14
+	VMOVSD      (BX)(R14*8), X3
+	MOVL        20(CX)(R11*4), R14
+	VMOVHPD     (BX)(R14*8), X3, X3
+	MOVL        24(CX)(R11*4), R14
+	VMOVSD      (BX)(R14*8), X2
+	MOVL        28(CX)(R11*4), R14
+	VMOVHPD     (BX)(R14*8), X2, X2
+	VINSERTF128 $0x01, X2, Y3, Y3
+	VFMADD231PD 32(DX)(R11*8), Y3, Y1
+	ADDQ        $0x00000008, R11
+
+test2:
+	CMPQ R11, R13
+	JLE  loop2
+	LEAQ -4(R12), R13
+	JMP  test3
+
+loop3:
+	MOVL        640(R10)(R11*4), R14
+	PREFETCHT0  (R9)(R14*8)
+	MOVL        644(R10)(R11*4), R14
+	PREFETCHT0  (R9)(R14*8)
+	MOVL        648(R10)(R11*4), R14
+	PREFETCHT0  (R9)(R14*8)
+	MOVL        652(R10)(R11*4), R14
+	PREFETCHT0  (R9)(R14*8)
+	MOVL        (CX)(R11*4), R14
+	VMOVSD      (BX)(R14*8), X4
+	MOVL        4(CX)(R11*4), R14
+	VMOVHPD     (BX)(R14*8), X4, X4
+	MOVL        8(CX)(R11*4), R14
+	VMOVSD      (BX)(R14*8), X2
+	MOVL        12(CX)(R11*4), R14
+	VMOVHPD     (BX)(R14*8), X2, X2
+	VINSERTF128 $0x01, X2, Y4, Y4
+	VFMADD231PD (DX)(R11*8), Y4, Y0
+	ADDQ        $0x00000004, R11
+
+test3:
+	CMPQ         R11, R13
+	JLE          loop3
+	VADDPD       Y1, Y0, Y0
+	VEXTRACTF128 $0x01, Y0, X1
+	VADDPD       X0, X1, X1
+	VHADDPD      X1, X1, X1
+	LEAQ         -1(R12), R12
+	JMP          test4
+
+loop4:
+	MOVL        640(R10)(R11*4), R13
+	PREFETCHT0  (R9)(R13*8)
+	MOVL        (CX)(R11*4), R13
+	VMOVSD      (BX)(R13*8), X0
+	VFMADD231SD (DX)(R11*8), X0, X1
+	ADDQ        $0x00000001, R11
+
+test4:
+	CMPQ   R11, R12
+	JLE    loop4
+	VMOVSD X1, (AX)(R8*8)
+	ADDQ   $0x00000001, R8
+
+test1:
+	CMPQ R8, SI
+	JLE  loop1
+	VZEROUPPER
+	RET
+
+near:
+	LEAQ -1(SI), SI
+	JMP  test5
+
+loop5:
 	MOVQ   (DI)(R8*8), R9
 	MOVQ   8(DI)(R8*8), R10
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	LEAQ   -8(R10), R11
-	JMP    test2
+	JMP    test6
 
-loop2:
+loop6:
 	MOVL        (CX)(R9*4), R12
 	VMOVSD      (BX)(R12*8), X2
 	MOVL        4(CX)(R9*4), R12
@@ -1007,13 +1162,13 @@ loop2:
 	VFMADD231PD 32(DX)(R9*8), Y3, Y1
 	ADDQ        $0x00000008, R9
 
-test2:
+test6:
 	CMPQ R9, R11
-	JLE  loop2
+	JLE  loop6
 	LEAQ -4(R10), R11
-	JMP  test3
+	JMP  test7
 
-loop3:
+loop7:
 	MOVL        (CX)(R9*4), R12
 	VMOVSD      (BX)(R12*8), X4
 	MOVL        4(CX)(R9*4), R12
@@ -1026,36 +1181,36 @@ loop3:
 	VFMADD231PD (DX)(R9*8), Y4, Y0
 	ADDQ        $0x00000004, R9
 
-test3:
+test7:
 	CMPQ         R9, R11
-	JLE          loop3
+	JLE          loop7
 	VADDPD       Y1, Y0, Y0
 	VEXTRACTF128 $0x01, Y0, X1
 	VADDPD       X0, X1, X1
 	VHADDPD      X1, X1, X1
 	LEAQ         -1(R10), R10
-	JMP          test4
+	JMP          test8
 
-loop4:
+loop8:
 	MOVL        (CX)(R9*4), R11
 	VMOVSD      (BX)(R11*8), X0
 	VFMADD231SD (DX)(R9*8), X0, X1
 	ADDQ        $0x00000001, R9
 
-test4:
+test8:
 	CMPQ   R9, R10
-	JLE    loop4
+	JLE    loop8
 	VMOVSD X1, (AX)(R8*8)
 	ADDQ   $0x00000001, R8
 
-test1:
+test5:
 	CMPQ R8, SI
-	JLE  loop1
+	JLE  loop5
 	VZEROUPPER
 	RET
 
 // func sparseAccumulateAVX2(g []float64, starts []int64, columns []uint32, values []float64, a []float64)
-// Requires: AVX, FMA3
+// Requires: AVX, FMA3, MMX+
 TEXT ·sparseAccumulateAVX2(SB), NOSPLIT, $0-120
 	MOVQ g_base+0(FP), AX
 	MOVQ columns_base+48(FP), CX
@@ -1064,17 +1219,91 @@ TEXT ·sparseAccumulateAVX2(SB), NOSPLIT, $0-120
 	MOVQ a_len+104(FP), SI
 	MOVQ starts_base+24(FP), DI
 	XORQ R8, R8
+	MOVQ g_len+8(FP), R9
+	CMPQ R9, $0x00010000
+	JL   near
+	MOVQ (DI)(SI*8), R9
+	ADDQ $0x000000a0, R9
+	MOVQ columns_len+56(FP), R10
+	CMPQ R9, R10
+	JG   near
+	MOVQ g_base+0(FP), R9
+	MOVQ columns_base+48(FP), R10
 	LEAQ -1(SI), SI
 	JMP  test1
 
 loop1:
+	MOVQ   (DI)(R8*8), R11
+	MOVQ   8(DI)(R8*8), R12
+	VMOVSD (BX)(R8*8), X0
+	LEAQ   -4(R12), R13
+	JMP    test2
+
+loop2:
+	MOVL        640(R10)(R11*4), R14
+	PREFETCHT0  (R9)(R14*8)
+	MOVL        (CX)(R11*4), R14
+	VMOVSD      (AX)(R14*8), X1
+	VFMADD231SD (DX)(R11*8), X0, X1
+	VMOVSD      X1, (AX)(R14*8)
+	MOVL        644(R10)(R11*4), R14
+	PREFETCHT0  (R9)(R14*8)
+	MOVL        4(CX)(R11*4), R14
+	VMOVSD      (AX)(R14*8), X1
+	VFMADD231SD 8(DX)(R11*8), X0, X1
+	VMOVSD      X1, (AX)(R14*8)
+	MOVL        648(R10)(R11*4), R14
+	PREFETCHT0  (R9)(R14*8)
+	MOVL        8(CX)(R11*4), R14
+	VMOVSD      (AX)(R14*8), X1
+	VFMADD231SD 16(DX)(R11*8), X0, X1
+	VMOVSD      X1, (AX)(R14*8)
+	MOVL        652(R10)(R11*4), R14
+	PREFETCHT0  (R9)(R14*8)
+	MOVL        12(CX)(R11*4), R14
+	VMOVSD      (AX)(R14*8), X1
+	VFMADD231SD 24(DX)(R11*8), X0, X1
+	VMOVSD      X1, (AX)(R14*8)
+	ADDQ        $0x00000004, R11
+
+test2:
+	CMPQ R11, R13
+	JLE  loop2
+	LEAQ -1(R12), R12
+	JMP  test3
+
+loop3:
+	MOVL        640(R10)(R11*4), R13
+	PREFETCHT0  (R9)(R13*8)
+	MOVL        (CX)(R11*4), R13
+	VMOVSD      (AX)(R13*8), X1
+	VFMADD231SD (DX)(R11*8), X0, X1
+	VMOVSD      X1, (AX)(R13*8)
+	ADDQ        $0x00000001, R11
+
+test3:
+	CMPQ R11, R12
+	JLE  loop3
+	ADDQ $0x00000001, R8
+
+test1:
+	CMPQ R8, SI
+	JLE  loop1
+	VZEROUPPER
+	RET
+
+near:
+	LEAQ -1(SI), SI
+	JMP  test4
+
+loop4:
 	MOVQ   (DI)(R8*8), R9
 	MOVQ   8(DI)(R8*8), R10
 	VMOVSD (BX)(R8*8), X0
 	LEAQ   -4(R10), R11
-	JMP    test2
+	JMP    test5
 
-loop2:
+loop5:
 	MOVL        (CX)(R9*4), R12
 	VMOVSD      (AX)(R12*8), X1
 	VFMADD231SD (DX)(R9*8), X0, X1
@@ -1093,32 +1322,32 @@ loop2:
 	VMOVSD      X1, (AX)(R12*8)
 	ADDQ        $0x00000004, R9
 
-test2:
+test5:
 	CMPQ R9, R11
-	JLE  loop2
+	JLE  loop5
 	LEAQ -1(R10), R10
-	JMP  test3
+	JMP  test6
 
-loop3:
+loop6:
 	MOVL        (CX)(R9*4), R11
 	VMOVSD      (AX)(R11*8), X1
 	VFMADD231SD (DX)(R9*8), X0, X1
 	VMOVSD      X1, (AX)(R11*8)
 	ADDQ        $0x00000001, R9
 
-test3:
+test6:
 	CMPQ R9, R10
-	JLE  loop3
+	JLE  loop6
 	ADDQ $0x00000001, R8
 
-test1:
+test4:
 	CMPQ R8, SI
-	JLE  loop1
+	JLE  loop4
 	VZEROUPPER
 	RET
 
 // func sparseMarginsSquaresAVX2(out []float64, starts []int64, columns []uint32, values []float64, w []float64)
-// Requires: AVX, FMA3
+// Requires: AVX, FMA3, MMX+
 TEXT ·sparseMarginsSquaresAVX2(SB), NOSPLIT, $0-120
 	MOVQ out_base+0(FP), AX
 	MOVQ columns_base+48(FP), CX
@@ -1127,18 +1356,144 @@ TEXT ·sparseMarginsSquaresAVX2(SB), NOSPLIT, $0-120
 	MOVQ out_len+8(FP), SI
 	MOVQ starts_base+24(FP), DI
 	XORQ R8, R8
+	MOVQ w_len+104(FP), R9
+	CMPQ R9, $0x00010000
+	JL   near
+	MOVQ (DI)(SI*8), R9
+	ADDQ $0x000000a0, R9
+	MOVQ columns_len+56(FP), R10
+	CMPQ R9, R10
+	JG   near
+	MOVQ w_base+96(FP), R9
+	MOVQ columns_base+48(FP), R10
 	LEAQ -1(SI), SI
 	JMP  test1
 
 loop1:
+	MOVQ   (DI)(R8*8), R11
+	MOVQ   8(DI)(R8*8), R12
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	LEAQ   -8(R12), R13
+	JMP    test2
+
+loop2:
+	MOVL        640(R10)(R11*4), R14
+	PREFETCHT0  (R9)(R14*8)
+	MOVL        644(R10)(R11*4), R14
+	PREFETCHT0  (R9)(R14*8)
+	MOVL        648(R10)(R11*4), R14
+	PREFETCHT0  (R9)(R14*8)
+	MOVL        652(R10)(R11*4), R14
+	PREFETCHT0  (R9)(R14*8)
+	MOVL        (CX)(R11*4), R14
+	VMOVSD      (BX)(R14*8), X2
+	MOVL        4(CX)(R11*4), R14
+	VMOVHPD     (BX)(R14*8), X2, X2
+	MOVL        8(CX)(R11*4), R14
+	VMOVSD      (BX)(R14*8), X3
+	MOVL        12(CX)(R11*4), R14
+	VMOVHPD     (BX)(R14*8), X3, X3
+	VINSERTF128 $0x01, X3, Y2, Y2
+	VMOVUPD     (DX)(R11*8), Y3
+	VMULPD      Y3, Y3, Y3
+	VFMADD231PD Y3, Y2, Y0
+	MOVL        656(R10)(R11*4), R14
+	PREFETCHT0  (R9)(R14*8)
+	MOVL        660(R10)(R11*4), R14
+	PREFETCHT0  (R9)(R14*8)
+	MOVL        664(R10)(R11*4), R14
+	PREFETCHT0  (R9)(R14*8)
+	MOVL        668(R10)(R11*4), R14
+	PREFETCHT0  (R9)(R14*8)
+	MOVL        16(CX)(R11*4), R14
+	VMOVSD      (BX)(R14*8), X4
+	MOVL        20(CX)(R11*4), R14
+	VMOVHPD     (BX)(R14*8), X4, X4
+	MOVL        24(CX)(R11*4), R14
+	VMOVSD      (BX)(R14*8), X2
+	MOVL        28(CX)(R11*4), R14
+	VMOVHPD     (BX)(R14*8), X2, X2
+	VINSERTF128 $0x01, X2, Y4, Y4
+	VMOVUPD     32(DX)(R11*8), Y3
+	VMULPD      Y3, Y3, Y3
+	VFMADD231PD Y3, Y4, Y1
+	ADDQ        $0x00000008, R11
+
+test2:
+	CMPQ R11, R13
+	JLE  loop2
+	LEAQ -4(R12), R13
+	JMP  test3
+
+loop3:
+	MOVL        640(R10)(R11*4), R14
+	PREFETCHT0  (R9)(R14*8)
+	MOVL        644(R10)(R11*4), R14
+	PREFETCHT0  (R9)(R14*8)
+	MOVL        648(R10)(R11*4), R14
+	PREFETCHT0  (R9)(R14*8)
+	MOVL        652(R10)(R11*4), R14
+	PREFETCHT0  (R9)(R14*8)
+	MOVL        (CX)(R11*4), R14
+	VMOVSD      (BX)(R14*8), X5
+	MOVL        4(CX)(R11*4), R14
+	VMOVHPD     (BX)(R14*8), X5, X5
+	MOVL        8(CX)(R11*4), R14
+	VMOVSD      (BX)(R14*8), X2
+	MOVL        12(CX)(R11*4), R14
+	VMOVHPD     (BX)(R14*8), X2, X2
+	VINSERTF128 $0x01, X2, Y5, Y5
+	VMOVUPD     (DX)(R11*8), Y3
+	VMULPD      Y3, Y3, Y3
+	VFMADD231PD Y3, Y5, Y0
+	ADDQ        $0x00000004, R11
+
+test3:
+	CMPQ         R11, R13
+	JLE          loop3
+	VADDPD       Y1, Y0, Y0
+	VEXTRACTF128 $0x01, Y0, X1
+	VADDPD       X0, X1, X1
+	VHADDPD      X1, X1, X1
+	LEAQ         -1(R12), R12
+	JMP          test4
+
+loop4:
+	MOVL        640(R10)(R11*4), R13
+	PREFETCHT0  (R9)(R13*8)
+	VMOVSD      (DX)(R11*8), X0
+	VMULSD      X0, X0, X0
+	MOVL        (CX)(R11*4), R13
+	VMOVSD      (BX)(R13*8), X2
+	VFMADD231SD X0, X2, X1
+	ADDQ        $0x00000001, R11
+
+test4:
+	CMPQ   R11, R12
+	JLE    loop4
+	VMOVSD X1, (AX)(R8*8)
+	ADDQ   $0x00000001, R8
+
+test1:
+	CMPQ R8, SI
+	JLE  loop1
+	VZEROUPPER
+	RET
+
+near:
+	LEAQ -1(SI), SI
+	JMP  test5
+
+loop5:
 	MOVQ   (DI)(R8*8), R9
 	MOVQ   8(DI)(R8*8), R10
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	LEAQ   -8(R10), R11
-	JMP    test2
+	JMP    test6
 
-loop2:
+loop6:
 	MOVL        (CX)(R9*4), R12
 	VMOVSD      (BX)(R12*8), X2
 	MOVL        4(CX)(R9*4), R12
@@ -1165,13 +1520,13 @@ loop2:
 	VFMADD231PD Y3, Y4, Y1
 	ADDQ        $0x00000008, R9
 
-test2:
+test6:
 	CMPQ R9, R11
-	JLE  loop2
+	JLE  loop6
 	LEAQ -4(R10), R11
-	JMP  test3
+	JMP  test7
 
-loop3:
+loop7:
 	MOVL        (CX)(R9*4), R12
 	VMOVSD      (BX)(R12*8), X5
 	MOVL        4(CX)(R9*4), R12
@@ -1186,17 +1541,17 @@ loop3:
 	VFMADD231PD Y3, Y5, Y0
 	ADDQ        $0x00000004, R9
 
-test3:
+test7:
 	CMPQ         R9, R11
-	JLE          loop3
+	JLE          loop7
 	VADDPD       Y1, Y0, Y0
 	VEXTRACTF128 $0x01, Y0, X1
 	VADDPD       X0, X1, X1
 	VHADDPD      X1, X1, X1
 	LEAQ         -1(R10), R10
-	JMP          test4
+	JMP          test8
 
-loop4:
+loop8:
 	VMOVSD      (DX)(R9*8), X0
 	VMULSD      X0, X0, X0
 	MOVL        (CX)(R9*4), R11
@@ -1204,20 +1559,20 @@ loop4:
 	VFMADD231SD X0, X2, X1
 	ADDQ        $0x00000001, R9
 
-test4:
+test8:
 	CMPQ   R9, R10
-	JLE    loop4
+	JLE    loop8
 	VMOVSD X1, (AX)(R8*8)
 	ADDQ   $0x00000001, R8
 
-test1:
+test5:
 	CMPQ R8, SI
-	JLE  loop1
+	JLE  loop5
 	VZEROUPPER
 	RET
 
 // func sparseAccumulateSquaresAVX2(g []float64, starts []int64, columns []uint32, values []float64, a []float64)
-// Requires: AVX, FMA3
+// Requires: AVX, FMA3, MMX+
 TEXT ·sparseAccumulateSquaresAVX2(SB), NOSPLIT, $0-120
 	MOVQ g_base+0(FP), AX
 	MOVQ columns_base+48(FP), CX
@@ -1226,17 +1581,101 @@ TEXT ·sparseAccumulateSquaresAVX2(SB), NOSPLIT, $0-120
 	MOVQ a_len+104(FP), SI
 	MOVQ starts_base+24(FP), DI
 	XORQ R8, R8
+	MOVQ g_len+8(FP), R9
+	CMPQ R9, $0x00010000
+	JL   near
+	MOVQ (DI)(SI*8), R9
+	ADDQ $0x000000a0, R9
+	MOVQ columns_len+56(FP), R10
+	CMPQ R9, R10
+	JG   near
+	MOVQ g_base+0(FP), R9
+	MOVQ columns_base+48(FP), R10
 	LEAQ -1(SI), SI
 	JMP  test1
 
 loop1:
+	MOVQ   (DI)(R8*8), R11
+	MOVQ   8(DI)(R8*8), R12
+	VMOVSD (BX)(R8*8), X0
+	LEAQ   -4(R12), R13
+	JMP    test2
+
+loop2:
+	MOVL        640(R10)(R11*4), R14
+	PREFETCHT0  (R9)(R14*8)
+	MOVL        (CX)(R11*4), R14
+	VMOVSD      (AX)(R14*8), X1
+	VMOVSD      (DX)(R11*8), X2
+	VMULSD      X2, X2, X2
+	VFMADD231SD X2, X0, X1
+	VMOVSD      X1, (AX)(R14*8)
+	MOVL        644(R10)(R11*4), R14
+	PREFETCHT0  (R9)(R14*8)
+	MOVL        4(CX)(R11*4), R14
+	VMOVSD      (AX)(R14*8), X1
+	VMOVSD      8(DX)(R11*8), X2
+	VMULSD      X2, X2, X2
+	VFMADD231SD X2, X0, X1
+	VMOVSD      X1, (AX)(R14*8)
+	MOVL        648(R10)(R11*4), R14
+	PREFETCHT0  (R9)(R14*8)
+	MOVL        8(CX)(R11*4), R14
+	VMOVSD      (AX)(R14*8), X1
+	VMOVSD      16(DX)(R11*8), X2
+	VMULSD      X2, X2, X2
+	VFMADD231SD X2, X0, X1
+	VMOVSD      X1, (AX)(R14*8)
+	MOVL        652(R10)(R11*4), R14
+	PREFETCHT0  (R9)(R14*8)
+	MOVL        12(CX)(R11*4), R14
+	VMOVSD      (AX)(R14*8), X1
+	VMOVSD      24(DX)(R11*8), X2
+	VMULSD      X2, X2, X2
+	VFMADD231SD X2, X0, X1
+	VMOVSD      X1, (AX)(R14*8)
+	ADDQ        $0x00000004, R11
+
+test2:
+	CMPQ R11, R13
+	JLE  loop2
+	LEAQ -1(R12), R12
+	JMP  test3
+
+loop3:
+	MOVL        640(R10)(R11*4), R13
+	PREFETCHT0  (R9)(R13*8)
+	MOVL        (CX)(R11*4), R13
+	VMOVSD      (AX)(R13*8), X1
+	VMOVSD      (DX)(R11*8), X2
+	VMULSD      X2, X2, X2
+	VFMADD231SD X2, X0, X1
+	VMOVSD      X1, (AX)(R13*8)
+	ADDQ        $0x00000001, R11
+
+test3:
+	CMPQ R11, R12
+	JLE  loop3
+	ADDQ $0x00000001, R8
+
+test1:
+	CMPQ R8, SI
+	JLE  loop1
+	VZEROUPPER
+	RET
+
+near:
+	LEAQ -1(SI), SI
+	JMP  test4
+
+loop4:
 	MOVQ   (DI)(R8*8), R9
 	MOVQ   8(DI)(R8*8), R10
 	VMOVSD (BX)(R8*8), X0
 	LEAQ   -4(R10), R11
-	JMP    test2
+	JMP    test5
 
-loop2:
+loop5:
 	MOVL        (CX)(R9*4), R12
 	VMOVSD      (AX)(R12*8), X1
 	VMOVSD      (DX)(R9*8), X2
@@ -1263,13 +1702,13 @@ loop2:
 	VMOVSD      X1, (AX)(R12*8)
 	ADDQ        $0x00000004, R9
 
-test2:
+test5:
 	CMPQ R9, R11
-	JLE  loop2
+	JLE  loop5
 	LEAQ -1(R10), R10
-	JMP  test3
+	JMP  test6
 
-loop3:
+loop6:
 	MOVL        (CX)(R9*4), R11
 	VMOVSD      (AX)(R11*8), X1
 	VMOVSD      (DX)(R9*8), X2
@@ -1278,19 +1717,19 @@ loop3:
 	VMOVSD      X1, (AX)(R11*8)
 	ADDQ        $0x00000001, R9
 
-test3:
+test6:
 	CMPQ R9, R10
-	JLE  loop3
+	JLE  loop6
 	ADDQ $0x00000001, R8
 
-test1:
+test4:
 	CMPQ R8, SI
-	JLE  loop1
+	JLE  loop4
 	VZEROUPPER
 	RET
 
 // func sparseMarginsOnesAVX2(out []float64, starts []int64, columns []uint32, values []float64, w []float64)
-// Requires: AVX
+// Requires: AVX, MMX+
 TEXT ·sparseMarginsOnesAVX2(SB), NOSPLIT, $0-120
 	MOVQ out_base+0(FP), AX
 	MOVQ columns_base+48(FP), CX
@@ -1299,18 +1738,135 @@ TEXT ·sparseMarginsOnesAVX2(SB), NOSPLIT, $0-120
 	MOVQ out_len+8(FP), BX
 	MOVQ starts_base+24(FP), SI
 	XORQ DI, DI
+	MOVQ w_len+104(FP), R8
+	CMPQ R8, $0x00010000
+	JL   near
+	MOVQ (SI)(BX*8), R8
+	ADDQ $0x000000a0, R8
+	MOVQ columns_len+56(FP), R9
+	CMPQ R8, R9
+	JG   near
+	MOVQ w_base+96(FP), R8
+	MOVQ columns_base+48(FP), R9
 	LEAQ -1(BX), BX
 	JMP  test1
 
 loop1:
+	MOVQ   (SI)(DI*8), R10
+	MOVQ   8(SI)(DI*8), R11
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	LEAQ   -8(R11), R12
+	JMP    test2
+
+loop2:
+	MOVL        640(R9)(R10*4), R13
+	PREFETCHT0  (R8)(R13*8)
+	MOVL        644(R9)(R10*4), R13
+	PREFETCHT0  (R8)(R13*8)
+	MOVL        648(R9)(R10*4), R13
+	PREFETCHT0  (R8)(R13*8)
+	MOVL        652(R9)(R10*4), R13
+	PREFETCHT0  (R8)(R13*8)
+	MOVL        (CX)(R10*4), R13
+	VMOVSD      (DX)(R13*8), X2
+	MOVL        4(CX)(R10*4), R13
+	VMOVHPD     (DX)(R13*8), X2, X2
+	MOVL        8(CX)(R10*4), R13
+	VMOVSD      (DX)(R13*8), X3
+	MOVL        12(CX)(R10*4), R13
+	VMOVHPD     (DX)(R13*8), X3, X3
+	VINSERTF128 $0x01, X3, Y2, Y2
+	VADDPD      Y2, Y0, Y0
+	MOVL        656(R9)(R10*4), R13
+	PREFETCHT0  (R8)(R13*8)
+	MOVL        660(R9)(R10*4), R13
+	PREFETCHT0  (R8)(R13*8)
+	MOVL        664(R9)(R10*4), R13
+	PREFETCHT0  (R8)(R13*8)
+	MOVL        668(R9)(R10*4), R13
+	PREFETCHT0  (R8)(R13*8)
+	MOVL        16(CX)(R10*4), R13
+	VMOVSD      (DX)(R13*8), X3
+	MOVL        20(CX)(R10*4), R13
+	VMOVHPD     (DX)(R13*8), X3, X3
+	MOVL        24(CX)(R10*4), R13
+	VMOVSD      (DX)(R13*8), X2
+	MOVL        28(CX)(R10*4), R13
+	VMOVHPD     (DX)(R13*8), X2, X2
+	VINSERTF128 $0x01, X2, Y3, Y3
+	VADDPD      Y3, Y1, Y1
+	ADDQ        $0x00000008, R10
+
+test2:
+	CMPQ R10, R12
+	JLE  loop2
+	LEAQ -4(R11), R12
+	JMP  test3
+
+loop3:
+	MOVL        640(R9)(R10*4), R13
+	PREFETCHT0  (R8)(R13*8)
+	MOVL        644(R9)(R10*4), R13
+	PREFETCHT0  (R8)(R13*8)
+	MOVL        648(R9)(R10*4), R13
+	PREFETCHT0  (R8)(R13*8)
+	MOVL        652(R9)(R10*4), R13
+	PREFETCHT0  (R8)(R13*8)
+	MOVL        (CX)(R10*4), R13
+	VMOVSD      (DX)(R13*8), X4
+	MOVL        4(CX)(R10*4), R13
+	VMOVHPD     (DX)(R13*8), X4, X4
+	MOVL        8(CX)(R10*4), R13
+	VMOVSD      (DX)(R13*8), X2
+	MOVL        12(CX)(R10*4), R13
+	VMOVHPD     (DX)(R13*8), X2, X2
+	VINSERTF128 $0x01, X2, Y4, Y4
+	VADDPD      Y4, Y0, Y0
+	ADDQ        $0x00000004, R10
+
+test3:
+	CMPQ         R10, R12
+	JLE          loop3
+	VADDPD       Y1, Y0, Y0
+	VEXTRACTF128 $0x01, Y0, X1
+	VADDPD       X0, X1, X1
+	VHADDPD      X1, X1, X1
+	LEAQ         -1(R11), R11
+	JMP          test4
+
+loop4:
+	MOVL       640(R9)(R10*4), R12
+	PREFETCHT0 (R8)(R12*8)
+	MOVL       (CX)(R10*4), R12
+	VADDSD     (DX)(R12*8), X1, X1
+	ADDQ       $0x00000001, R10
+
+test4:
+	CMPQ   R10, R11
+	JLE    loop4
+	VMOVSD X1, (AX)(DI*8)
+	ADDQ   $0x00000001, DI
+
+test1:
+	CMPQ DI, BX
+	JLE  loop1
+	VZEROUPPER
+	RET
+
+near:
+	LEAQ -1(BX), BX
+	JMP  test5
+
+loop5:
 	MOVQ   (SI)(DI*8), R8
 	MOVQ   8(SI)(DI*8), R9
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	LEAQ   -8(R9), R10
-	JMP    test2
+	JMP    test6
 
-loop2:
+loop6:
 	MOVL        (CX)(R8*4), R11
 	VMOVSD      (DX)(R11*8), X2
 	MOVL        4(CX)(R8*4), R11
@@ -1333,13 +1889,13 @@ loop2:
 	VADDPD      Y3, Y1, Y1
 	ADDQ        $0x00000008, R8
 
-test2:
+test6:
 	CMPQ R8, R10
-	JLE  loop2
+	JLE  loop6
 	LEAQ -4(R9), R10
-	JMP  test3
+	JMP  test7
 
-loop3:
+loop7:
 	MOVL        (CX)(R8*4), R11
 	VMOVSD      (DX)(R11*8), X4
 	MOVL        4(CX)(R8*4), R11
@@ -1352,35 +1908,35 @@ loop3:
 	VADDPD      Y4, Y0, Y0
 	ADDQ        $0x00000004, R8
 
-test3:
+test7:
 	CMPQ         R8, R10
-	JLE          loop3
+	JLE          loop7
 	VADDPD       Y1, Y0, Y0
 	VEXTRACTF128 $0x01, Y0, X1
 	VADDPD       X0, X1, X1
 	VHADDPD      X1, X1, X1
 	LEAQ         -1(R9), R9
-	JMP          test4
+	JMP          test8
 
-loop4:
+loop8:
 	MOVL   (CX)(R8*4), R10
 	VADDSD (DX)(R10*8), X1, X1
 	ADDQ   $0x00000001, R8
 
-test4:
+test8:
 	CMPQ   R8, R9
-	JLE    loop4
+	JLE    loop8
 	VMOVSD X1, (AX)(DI*8)
 	ADDQ   $0x00000001, DI
 
-test1:
+test5:
 	CMPQ DI, BX
-	JLE  loop1
+	JLE  loop5
 	VZEROUPPER
 	RET
 
 // func sparseAccumulateOnesAVX2(g []float64, starts []int64, columns []uint32, values []float64, a []float64)
-// Requires: AVX
+// Requires: AVX, MMX+
 TEXT ·sparseAccumulateOnesAVX2(SB), NOSPLIT, $0-120
 	MOVQ g_base+0(FP), AX
 	MOVQ columns_base+48(FP), CX
@@ -1389,17 +1945,91 @@ TEXT ·sparseAccumulateOnesAVX2(SB), NOSPLIT, $0-120
 	MOVQ a_len+104(FP), BX
 	MOVQ starts_base+24(FP), SI
 	XORQ DI, DI
+	MOVQ g_len+8(FP), R8
+	CMPQ R8, $0x00010000
+	JL   near
+	MOVQ (SI)(BX*8), R8
+	ADDQ $0x000000a0, R8
+	MOVQ columns_len+56(FP), R9
+	CMPQ R8, R9
+	JG   near
+	MOVQ g_base+0(FP), R8
+	MOVQ columns_base+48(FP), R9
 	LEAQ -1(BX), BX
 	JMP  test1
 
 loop1:
+	MOVQ   (SI)(DI*8), R10
+	MOVQ   8(SI)(DI*8), R11
+	VMOVSD (DX)(DI*8), X0
+	LEAQ   -4(R11), R12
+	JMP    test2
+
+loop2:
+	MOVL       640(R9)(R10*4), R13
+	PREFETCHT0 (R8)(R13*8)
+	MOVL       (CX)(R10*4), R13
+	VMOVSD     (AX)(R13*8), X1
+	VADDSD     X0, X1, X1
+	VMOVSD     X1, (AX)(R13*8)
+	MOVL       644(R9)(R10*4), R13
+	PREFETCHT0 (R8)(R13*8)
+	MOVL       4(CX)(R10*4), R13
+	VMOVSD     (AX)(R13*8), X1
+	VADDSD     X0, X1, X1
+	VMOVSD     X1, (AX)(R13*8)
+	MOVL       648(R9)(R10*4), R13
+	PREFETCHT0 (R8)(R13*8)
+	MOVL       8(CX)(R10*4), R13
+	VMOVSD     (AX)(R13*8), X1
+	VADDSD     X0, X1, X1
+	VMOVSD     X1, (AX)(R13*8)
+	MOVL       652(R9)(R10*4), R13
+	PREFETCHT0 (R8)(R13*8)
+	MOVL       12(CX)(R10*4), R13
+	VMOVSD     (AX)(R13*8), X1
+	VADDSD     X0, X1, X1
+	VMOVSD     X1, (AX)(R13*8)
+	ADDQ       $0x00000004, R10
+
+test2:
+	CMPQ R10, R12
+	JLE  loop2
+	LEAQ -1(R11), R11
+	JMP  test3
+
+loop3:
+	MOVL       640(R9)(R10*4), R12
+	PREFETCHT0 (R8)(R12*8)
+	MOVL       (CX)(R10*4), R12
+	VMOVSD     (AX)(R12*8), X1
+	VADDSD     X0, X1, X1
+	VMOVSD     X1, (AX)(R12*8)
+	ADDQ       $0x00000001, R10
+
+test3:
+	CMPQ R10, R11
+	JLE  loop3
+	ADDQ $0x00000001, DI
+
+test1:
+	CMPQ DI, BX
+	JLE  loop1
+	VZEROUPPER
+	RET
+
+near:
+	LEAQ -1(BX), BX
+	JMP  test4
+
+loop4:
 	MOVQ   (SI)(DI*8), R8
 	MOVQ   8(SI)(DI*8), R9
 	VMOVSD (DX)(DI*8), X0
 	LEAQ   -4(R9), R10
-	JMP    test2
+	JMP    test5
 
-loop2:
+loop5:
 	MOVL   (CX)(R8*4), R11
 	VMOVSD (AX)(R11*8), X1
 	VADDSD X0, X1, X1
@@ -1418,27 +2048,27 @@ loop2:
 	VMOVSD X1, (AX)(R11*8)
 	ADDQ   $0x00000004, R8
 
-test2:
+test5:
 	CMPQ R8, R10
-	JLE  loop2
+	JLE  loop5
 	LEAQ -1(R9), R9
-	JMP  test3
+	JMP  test6
 
-loop3:
+loop6:
 	MOVL   (CX)(R8*4), R10
 	VMOVSD (AX)(R10*8), X1
 	VADDSD X0, X1, X1
 	VMOVSD X1, (AX)(R10*8)
 	ADDQ   $0x00000001, R8
 
-test3:
+test6:
 	CMPQ R8, R9
-	JLE  loop3
+	JLE  loop6
 	ADDQ $0x00000001, DI
 
-test1:
+test4:
 	CMPQ DI, BX
-	JLE  loop1
+	JLE  loop4
 	VZEROUPPER
 	RET
 

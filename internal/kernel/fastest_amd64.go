@@ -8,7 +8,7 @@ func fastest() set {
 	}
 	return set{
 		name: "avx2",
-		dot:  dotAVX2, sum: sumAVX2, axpy: axpyAVX2, axpyDot: axpyDotAVX2,
+		dot:  dotAVX2, sum: sumAVX2, axpy: axpyAVX2, scale: scaleAVX2, multiply: multiplyAVX2,
 		addFloat64:       addWithTail(addFloat64AVX2),
 		addFloat32:       addWithTail(addFloat32AVX2),
 		addInt64:         addWithTail(addInt64AVX2),

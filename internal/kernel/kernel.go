@@ -28,10 +28,11 @@ type (
 type set struct {
 	name string
 
-	dot     func(x, y []float64) float64
-	sum     func(x []float64) float64
-	axpy    func(dst []float64, a float64, x, y []float64)
-	axpyDot func(dst []float64, a float64, x, y, z []float64) float64
+	dot      func(x, y []float64) float64
+	sum      func(x []float64) float64
+	scale    func(dst []float64, a float64, x []float64)
+	multiply func(dst, x, y []float64)
+	axpy     func(dst []float64, a float64, x, y []float64)
 
 	addFloat64 func(dst, x, y []float64)
 	addFloat32 func(dst, x, y []float32)
@@ -47,7 +48,7 @@ type set struct {
 
 var portable = set{
 	name: "go",
-	dot:  dotGo, sum: sumGo, axpy: axpyGo, axpyDot: axpyDotGo,
+	dot:  dotGo, sum: sumGo, axpy: axpyGo, scale: scaleGo, multiply: multiplyGo,
 	addFloat64: addGo[float64], addFloat32: addGo[float32], addInt64: addGo[int64],
 	denseMargins:     [...]denseFunc{denseMarginsGo, denseMarginsSquaresGo},
 	denseAccumulate:  [...]denseFunc{denseAccumulateGo, denseAccumulateSquaresGo},

@@ -41,14 +41,15 @@ func same(t *testing.T, what string, got, want []float64) {
 func TestVectors(t *testing.T) {
 	eachSet(t, func(t *testing.T, rng *rand.Rand) {
 		for n := range 80 {
-			x, y, z := whole(rng, n), whole(rng, n), whole(rng, n)
-			var dot, sum, after float64
+			x, y := whole(rng, n), whole(rng, n)
+			var dot, sum float64
+			scaled, product := make([]float64, n), make([]float64, n)
 			axpy, added := make([]float64, n), make([]float64, n)
 			x32, xInt := make([]float32, n), make([]int64, n)
 			for i := range n {
 				dot, sum = dot+x[i]*y[i], sum+x[i]
 				axpy[i], added[i] = 3*x[i]+y[i], x[i]+y[i]
-				after += axpy[i] * z[i]
+				scaled[i], product[i] = 3*x[i], x[i]*y[i]
 				x32[i], xInt[i] = float32(x[i]), int64(x[i])
 			}
 			if Dot(x, y) != dot || Sum(x) != sum {
@@ -59,10 +60,10 @@ func TestVectors(t *testing.T) {
 			same(t, "Axpy", dst, axpy)
 			AddFloat64(dst, x, y)
 			same(t, "AddFloat64", dst, added)
-			if got := AxpyDot(y, 3, x, y, z); got != after {
-				t.Fatalf("n=%d: AxpyDot %v, want %v", n, got, after)
-			}
-			same(t, "AxpyDot", y, axpy)
+			Scale(dst, 3, x)
+			same(t, "Scale", dst, scaled)
+			Multiply(y, x, y)
+			same(t, "Multiply", y, product)
 			AddFloat32(x32, x32, x32)
 			AddInt64(xInt, xInt, xInt)
 			for i := range n {

@@ -15,10 +15,16 @@ func Axpy(dst []float64, a float64, x, y []float64) {
 	active.axpy(dst, a, x, y)
 }
 
-// AxpyDot is Axpy followed by Dot(dst, z), in one sweep. z must not be dst.
-func AxpyDot(dst []float64, a float64, x, y, z []float64) float64 {
-	need(len(x) == len(dst) && len(y) == len(dst) && len(z) == len(dst))
-	return active.axpyDot(dst, a, x, y, z)
+// Scale sets dst = a*x. dst may be x.
+func Scale(dst []float64, a float64, x []float64) {
+	need(len(x) == len(dst))
+	active.scale(dst, a, x)
+}
+
+// Multiply sets dst = x * y, element by element. dst may be x or y.
+func Multiply(dst, x, y []float64) {
+	need(len(x) == len(dst) && len(y) == len(dst))
+	active.multiply(dst, x, y)
 }
 
 // AddFloat64 sets dst = x + y. dst may be x or y.
@@ -68,9 +74,17 @@ func axpyGo(dst []float64, a float64, x, y []float64) {
 	}
 }
 
-func axpyDotGo(dst []float64, a float64, x, y, z []float64) float64 {
-	axpyGo(dst, a, x, y)
-	return dotGo(dst, z)
+func scaleGo(dst []float64, a float64, x []float64) {
+	for i, v := range x[:len(dst)] {
+		dst[i] = a * v
+	}
+}
+
+func multiplyGo(dst, x, y []float64) {
+	x, y = x[:len(dst)], y[:len(dst)]
+	for i := range dst {
+		dst[i] = x[i] * y[i]
+	}
 }
 
 func addGo[T float64 | float32 | int64](dst, x, y []T) {

@@ -7,13 +7,16 @@ import "unsafe"
 const hugeBytes = 2 << 20
 
 // Make is make([]T, n).
-func Make[T float64 | int64 | uint32 | int32](n int) []T {
-	x := make([]T, n)
+func Make[T float64 | float32 | int64 | uint32 | int32](n int) []T {
 	var element T
-	if size := n * int(unsafe.Sizeof(element)); size >= 2*hugeBytes {
-		memory := unsafe.Slice((*byte)(unsafe.Pointer(&x[0])), size)
-		memory = memory[-uintptr(unsafe.Pointer(&x[0]))%hugeBytes:]
-		advise(memory[:len(memory)/hugeBytes*hugeBytes])
+	size := n * int(unsafe.Sizeof(element))
+	if size < hugeBytes/2 {
+		return make([]T, n)
 	}
-	return x
+	// The slack around the aligned pages is never touched, and so costs no memory.
+	size = (size + hugeBytes/2) / hugeBytes * hugeBytes
+	memory := make([]byte, size+hugeBytes+hugeBytes/2)
+	memory = memory[-uintptr(unsafe.Pointer(&memory[0]))%hugeBytes:]
+	advise(memory[:size])
+	return unsafe.Slice((*T)(unsafe.Pointer(&memory[0])), n)
 }

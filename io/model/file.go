@@ -10,13 +10,14 @@ import (
 	"io/fs"
 	"math"
 	"os"
-	"slices"
+	"runtime"
 	"strconv"
 	"strings"
 
 	"github.com/zeebo/xxh3"
 
 	"github.com/ringopt/ringopt/internal/atomicfile"
+	"github.com/ringopt/ringopt/internal/parallel"
 )
 
 const (
@@ -40,21 +41,30 @@ type document struct {
 // checksum covers the values that scoring depends on, and not their spelling,
 // so that a model survives a JSON formatter or a change of line endings.
 func (m *Model) checksum() string {
-	var data []byte
-	number := func(x uint64) { data = binary.LittleEndian.AppendUint64(data, x) }
+	hash, data := xxh3.New(), []byte(nil)
+	number := func(x uint64) {
+		if len(data) > 1<<14 {
+			hash.Write(data)
+			data = data[:0]
+		}
+		data = binary.LittleEndian.AppendUint64(data, x)
+	}
 	for _, list := range [][]string{{m.Loss, m.Input.Format}, m.Classes, m.Features} {
 		number(uint64(len(list)))
 		for _, text := range list {
-			data = append(binary.AppendUvarint(data, uint64(len(text))), text...)
+			number(uint64(len(text)))
+			data = append(data, text...)
 		}
 	}
+	// Adding 0 turns -0, which a formatter may not keep, into 0.
 	for _, w := range m.Weights {
 		number(math.Float64bits(w + 0))
 	}
 	if m.Intercept != nil {
 		number(math.Float64bits(*m.Intercept + 0))
 	}
-	return fmt.Sprintf("%016x", xxh3.Hash(data))
+	hash.Write(data)
+	return fmt.Sprintf("%016x", hash.Sum64())
 }
 
 // Encode writes the model as JSON. Equal models give equal bytes.
@@ -68,24 +78,47 @@ func (m *Model) Encode(w io.Writer) error {
 	if err != nil {
 		return err
 	}
-	// The two long lists are written by hand, at a third of the cost.
-	text = slices.Grow(bytes.TrimSuffix(text, []byte("\n}")), 36*len(m.Weights))
-	text = appendList(text, "features", m.Features, appendName)
-	text = appendList(text, "weights", m.Weights, func(text []byte, w float64) []byte { return strconv.AppendFloat(text, w, 'g', -1, 64) })
-	_, err = w.Write(append(text, "\n}\n"...))
+	if _, err := w.Write(bytes.TrimSuffix(text, []byte("\n}"))); err != nil {
+		return err
+	}
+	if err := writeList(w, "features", m.Features, appendName); err != nil {
+		return err
+	}
+	if err := writeList(w, "weights", m.Weights, appendWeight); err != nil {
+		return err
+	}
+	_, err = io.WriteString(w, "\n}\n")
 	return err
 }
 
-func appendList[T any](text []byte, key string, list []T, appendItem func([]byte, T) []byte) []byte {
-	text = fmt.Appendf(text, ",\n  %q: [", key)
-	for i, item := range list {
-		if i > 0 {
-			text = append(text, ',')
+// writeList formats a list on all cores, a piece each at a time: a million
+// weights take as long to format as several passes over their data.
+func writeList[T any](w io.Writer, key string, list []T, appendItem func([]byte, T) []byte) error {
+	const pieceItems = 1 << 14
+	_, err := fmt.Fprintf(w, ",\n  %q: [", key)
+	pieces := make([][]byte, min(runtime.GOMAXPROCS(0), 1+len(list)/pieceItems))
+	for first := 0; first < len(list) && err == nil; first += len(pieces) * pieceItems {
+		parallel.Do(len(pieces), func(k int) {
+			text, lo := pieces[k][:0], first+k*pieceItems
+			for i := lo; i < min(lo+pieceItems, len(list)); i++ {
+				if i > 0 {
+					text = append(text, ',')
+				}
+				text = appendItem(text, list[i])
+			}
+			pieces[k] = text
+		})
+		for k := 0; k < len(pieces) && err == nil; k++ {
+			_, err = w.Write(pieces[k])
 		}
-		text = appendItem(text, item)
 	}
-	return append(text, ']')
+	if err == nil {
+		_, err = io.WriteString(w, "]")
+	}
+	return err
 }
+
+func appendWeight(text []byte, w float64) []byte { return strconv.AppendFloat(text, w, 'g', -1, 64) }
 
 func appendName(text []byte, name string) []byte {
 	if strings.ContainsFunc(name, func(r rune) bool { return r < '0' || r > '9' }) {

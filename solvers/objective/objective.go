@@ -20,6 +20,7 @@ import (
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/solvers/loss"
 	"github.com/ringopt/ringopt/solvers/matrix"
 )
@@ -148,7 +149,7 @@ func New(ctx context.Context, comm *collective.Comm, problem Problem, threads in
 }
 
 // Vector returns a new vector of weights, all zero.
-func (o *Objective) Vector() []float64 { return make([]float64, o.X.Columns()+1) }
+func (o *Objective) Vector() []float64 { return pages.Make[float64](o.X.Columns() + 1) }
 
 // Err returns the first failure, or nil.
 func (o *Objective) Err() error { return o.err }
@@ -171,6 +172,13 @@ func (o *Objective) Allreduce(x []float64, op collective.Op) {
 func (o *Objective) Broadcast(x []float64, root int) {
 	if o.err == nil {
 		o.err = collective.Broadcast(o.ctx, o.Comm, x, root)
+	}
+}
+
+// Allgather gives every rank all ranks' even chunks of x, in one round.
+func (o *Objective) Allgather(x []float64) {
+	if o.err == nil {
+		o.err = collective.Allgather(o.ctx, o.Comm, x, nil)
 	}
 }
 
@@ -201,8 +209,13 @@ func (o *Objective) Penalty(w []float64) float64 {
 // the last round reduced.
 func (o *Objective) scaleAndPenalise(dst []float64, scale, share float64, w []float64) {
 	d := o.X.Columns()
-	for j, sum := range o.sums[:d] {
-		dst[j] = scale*sum + share*o.Ridge(j)*w[j]
+	if o.PenaltyScales == nil {
+		kernel.Scale(dst[:d], scale, o.sums[:d])
+		kernel.Axpy(dst[:d], share*o.L2, w[:d], dst[:d])
+	} else {
+		for j, sum := range o.sums[:d] {
+			dst[j] = scale*sum + share*o.Ridge(j)*w[j]
+		}
 	}
 	if dst[d] = 0; o.Intercept {
 		dst[d] = scale * o.sums[d]

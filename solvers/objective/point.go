@@ -120,9 +120,7 @@ func (o *Objective) addGradients(p *Point, rows span, margins func(lo, hi int)) 
 		w.add(sumCurvature, kernel.Sum(curvature))
 		w.add(sumWeight, o.weightOf(lo, hi))
 		if o.norms != nil {
-			for k, a := range slope {
-				value[k] = a * a
-			}
+			kernel.Multiply(value, slope, slope)
 			w.add(sumSpread, kernel.Dot(value, o.norms[lo:hi]))
 		}
 	})

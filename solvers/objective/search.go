@@ -77,9 +77,7 @@ func (o *Objective) lossAlong(from *Point, t float64) (value, slope, curvature f
 		z, q := w.margins[:hi-lo], o.along[lo:hi]
 		kernel.Axpy(z, t, q, from.Margins[lo:hi])
 		value, slope, curvature := o.losses(w, z, lo)
-		for k, v := range q {
-			curvature[k] *= v
-		}
+		kernel.Multiply(curvature, curvature, q)
 		w.add(sumLoss, kernel.Sum(value))
 		w.add(sumSlope, kernel.Dot(slope, q))
 		w.add(sumCurvature, kernel.Dot(curvature, q))

@@ -128,9 +128,7 @@ func (o *Objective) reduce(vector bool) (total [scalars]float64) {
 // weigh multiplies x by the weights of the rows from lo on.
 func (o *Objective) weigh(x []float64, lo int) {
 	if o.Weights != nil {
-		for k, s := range o.Weights[lo:][:len(x)] {
-			x[k] *= s
-		}
+		kernel.Multiply(x, x, o.Weights[lo:][:len(x)])
 	}
 }
 

@@ -3,6 +3,7 @@ package job
 import (
 	"fmt"
 	"strconv"
+	"strings"
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/io/model"
@@ -26,9 +27,15 @@ func (t *training) model() *model.Model {
 	if len(indices) > 0 {
 		m.Input.LowestIndex, m.Input.HighestIndex = indices[0], indices[len(indices)-1]
 	}
+	// The names share one string's memory.
+	var names strings.Builder
+	var digits [20]byte
+	names.Grow(len(indices) * len(strconv.FormatUint(m.Input.HighestIndex, 10)))
 	for k, index := range indices {
 		if weight := w[t.shard.Columns[k]]; weight != 0 {
-			m.Features, m.Weights = append(m.Features, strconv.FormatUint(index, 10)), append(m.Weights, weight)
+			start := names.Len()
+			names.Write(strconv.AppendUint(digits[:0], index, 10))
+			m.Features, m.Weights = append(m.Features, names.String()[start:]), append(m.Weights, weight)
 		}
 	}
 	return m

@@ -9,16 +9,39 @@ import (
 // The sparse kernels load scattered weights one by one: VGATHERDPD is
 // microcoded on AMD processors, and on Intel ones with the Downfall fix.
 
-// sparseRows emits a loop over rows. body gets the row, and the positions of
-// its first entry and of the one past its last.
-func sparseRows(rows reg.Register, body func(i, p, end reg.Register)) {
-	starts, i := base("starts"), counter()
-	loop(i, rows, 1, func() {
-		p, end := asm.GP64(), asm.GP64()
-		asm.MOVQ(at(starts, i, 0), p)
-		asm.MOVQ(at(starts, i, 1), end)
-		body(i, p, end)
-	})
+const (
+	// A vector this long misses the L2 cache, so its entries are prefetched.
+	farColumns = 1 << 16
+	// ahead entries outlast a miss to memory. On tf-idf rows over 582,161 columns
+	// a Zen 5 core's pass took 30 ms without, 26 ms at 32 and 19 ms at 128.
+	ahead = 160
+)
+
+// sparseRows emits two loops over rows, one that prefetches from the vector v
+// and one that does not, and the choice between them. body gets the row, the
+// positions of its first entry and of the one past its last, and a function to
+// call for each entry.
+func sparseRows(rows reg.Register, v string, body func(i, p, end reg.Register, prefetch func(p reg.Register, offset int))) {
+	starts, i, reach := base("starts"), counter(), asm.GP64()
+	emit := func(prefetch func(reg.Register, int)) {
+		loop(i, rows, 1, func() {
+			p, end := asm.GP64(), asm.GP64()
+			asm.MOVQ(at(starts, i, 0), p)
+			asm.MOVQ(at(starts, i, 1), end)
+			body(i, p, end, prefetch)
+		})
+		finish()
+	}
+	asm.CMPQ(length(v), operand.U32(farColumns))
+	asm.JL(operand.LabelRef("near"))
+	asm.MOVQ(at(starts, rows, 0), reach)
+	asm.ADDQ(operand.U32(ahead), reach)
+	asm.CMPQ(reach, length("columns"))
+	asm.JG(operand.LabelRef("near"))
+	vector, columns := base(v), base("columns")
+	emit(func(p reg.Register, offset int) { asm.PREFETCHT0(scattered(vector, columns, p, offset+ahead)) })
+	asm.Label("near")
+	emit(func(reg.Register, int) {})
 }
 
 // scattered addresses v[columns[p+offset]].
@@ -31,9 +54,12 @@ func scattered(v, columns, p reg.Register, offset int) operand.Mem {
 func sparseMargins(e entries) {
 	function("sparseMargins"+string(e), "func(out []float64, starts []int64, columns []uint32, values, w []float64)")
 	out, columns, values, w := base("out"), base("columns"), base("values"), base("w")
-	sparseRows(length("out"), func(i, p, end reg.Register) {
+	sparseRows(length("out"), "w", func(i, p, end reg.Register, prefetch func(reg.Register, int)) {
 		acc := zeros(2)
 		four := func(offset int, acc reg.VecVirtual) {
+			for k := range lanes {
+				prefetch(p, offset+k)
+			}
 			low, high := asm.YMM(), asm.XMM()
 			for k, half := range []reg.Register{low.AsX(), high} {
 				asm.VMOVSD(scattered(w, columns, p, offset+2*k), half)
@@ -53,6 +79,7 @@ func sparseMargins(e entries) {
 		loop(p, end, lanes, func() { four(0, acc[0]) })
 		t := total(acc...)
 		loop(p, end, 1, func() {
+			prefetch(p, 0)
 			if e == ones {
 				asm.VADDSD(scattered(w, columns, p, 0), t, t)
 			} else {
@@ -61,15 +88,15 @@ func sparseMargins(e entries) {
 		})
 		asm.VMOVSD(t, at(out, i, 0))
 	})
-	finish()
 }
 
 func sparseAccumulate(e entries) {
 	function("sparseAccumulate"+string(e), "func(g []float64, starts []int64, columns []uint32, values, a []float64)")
 	g, columns, values, a := base("g"), base("columns"), base("values"), base("a")
-	sparseRows(length("a"), func(i, p, end reg.Register) {
+	sparseRows(length("a"), "g", func(i, p, end reg.Register, prefetch func(reg.Register, int)) {
 		scale := loadOne(at(a, i, 0))
 		one := func(offset int) {
+			prefetch(p, offset)
 			m := scattered(g, columns, p, offset)
 			v := loadOne(m)
 			if e == ones {
@@ -86,5 +113,4 @@ func sparseAccumulate(e entries) {
 		})
 		loop(p, end, 1, func() { one(0) })
 	})
-	finish()
 }

@@ -42,47 +42,61 @@ func sum() {
 		func(i reg.Register, acc reg.VecVirtual) { asm.VADDSD(at(x, i, 0), acc, acc) })
 }
 
-// axpyOperands loads the arguments that axpy and axpyDot share. Its results
-// emit dst = a*x + y for four elements and for one, and return what they stored.
-func axpyOperands() (wide func(i reg.Register, offset int) reg.VecVirtual, narrow func(i reg.Register) reg.VecVirtual) {
-	dst, x, y := base("dst"), base("x"), base("y")
-	a := broadcast(asm.Load(asm.Param("a"), asm.XMM()))
-	wide = func(i reg.Register, o int) reg.VecVirtual {
-		v := load(at(y, i, o))
-		asm.VFMADD231PD(at(x, i, o), a, v)
-		asm.VMOVUPD(v, at(dst, i, o))
-		return v
-	}
-	narrow = func(i reg.Register) reg.VecVirtual {
-		v := loadOne(at(y, i, 0))
-		asm.VFMADD231SD(at(x, i, 0), a.AsX(), v)
-		asm.VMOVSD(v, at(dst, i, 0))
-		return v
-	}
-	return wide, narrow
+// An arithmetic is one operation in its forms for four elements and for one.
+type arithmetic struct {
+	wide, narrow func(...operand.Op)
 }
 
-func axpy() {
-	function("axpy", "func(dst []float64, a float64, x, y []float64)")
-	wide, narrow := axpyOperands()
-	i, n := counter(), length("dst")
+var (
+	times     = arithmetic{asm.VMULPD, asm.VMULSD}
+	plusTimes = arithmetic{asm.VFMADD231PD, asm.VFMADD231SD}
+)
+
+// elementwise emits dst[i] = source[i] (op) (other[i] or a) for every i; with
+// both other and a, it is source[i] + a*other[i].
+func elementwise(op arithmetic, source, other reg.Register, a reg.VecVirtual) {
+	dst, i, n := base("dst"), counter(), length("dst")
+	one := func(offset int, fetch func(operand.Mem) reg.VecVirtual, apply, store func(...operand.Op), a operand.Op) {
+		v := fetch(at(source, i, offset))
+		switch {
+		case other == nil:
+			apply(a, v, v)
+		case a == nil:
+			apply(at(other, i, offset), v, v)
+		default:
+			apply(at(other, i, offset), a, v)
+		}
+		store(v, at(dst, i, offset))
+	}
+	var wide, narrow operand.Op
+	if a != nil {
+		wide, narrow = a, a.AsX()
+	}
 	loop(i, n, unroll*lanes, func() {
 		for k := range unroll {
-			wide(i, k*lanes)
+			one(k*lanes, load, op.wide, asm.VMOVUPD, wide)
 		}
 	})
-	loop(i, n, lanes, func() { wide(i, 0) })
-	loop(i, n, 1, func() { narrow(i) })
+	loop(i, n, lanes, func() { one(0, load, op.wide, asm.VMOVUPD, wide) })
+	loop(i, n, 1, func() { one(0, loadOne, op.narrow, asm.VMOVSD, narrow) })
 	finish()
 }
 
-func axpyDot() {
-	function("axpyDot", "func(dst []float64, a float64, x, y, z []float64) float64")
-	wide, narrow := axpyOperands()
-	z := base("z")
-	reduction(length("dst"),
-		func(i reg.Register, o int, acc reg.VecVirtual) { asm.VFMADD231PD(at(z, i, o), wide(i, o), acc) },
-		func(i reg.Register, acc reg.VecVirtual) { asm.VFMADD231SD(at(z, i, 0), narrow(i), acc) })
+func factor() reg.VecVirtual { return broadcast(asm.Load(asm.Param("a"), asm.XMM())) }
+
+func axpy() {
+	function("axpy", "func(dst []float64, a float64, x, y []float64)")
+	elementwise(plusTimes, base("y"), base("x"), factor())
+}
+
+func scale() {
+	function("scale", "func(dst []float64, a float64, x []float64)")
+	elementwise(times, base("x"), nil, factor())
+}
+
+func multiply() {
+	function("multiply", "func(dst, x, y []float64)")
+	elementwise(times, base("x"), base("y"), nil)
 }
 
 // add emits dst = x + y over whole registers; the Go twin does the rest.

@@ -36,7 +36,13 @@ func bound(o *objective.Objective, p *objective.Point, g []float64, spent float6
 	}
 	slack := func(j int) float64 { return radius * math.Sqrt(o.MeanSquares[j]) }
 	best := math.Inf(1)
-	if o.L2 > 0 {
+	if o.L2 > 0 && o.L1 == 0 && o.PenaltyScales == nil {
+		norm := math.Sqrt(kernel.Dot(g[:d], g[:d]))
+		if radius > 0 {
+			norm += radius * math.Sqrt(kernel.Sum(o.MeanSquares))
+		}
+		best = spent + square(norm)/(2*o.L2)
+	} else if o.L2 > 0 {
 		best = spent
 		for j, w := range p.W[:d] {
 			ridge, lasso := o.Ridge(j), o.Lasso(j)

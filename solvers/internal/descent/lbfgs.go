@@ -20,50 +20,63 @@ var LBFGS = method.Method{
 }
 
 type lbfgs struct {
-	run                *method.Run
-	hessian            *precondition.Preconditioner
-	history            *History
-	direction, scratch []float64
-	// outdated tells that the newest pair says nothing about the preconditioner's scale.
-	outdated bool
+	run       *method.Run
+	hessian   *precondition.Preconditioner
+	history   *History
+	direction []float64
+	scale     float64 // of the initial matrix
 }
 
 // NewLBFGS is the NewRule of L-BFGS.
 func NewLBFGS(run *method.Run, hessian *precondition.Preconditioner) Rule {
-	return &lbfgs{run: run, hessian: hessian, history: HistoryFor(run), direction: run.Vector(), scratch: run.Vector()}
+	return &lbfgs{run, hessian, HistoryFor(run), run.Vector(), 1}
 }
 
 // HistoryFor returns a history of the length that the Memory setting gives.
 func HistoryFor(run *method.Run) *History {
-	return NewHistory(int(min(max(run.Number(Memory.Key), 1), 1000)))
+	return NewHistory(run.Objective, int(min(max(run.Number(Memory.Key), 1), 1000)))
 }
 
 func (l *lbfgs) step(to, from *objective.Point) bool {
-	scale := 1.0
-	s, y := l.history.Latest()
-	if s != nil && !l.outdated {
-		l.hessian.Solve(l.scratch, y)
-		scale = kernel.Dot(s, y) / kernel.Dot(l.scratch, y)
+	var initial func([]float64)
+	if l.hessian.Active() {
+		initial = func(v []float64) { l.hessian.Solve(v, v) }
 	}
-	l.history.Direction(l.direction, from.Gradient, func(v []float64) {
-		l.hessian.Solve(v, v)
-		for j := range v {
-			v[j] *= scale
-		}
-	})
+	l.history.Direction(l.direction, from.Gradient, l.scale, initial)
 	var t float64
-	if s == nil && !l.hessian.Active() {
+	// A first step has no scale. On a wide problem cache misses cost more than
+	// reading the rows again does, and a close search saves a sixth of the steps.
+	if l.history.Empty() && initial == nil || l.history.split && !l.run.X.IsDense() {
 		t = l.run.Minimise(to, from, l.direction, 0.1)
 	} else {
 		t = l.run.Search(to, from, l.direction)
 	}
-	if t > 0 {
-		l.history.Add(to, from, t, l.direction)
-		l.outdated = false
+	if t == 0 {
+		return false
 	}
-	return t > 0
+	l.history.Add(to, from, t, l.direction)
+	// The direction's memory now holds the change in the gradient.
+	y := l.direction
+	curvature := t * (kernel.Dot(to.Gradient, y) - kernel.Dot(from.Gradient, y))
+	kernel.Axpy(y, -1, from.Gradient, to.Gradient)
+	if scale := curvature / l.hessian.Measure(y); scale > 0 && scale < 1e100 {
+		l.scale = scale
+	}
+	return true
 }
 
-func (l *lbfgs) forget() bool      { return l.history.Clear() }
-func (l *lbfgs) changed()          { l.outdated = l.hessian.Active() }
-func (l *lbfgs) inherit(from Rule) { l.history.inherit(from.(*lbfgs).history) }
+func (l *lbfgs) forget() bool {
+	l.scale = 1
+	return l.history.Clear()
+}
+
+func (l *lbfgs) changed() {
+	if l.hessian.Active() {
+		l.scale = 1
+	}
+}
+
+func (l *lbfgs) inherit(from Rule) {
+	l.scale = from.(*lbfgs).scale
+	l.history.inherit(from.(*lbfgs).history)
+}

@@ -47,10 +47,7 @@ func (s *symmetric) factor() (exact bool) {
 				clear(row)
 				row[0], exact = floors[i], false
 			}
-			scale := 1 / math.Sqrt(row[0])
-			for j := range row {
-				row[j] *= scale
-			}
+			kernel.Scale(row, 1/math.Sqrt(row[0]), row)
 		}
 		if end < s.n {
 			rest := panel[:depth*(s.stride-end)]

@@ -36,7 +36,9 @@ func (p *Preconditioner) measure(at *objective.Point) moments {
 	o.Sweep(at.Batch, func(thread, lo, hi int) {
 		sums, norms := workspace(thread), p.norms[lo:hi]
 		if slices.Contains(norms, 0) {
-			o.X.SquaredMargins(norms, lo, p.units)
+			if clear(norms); p.kind != centred {
+				o.X.SquaredMargins(norms, lo, p.units)
+			}
 			for k := range norms {
 				norms[k]++
 			}
@@ -50,7 +52,10 @@ func (p *Preconditioner) measure(at *objective.Point) moments {
 		} else {
 			sums[2] += kernel.Sum(o.Weights[lo:hi])
 		}
-		if o.X.AccumulateSquares(sums[3:], lo, curvatures); o.Intercept {
+		if p.kind != centred {
+			o.X.AccumulateSquares(sums[3:], lo, curvatures)
+		}
+		if o.Intercept {
 			o.X.Accumulate(sums[3+d:], lo, curvatures)
 		}
 	})
@@ -62,9 +67,7 @@ func (p *Preconditioner) measure(at *objective.Point) moments {
 	}
 	o.Allreduce(sums, collective.Sum)
 	scale := 1 / positive(sums[2])
-	for j := 3; j < length; j++ {
-		sums[j] *= scale
-	}
+	kernel.Scale(sums[3:], scale, sums[3:])
 	return moments{sums[3:][:d], sums[3+d:], sums[0] * scale, sums[1], scale}
 }
 
@@ -136,7 +139,7 @@ func (p *Preconditioner) factorBlock(m moments, all bool) {
 func (p *Preconditioner) finishDiagonal(entry *float64, j int, square float64, all bool) {
 	ridge := p.o.Ridge(j)
 	*entry += ridge
-	if known := p.diagonal[j]; !all && known > 1e-8*square {
+	if known := 1 / p.inverse[j]; !all && known > 1e-8*square {
 		// A sample can miss a rare column.
 		*entry = max(*entry, known/2)
 	}

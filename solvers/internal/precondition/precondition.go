@@ -26,18 +26,37 @@ const (
 	Auto     = "auto"
 	Diagonal = "diagonal"
 	None     = "none"
+
+	centred = "centred" // Auto on a mild problem
 )
 
 // maxBlock keeps a factorisation near ten milliseconds.
 const maxBlock = 1024
 
-// BlockSize returns how many columns get the Cholesky treatment. Where that is
-// not all of them, it costs about as much as a pass.
+// Mild reports whether a problem is wide and none of its columns has much more
+// curvature than its penalty gives it, as with text in rows of norm 1. Most of
+// the Hessian's eigenvalues then lie near l2, and scaling columns would only
+// spread them: on such text L-BFGS took 25 iterations as it was and 33 to 59
+// with a block. So Auto just centres the columns, or does nothing.
+func Mild(o *objective.Objective) bool {
+	const most = 1000
+	if o.X.Columns() <= maxBlock || o.PenaltyScales != nil || int64(o.X.Columns()) < o.Rows {
+		return false
+	}
+	return o.Loss.MaxCurvature*slices.Max(o.MeanSquares) <= most*o.L2
+}
+
+// BlockSize returns how many columns get the Cholesky treatment.
 func BlockSize(o *objective.Objective, kind string) int {
-	switch d := o.X.Columns(); {
-	case kind != Auto:
+	if kind != Auto || Mild(o) {
 		return 0
-	case d <= maxBlock:
+	}
+	return affordable(o)
+}
+
+// affordable is all the columns, or else a block that costs about a pass.
+func affordable(o *objective.Objective) int {
+	if d := o.X.Columns(); d <= maxBlock {
 		return d
 	}
 	return min(maxBlock, int(math.Cbrt(4*float64(o.Stored))))
@@ -51,12 +70,12 @@ type Preconditioner struct {
 	kind  string
 	built bool
 
-	centre   []float64 // of each column; nil without an intercept
-	diagonal []float64 // of the centred Hessian, and then the intercept's curvature
-	block    []int     // columns, in rising order
-	factor   *symmetric
-	exact    bool // the factor is the true Hessian's, to rounding
-	scratch  []float64
+	centre  []float64 // of each column; nil without an intercept
+	inverse []float64 // 1 over the centred Hessian's diagonal
+	block   []int     // columns, in rising order
+	factor  *symmetric
+	exact   bool // the factor is the true Hessian's, to rounding
+	scratch []float64
 
 	// What it was built from.
 	batch      objective.Batch
@@ -69,11 +88,20 @@ type Preconditioner struct {
 
 // New returns a preconditioner of the given kind.
 func New(o *objective.Objective, kind string) *Preconditioner {
-	p := &Preconditioner{o: o, kind: kind, size: BlockSize(o, kind)}
+	if kind == Auto && Mild(o) {
+		if kind = centred; !o.Intercept {
+			kind = None
+		}
+	}
+	return allocate(o, kind, BlockSize(o, kind))
+}
+
+func allocate(o *objective.Objective, kind string, size int) *Preconditioner {
+	p := &Preconditioner{o: o, kind: kind, size: size}
 	if kind == None {
 		return p
 	}
-	p.diagonal, p.units = o.Vector(), o.Vector()
+	p.inverse, p.units = o.Vector(), o.Vector()
 	for j, square := range o.MeanSquares {
 		if square > 1e-280 {
 			p.units[j] = 1 / square
@@ -90,7 +118,7 @@ func New(o *objective.Objective, kind string) *Preconditioner {
 // Exact returns a preconditioner whose block is the Hessian at a point over all
 // its rows, on the heaviest of the eligible columns.
 func Exact(o *objective.Objective, at *objective.Point, eligible func(column int) bool) *Preconditioner {
-	p := New(o, Auto)
+	p := allocate(o, Auto, affordable(o))
 	p.build(at, true, eligible)
 	return p
 }
@@ -143,6 +171,37 @@ func (p *Preconditioner) Solve(dst, g []float64) { p.solve(dst, g, true) }
 // SolveBlock is Solve with the columns outside the block held at zero.
 func (p *Preconditioner) SolveBlock(dst, g []float64) { p.solve(dst, g, false) }
 
+// Measure returns g times the inverse Hessian times g, and overwrites g.
+func (p *Preconditioner) Measure(g []float64) float64 {
+	if !p.built {
+		return kernel.Dot(g, g)
+	}
+	d := len(g) - 1
+	p.separate(g[:d], g)
+	sum := g[d] * g[d] * p.inverse[d]
+	for _, j := range p.block {
+		g[j] = 0
+	}
+	var rest [1]float64
+	if kernel.DenseMargins(kernel.Squares, rest[:], g[:d], p.inverse[:d]); len(p.block) > 0 {
+		p.factor.forward(p.scratch)
+	}
+	return sum + rest[0] + kernel.Dot(p.scratch, p.scratch)
+}
+
+// separate sets w to the gradient g as it is in centred columns, and copies the
+// block's part of that to p.scratch.
+func (p *Preconditioner) separate(w, g []float64) {
+	if p.centre != nil {
+		kernel.Axpy(w, -g[len(w)], p.centre, g[:len(w)])
+	} else {
+		copy(w, g)
+	}
+	for k, j := range p.block {
+		p.scratch[k] = w[j]
+	}
+}
+
 func (p *Preconditioner) solve(dst, g []float64, others bool) {
 	if !p.built {
 		copy(dst, g)
@@ -150,18 +209,8 @@ func (p *Preconditioner) solve(dst, g []float64, others bool) {
 	}
 	d := len(g) - 1
 	w, slope := dst[:d], g[d]
-	if p.centre != nil {
-		kernel.Axpy(w, -slope, p.centre, g[:d])
-	} else {
-		copy(w, g)
-	}
-	for k, j := range p.block {
-		p.scratch[k] = w[j]
-	}
-	if others {
-		for j, h := range p.diagonal[:d] {
-			w[j] /= h
-		}
+	if p.separate(w, g); others {
+		kernel.Multiply(w, w, p.inverse[:d])
 	} else {
 		clear(w)
 	}
@@ -173,7 +222,7 @@ func (p *Preconditioner) solve(dst, g []float64, others bool) {
 		w[j] = p.scratch[k]
 	}
 	if dst[d] = 0; p.centre != nil {
-		dst[d] = slope/p.diagonal[d] - kernel.Dot(p.centre, w)
+		dst[d] = slope*p.inverse[d] - kernel.Dot(p.centre, w)
 	}
 }
 
@@ -183,14 +232,17 @@ func (p *Preconditioner) build(at *objective.Point, all bool, eligible func(int)
 		return
 	}
 	d := p.o.X.Columns()
-	p.diagonal[d] = max(m.curvature, 1e-100)
+	p.inverse[d] = 1 / max(m.curvature, 1e-100)
 	for j, square := range m.squares {
 		variance := square
 		if p.centre != nil {
-			p.centre[j] = m.means[j] / p.diagonal[d]
+			p.centre[j] = m.means[j] * p.inverse[d]
 			variance = max(square-p.centre[j]*m.means[j], 1e-12*square)
 		}
-		p.diagonal[j] = positive(variance + p.o.Ridge(j))
+		if p.kind == centred {
+			variance = typical * p.o.L2
+		}
+		p.inverse[j] = 1 / positive(variance+p.o.Ridge(j))
 	}
 	p.block = heaviest(p.o, m.squares, p.size, eligible)
 	p.scratch = slices.Grow(p.scratch[:0], len(p.block))[:len(p.block)]
@@ -199,6 +251,9 @@ func (p *Preconditioner) build(at *objective.Point, all bool, eligible func(int)
 	}
 	p.built = true
 }
+
+// typical is the curvature that a mild problem's steps meet, in units of l2.
+const typical = 10
 
 // positive gives a column with no curvature, and so no gradient, a harmless one.
 func positive(curvature float64) float64 {
