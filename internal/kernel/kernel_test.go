@@ -111,6 +111,33 @@ func TestRows(t *testing.T) {
 	})
 }
 
+// Long vectors take the loops that prefetch, except near the end of the entries.
+func TestWideRows(t *testing.T) {
+	eachSet(t, func(t *testing.T, rng *rand.Rand) {
+		const width, rows = 70_000, 60
+		starts, columns := []int64{0}, []uint32(nil)
+		for i := range rows {
+			for k := range i % 23 {
+				columns = append(columns, uint32(k*3000+rng.IntN(3000)))
+			}
+			starts = append(starts, int64(len(columns)))
+		}
+		values, w, a := whole(rng, len(columns)), whole(rng, width), whole(rng, rows)
+		for e := Plain; e <= Ones; e++ {
+			for _, n := range []int{rows / 2, rows} {
+				out, g, margins, sums := whole(rng, n), whole(rng, width), make([]float64, n), make([]float64, width)
+				copy(sums, g)
+				SparseMargins(e, out, starts[:n+1], columns, values, w)
+				SparseAccumulate(e, g, starts[:n+1], columns, values, a[:n])
+				portable.sparseMargins[e](margins, starts, columns, values, w)
+				portable.sparseAccumulate[e](sums, starts, columns, values, a[:n])
+				same(t, "SparseMargins", out, margins)
+				same(t, "SparseAccumulate", g, sums)
+			}
+		}
+	})
+}
+
 func TestGram(t *testing.T) {
 	eachSet(t, func(t *testing.T, rng *rand.Rand) {
 		const depth, width, stride = 9, 3 * Strip, 3*Strip + 5

@@ -38,8 +38,8 @@ type document struct {
 	Model
 }
 
-// checksum covers the values that scoring depends on, and not their spelling,
-// so that a model survives a JSON formatter or a change of line endings.
+// checksum covers the values and not their spelling, so that a model
+// survives a JSON formatter or a change of line endings.
 func (m *Model) checksum() string {
 	hash, data := xxh3.New(), []byte(nil)
 	number := func(x uint64) {
@@ -49,7 +49,7 @@ func (m *Model) checksum() string {
 		}
 		data = binary.LittleEndian.AppendUint64(data, x)
 	}
-	for _, list := range [][]string{{m.Loss, m.Input.Format}, m.Classes, m.Features} {
+	for _, list := range [][]string{{m.Loss, m.Input.Format, m.Training.Solver, m.Training.Status}, m.Classes, m.Features} {
 		number(uint64(len(list)))
 		for _, text := range list {
 			number(uint64(len(text)))
@@ -60,8 +60,13 @@ func (m *Model) checksum() string {
 	for _, w := range m.Weights {
 		number(math.Float64bits(w + 0))
 	}
-	if m.Intercept != nil {
-		number(math.Float64bits(*m.Intercept + 0))
+	for _, x := range []*float64{m.Intercept, &m.Training.L2, &m.Training.L1, m.Training.Objective, m.Training.Gap} {
+		if x != nil {
+			number(math.Float64bits(*x + 0))
+		}
+	}
+	for _, x := range []uint64{m.Input.LowestIndex, m.Input.HighestIndex, uint64(m.Training.Rows)} {
+		number(x)
 	}
 	hash.Write(data)
 	return fmt.Sprintf("%016x", hash.Sum64())

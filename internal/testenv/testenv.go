@@ -1,0 +1,43 @@
+// Package testenv finds what tests need from outside the repository. A test
+// skips without it, or fails if CI=true.
+package testenv
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"testing"
+)
+
+// Long reports whether soaks and sweeps are to run whole.
+func Long() bool { return os.Getenv("RINGOPT_LONG") == "1" }
+
+// Missing ends a test that lacks something.
+func Missing(t testing.TB, format string, args ...any) {
+	t.Helper()
+	if os.Getenv("CI") == "true" {
+		t.Fatalf(format, args...)
+	}
+	t.Skipf(format, args...)
+}
+
+// Data returns the path of a public data file under RINGOPT_TEST_DATA.
+func Data(t testing.TB, name string) string {
+	t.Helper()
+	folder := os.Getenv("RINGOPT_TEST_DATA")
+	path := filepath.Join(folder, name)
+	if _, err := os.Stat(path); folder == "" || err != nil {
+		Missing(t, "needs %s in the folder that RINGOPT_TEST_DATA names", name)
+	}
+	return path
+}
+
+// Program returns the path of an outside program.
+func Program(t testing.TB, name string) string {
+	t.Helper()
+	path, err := exec.LookPath(name)
+	if err != nil {
+		Missing(t, "needs the program %s", name)
+	}
+	return path
+}

@@ -1,0 +1,71 @@
+package model
+
+import (
+	"bytes"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"os"
+	"reflect"
+	"strings"
+	"testing"
+)
+
+const sample = "testdata/version1.model"
+
+func TestVersion1Opens(t *testing.T) {
+	m, err := Load(sample)
+	if err != nil {
+		t.Fatal(err)
+	}
+	s, err := m.Scorer()
+	if err != nil {
+		t.Fatal(err)
+	}
+	indices, values := []uint64{1, 2, 4294967297, 1 << 40}, []float64{2, 5, -1, 5}
+	want := 2*-0.5100014622131198 - 0.12227087212053737 + 1.338893670502996
+	if got := s.Margin(indices, values); math.Abs(got-want) > 1e-15 || m.Classes[1] != "spam" || m.Training.Rows != 3 {
+		t.Errorf("the margin is %v, not %v, in %+v", got, want, m)
+	}
+	if n := testing.AllocsPerRun(10, func() { s.Margin(indices, values) }); n != 0 {
+		t.Errorf("scoring allocates %v times", n)
+	}
+}
+
+func TestRoundTrip(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	m := &Model{Loss: "logistic", Classes: []string{`"é\`, "<=>"}, Input: Input{LIBSVM, 0, math.MaxUint64}}
+	for j := range 70_000 {
+		m.Features, m.Weights = append(m.Features, fmt.Sprint(j)), append(m.Weights, math.Ldexp(random.NormFloat64(), random.IntN(2000)-1050))
+	}
+	var text bytes.Buffer
+	if err := m.Encode(&text); err != nil {
+		t.Fatal(err)
+	}
+	if back, err := Decode(bytes.ReplaceAll(text.Bytes(), []byte("\n"), []byte("\r\n"))); err != nil || !reflect.DeepEqual(back, m) {
+		t.Errorf("the model changed on the way (%v)", err)
+	}
+	if m.Weights[5] = math.NaN(); m.Encode(&text) == nil {
+		t.Error("a NaN weight was written")
+	}
+}
+
+func TestBadFilesAreRefused(t *testing.T) {
+	data, err := os.ReadFile(sample)
+	if err != nil {
+		t.Fatal(err)
+	}
+	text := string(data)
+	for bad, cause := range map[string]string{
+		"":                     "not a ringopt model",
+		"solver_type L2R_LR\n": "not a ringopt model",
+		text[:len(text)/2]:     "damaged",
+		strings.Replace(text, "-0.51", "-0.52", 1):                                           "checksum",
+		strings.Replace(text, `"7"`, `"8"`, 1):                                               "checksum",
+		strings.NewReplacer(`"version": 1`, `"version": 2`, `"logistic"`, "7").Replace(text): "newer",
+	} {
+		if _, err := Decode([]byte(bad)); err == nil || !strings.Contains(err.Error(), cause) {
+			t.Errorf("got %v, want %q, for %s", err, cause, bad)
+		}
+	}
+}

@@ -1,0 +1,67 @@
+package tests
+
+import (
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/ringopt/ringopt/internal/testenv"
+)
+
+func checkInstalled(t *testing.T, bin string) {
+	folder := t.TempDir()
+	out := succeed(t, folder, nil, filepath.Join(bin, "ringopt"), "train", "-n", "4", "--holdout", "0.2", "example:spam")
+	for _, want := range []string{"bet-lbfgs on 4 ranks", "certified gap", "rounds", "sent", "accuracy 0.9", "AUC 0.9", "spam.model"} {
+		if !strings.Contains(out, want) {
+			t.Errorf("the summary lacks %q:\n%s", want, out)
+		}
+	}
+	readFile(t, filepath.Join(folder, "spam.model"))
+}
+
+func TestInstallFromTheCheckout(t *testing.T) {
+	bin := t.TempDir()
+	succeed(t, "..", []string{"GOBIN=" + bin}, "go", "install", "./cmd/ringopt")
+	checkInstalled(t, bin)
+}
+
+// The working tree is committed to a new repository, which stands in for the
+// public one. Dependencies come from the module cache where it has them.
+func TestInstallFromGit(t *testing.T) {
+	git, bin, repository, cache := testenv.Program(t, "git"), t.TempDir(), t.TempDir(), t.TempDir()
+	goEnv := func(name string) string { return strings.TrimSpace(succeed(t, "..", nil, "go", "env", name)) }
+	downloads := filepath.Join(goEnv("GOMODCACHE"), "cache", "download")
+	env := []string{
+		"GOBIN=" + bin, "GOMODCACHE=" + cache, "GOFLAGS=-modcacherw -trimpath", "GOPROXY=file://" + downloads + "," + goEnv("GOPROXY"), "GOSUMDB=off",
+		"GOPRIVATE=github.com/ringopt", "GONOPROXY=github.com/ringopt", "GIT_ALLOW_PROTOCOL=file",
+		"GIT_CONFIG_GLOBAL=" + os.DevNull, "GIT_CONFIG_COUNT=1",
+		"GIT_CONFIG_KEY_0=url.file://" + repository + ".insteadOf", "GIT_CONFIG_VALUE_0=https://github.com/ringopt/ringopt",
+	}
+	succeed(t, "", env, git, "init", "-q", "--bare", "-b", "main", repository)
+	for _, args := range [][]string{{"add", "-A"}, {"-c", "user.name=test", "-c", "user.email=test@example.com", "commit", "-qm", "Snapshot"}} {
+		succeed(t, "..", env, append([]string{git, "--git-dir", repository, "--work-tree", "."}, args...)...)
+	}
+	succeed(t, bin, env, "go", "install", "github.com/ringopt/ringopt/cmd/ringopt@main")
+	checkInstalled(t, bin)
+	if version := succeed(t, "", nil, filepath.Join(bin, "ringopt"), "--version"); !strings.HasPrefix(version, "ringopt v0.0.0-") {
+		t.Errorf("the version is %q", version)
+	}
+}
+
+func TestPowerIterationExample(t *testing.T) {
+	power := filepath.Join(t.TempDir(), "power")
+	succeed(t, "..", nil, "go", "build", "-o", power, "./spmd/examples/power")
+	value := fmt.Sprintf("agree on the eigenvalue %.3f\n", 1/math.Pow(2*math.Sin(math.Pi/4002), 2))
+	out := succeed(t, "", nil, ringopt, "launch", "-n", "3", "--", power)
+	for _, want := range []string{"[0] rows 1 to 333 ", "[1] rows 334 to 666 ", "[2] rows 667 to 1000 "} {
+		if !strings.Contains(out, want+value) {
+			t.Errorf("the output lacks %q:\n%s", want+value, out)
+		}
+	}
+	if alone := succeed(t, "", nil, power); alone != "rows 1 to 1000 "+value {
+		t.Errorf("without a launcher it prints %q", alone)
+	}
+}

@@ -1,0 +1,81 @@
+package tests
+
+import (
+	"os"
+	"slices"
+	"strings"
+	"testing"
+)
+
+// layers lists folders from the top down; a package belongs to the longest that
+// holds it. Within a row, folders may import each other.
+var layers = [][]string{
+	{"bench", "tests", "spmd/examples", "solvers/examples"},
+	{"cmd"},
+	{"internal/commbench"},
+	{"launch"},
+	{"spmd/job"},
+	{"spmd/internal/load"},
+	{"spmd", "internal/hub"},
+	{"io"},
+	{"solvers"},
+	{"collective"},
+	{"internal"},
+}
+
+// forbidden lists what a folder never imports, beside the layers above it.
+var forbidden = map[string][]string{
+	"launch":  {"spmd/job", "io", "solvers"},
+	"spmd":    {"io", "solvers"},
+	"io":      {"collective"},
+	"solvers": {"std/os", "std/net", "std/time", "std/log"},
+}
+
+func within(path, folder string) bool { return strings.HasPrefix(path+"/", folder+"/") }
+
+func layerOf(path string) (depth int, folder string) {
+	depth = len(layers)
+	for d, row := range layers {
+		for _, f := range row {
+			if within(path, f) && len(f) > len(folder) {
+				depth, folder = d, f
+			}
+		}
+	}
+	return depth, folder
+}
+
+func TestImportsPointDown(t *testing.T) {
+	const module = "github.com/ringopt/ringopt/"
+	listing := succeed(t, "..", nil, "go", "list", "-f", `{{.ImportPath}} {{join .Imports " "}}`, "./...")
+	for line := range strings.Lines(listing) {
+		paths := strings.Fields(line)
+		for i, path := range paths {
+			var own bool
+			if paths[i], own = strings.CutPrefix(path, module); !own {
+				paths[i] = "std/" + path
+			}
+		}
+		depth, folder := layerOf(paths[0])
+		if folder == "" {
+			t.Errorf("%s is in no layer", paths[0])
+		}
+		for _, path := range paths[1:] {
+			if theirs, _ := layerOf(path); theirs < depth || slices.ContainsFunc(forbidden[folder], func(f string) bool { return within(path, f) }) {
+				t.Errorf("%s imports %s", paths[0], path)
+			}
+			if strings.Contains(paths[0], "/examples/") && strings.Contains(path, "internal") {
+				t.Errorf("the example %s imports %s, which users cannot", paths[0], path)
+			}
+		}
+	}
+	entries, err := os.ReadDir("..")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, entry := range entries {
+		if _, folder := layerOf(entry.Name()); entry.IsDir() && folder == "" && entry.Name() != "docs" && entry.Name()[0] != '.' {
+			t.Errorf("the folder %s is in no layer", entry.Name())
+		}
+	}
+}
