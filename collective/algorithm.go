@@ -4,32 +4,43 @@ package collective
 type Algorithm uint8
 
 const (
-	// Auto picks LogDepth for short vectors and Ring for long ones.
+	// Auto picks LogDepth or Star for short vectors and Ring for long ones.
 	Auto Algorithm = iota
 	// Ring passes chunks between neighbours, in the fewest bytes.
 	Ring
 	// LogDepth takes the fewest steps, about log2 of the rank count.
 	LogDepth
+	// Star sums at rank 0, to the same bits as LogDepth, and is otherwise LogDepth.
+	// It is the faster of the two when many ranks take turns on few cores.
+	Star
 )
 
-var algorithmNames = [...]string{"auto", "ring", "log-depth"}
+var algorithmNames = [...]string{"auto", "ring", "log-depth", "star"}
 
 func (a Algorithm) String() string { return nameOf(algorithmNames[:], a) }
 
-// shortBytes is the longest vector that Auto gives to LogDepth. It does not
-// depend on the transport, so neither do the bits of a sum.
-const shortBytes = 32 << 10
+// shortBytes is the longest vector that Auto keeps from the Ring. It does not
+// depend on the transport, so neither do the bits of a sum. The two were level
+// at 32 KiB on 2 ranks, and near 128 KiB on 4 and 16.
+const shortBytes = 64 << 10
 
 // SetAlgorithm forces the algorithm of later calls. All ranks must do the same.
 func (c *Comm) SetAlgorithm(a Algorithm) { c.algorithm = a }
 
 // AlgorithmFor returns the algorithm that a vector of this many bytes gets.
 func (c *Comm) AlgorithmFor(bytes int) Algorithm {
-	switch {
-	case c.algorithm == Ring || c.algorithm == LogDepth:
-		return c.algorithm
-	case bytes <= shortBytes:
-		return LogDepth
+	if c.algorithm == Ring || c.algorithm == Auto && bytes > shortBytes {
+		return Ring
 	}
-	return Ring
+	return c.shortAlgorithm()
+}
+
+// shortAlgorithm weighs the star's 2N messages on one core against the N log N
+// of doubling on all cores.
+func (c *Comm) shortAlgorithm() Algorithm {
+	cores := c.options.SharedCores
+	if c.algorithm == Star || c.algorithm != LogDepth && cores > 0 && c.size > 2 && c.size>>cores > 0 {
+		return Star
+	}
+	return LogDepth
 }

@@ -24,6 +24,9 @@ import (
 type Options struct {
 	// Patience says what a rank does while it waits for a peer.
 	Patience Patience
+	// SharedCores is the number of cores that all the ranks run on together, or 0
+	// if they do not. It must be the same on every rank.
+	SharedCores int
 	// OnStall, if set, is called from inside a call that has made no progress
 	// for a while, and with nil when that call moves again.
 	OnStall func(*Status)

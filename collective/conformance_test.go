@@ -152,7 +152,7 @@ func TestConformance(t *testing.T) {
 				}
 				comms := network.connect(t, size)
 				for i, n := range lengths {
-					for _, algorithm := range []Algorithm{Auto, Ring, LogDepth} {
+					for _, algorithm := range []Algorithm{Auto, Ring, LogDepth, Star} {
 						op := Op((i + int(algorithm)) % 3)
 						programs := []func(int, int, Op) func(context.Context, *Comm) error{everyCall[float64], everyCall[float32], everyCall[int64]}
 						if !long && (n > 5000 || size > 9) {
@@ -174,16 +174,17 @@ func TestConformance(t *testing.T) {
 	}
 }
 
-// Sums of awkward floats depend on their order, and NaNs carry payloads.
+// Sums of awkward floats depend on their order, and NaNs carry payloads. The
+// star must also match the log-depth algorithm.
 func TestSameBitsOnEveryRankAndTransport(t *testing.T) {
 	for _, size := range []int{2, 3, 7, 8} {
 		var mu sync.Mutex
 		digests := map[string]uint64{}
 		for _, network := range networks {
 			mustRun(t, network.connect(t, size), func(ctx context.Context, c *Comm) error {
-				rng := rand.New(rand.NewPCG(1, uint64(c.Rank())))
-				for _, algorithm := range []Algorithm{Ring, LogDepth} {
+				for _, algorithm := range []Algorithm{Ring, LogDepth, Star} {
 					for _, op := range []Op{Sum, Min, Max} {
+						rng := rand.New(rand.NewPCG(uint64(op), uint64(c.Rank())))
 						x := make([]float64, 5003)
 						for i := range x {
 							if x[i] = rng.NormFloat64() * math.Exp(20*rng.Float64()); i%5 == 0 {
@@ -194,7 +195,7 @@ func TestSameBitsOnEveryRankAndTransport(t *testing.T) {
 						if err := Allreduce(ctx, c, x, op); err != nil {
 							return err
 						}
-						key, digest := fmt.Sprint(algorithm, " ", op), xxh3.Hash(unsafe.Slice((*byte)(unsafe.Pointer(&x[0])), 8*len(x)))
+						key, digest := fmt.Sprint(min(algorithm, LogDepth), " ", op), xxh3.Hash(unsafe.Slice((*byte)(unsafe.Pointer(&x[0])), 8*len(x)))
 						mu.Lock()
 						first, seen := digests[key]
 						digests[key] = digest

@@ -45,7 +45,7 @@ func TestACutLinkNeverGivesAWrongSum(t *testing.T) {
 	want := naive[int64](size, n, Sum)
 	for cut := 1; cut < 8*n; cut += 37 {
 		errs := run(t, wrap(t, memory.Connect(size, memory.Faults{Seed: uint64(cut), Choppy: true, CutAfter: cut})), func(ctx context.Context, c *Comm) error {
-			c.SetAlgorithm(Ring + Algorithm(cut%2))
+			c.SetAlgorithm(Ring + Algorithm(cut%3))
 			x := input[int64](c.Rank(), n)
 			err := Allreduce(ctx, c, x, Sum)
 			if err == nil && !slices.Equal(x, want) {

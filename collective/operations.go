@@ -30,7 +30,7 @@ func Allreduce[T Number](ctx context.Context, c *Comm, buf []T, op Op) error {
 	if c.call.algorithm == Ring {
 		return c.end(c.ring(ctx, data, 0, 2*(c.size-1), nil))
 	}
-	return c.end(c.doubling(ctx, data))
+	return c.end(c.reduceShort(ctx, data))
 }
 
 // Reduce replaces root's buf with the element-wise reduction of all ranks'
@@ -54,10 +54,10 @@ func Broadcast[T Element](ctx context.Context, c *Comm, buf []T, root int) error
 
 // Barrier returns once every rank has called it.
 func Barrier(ctx context.Context, c *Comm) error {
-	if err := c.begin(ctx, call{kind: KindBarrier, algorithm: LogDepth}); err != nil {
+	if err := c.begin(ctx, call{kind: KindBarrier, algorithm: c.shortAlgorithm()}); err != nil {
 		return err
 	}
-	return c.end(c.doubling(ctx, nil))
+	return c.end(c.reduceShort(ctx, nil))
 }
 
 // Chunk returns the elements lo:hi that a rank owns when n elements are split
@@ -99,7 +99,7 @@ func ReduceScatter[T Number](ctx context.Context, c *Comm, buf []T, op Op, count
 	if c.call.algorithm == Ring {
 		return mine, c.end(c.ring(ctx, data, 0, c.size-1, c.bounds))
 	}
-	return mine, c.end(c.doubling(ctx, data))
+	return mine, c.end(c.reduceShort(ctx, data))
 }
 
 // Allgather fills buf on every rank with each rank's own chunk of it. Rank r

@@ -71,7 +71,7 @@ func (c Config) join(ctx context.Context) (_ *member, err error) {
 	m.listener = listener
 	me := hub.Member{
 		Size: c.Size, Version: version.String(), Transport: c.Transport, Address: listener.Addr().String(),
-		JoinTimeout: c.JoinTimeout, PeerTimeout: c.PeerTimeout,
+		JoinTimeout: c.JoinTimeout, PeerTimeout: c.PeerTimeout, CoreCount: runtime.GOMAXPROCS(0),
 	}
 	me.Host, me.Cores = whereabouts()
 	if m.welcome, err = m.client.Join(ctx, me, host); err != nil {
@@ -104,6 +104,9 @@ func (m *member) run(ctx context.Context, program func(context.Context, *collect
 	options := collective.Options{Patience: collective.Spin, OnStall: m.client.Stall}
 	if m.rivals() > runtime.GOMAXPROCS(0) {
 		options.Patience = collective.Yield
+	}
+	if m.rivals() == m.Size {
+		options.SharedCores = m.welcome.Members[0].CoreCount
 	}
 	comm := collective.New(transport, options)
 	m.mu.Lock()

@@ -103,20 +103,6 @@ func TestTraceAgreesWithTheSummary(t *testing.T) {
 	}
 }
 
-const scikitLearn = `
-import csv, json, sys
-import numpy as np
-from sklearn import datasets, metrics
-x, y = datasets.load_svmlight_file(sys.argv[1], n_features=123, zero_based=False)
-weights = {row["feature"]: float(row["weight"]) for row in csv.DictReader(open(sys.argv[2]))}
-z = x @ np.array([weights.get(str(j), 0) for j in range(1, 124)]) + weights["(intercept)"]
-p = 1 / (1 + np.exp(-z))
-theirs = np.loadtxt(sys.argv[3], delimiter=",", skiprows=1)
-assert np.allclose(theirs[:, 1], p, rtol=1e-12, atol=0) and (theirs[:, 0] == np.sign(z)).all()
-print(json.dumps({"rows": len(y), "accuracy": metrics.accuracy_score(y, np.sign(z)), "log_loss": metrics.log_loss(y, p),
-    "auc": metrics.roc_auc_score(y, z), "auprc": metrics.average_precision_score(y, z)}))
-`
-
 func TestEvalAgreesWithScikitLearn(t *testing.T) {
 	python, test := testenv.Program(t, "/usr/bin/python3"), testenv.Data(t, "sets/a9a.t")
 	if execute(t, "", nil, python, "-c", "import sklearn").code != 0 {
@@ -126,7 +112,7 @@ func TestEvalAgreesWithScikitLearn(t *testing.T) {
 	validated := decode[struct{ Metrics map[string]float64 }](t,
 		succeed(t, "", nil, ringopt, "train", "--json", "-n", "3", "-o", path, "--validate", test, testenv.Data(t, "sets/a9a")))
 	evaluated := decode[map[string]float64](t, succeed(t, "", nil, ringopt, "eval", "--json", "-m", path, test))
-	theirs := decode[map[string]float64](t, succeed(t, "", nil, python, "-c", scikitLearn, test,
+	theirs := decode[map[string]float64](t, succeed(t, "", nil, python, "testdata/score.py", test,
 		writeFile(t, succeed(t, "", nil, ringopt, "coef", path)), writeFile(t, succeed(t, "", nil, ringopt, "predict", "-m", path, test))))
 	for _, name := range []string{"rows", "accuracy", "log_loss", "auc", "auprc"} {
 		if want := theirs[name]; !(math.Abs(evaluated[name]/want-1) < 1e-12 && math.Abs(validated.Metrics[name]/want-1) < 1e-12) {

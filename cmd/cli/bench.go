@@ -45,7 +45,7 @@ func allreduceCommand() *cobra.Command {
 	f := cmd.Flags()
 	f.SortFlags = false
 	f.IntSliceVar(&sizes, "bytes", []int{8, 8 << 10, 1 << 20, 32 << 20}, "the vectors' `SIZES`, multiples of 8")
-	f.StringVar(&name, "algorithm", "auto", "`NAME`: auto, ring or log-depth")
+	f.StringVar(&name, "algorithm", "auto", "`NAME`: auto, ring, log-depth or star")
 	f.DurationVar(&duration, "time", 300*time.Millisecond, "how long to measure each size")
 	f.BoolVar(&asJSON, "json", false, "print a JSON object for each size")
 	ranks.addLaunch(f, 2)
@@ -53,8 +53,8 @@ func allreduceCommand() *cobra.Command {
 	cmd.RunE = action(func(cmd *cobra.Command, _ []string) error {
 		algorithm := collective.Auto
 		for ; algorithm.String() != name; algorithm++ {
-			if algorithm == collective.LogDepth {
-				return usage(fmt.Errorf("there is no algorithm %q; use auto, ring or log-depth", name))
+			if algorithm == collective.Star {
+				return usage(fmt.Errorf("there is no algorithm %q; use auto, ring, log-depth or star", name))
 			}
 		}
 		for _, size := range sizes {

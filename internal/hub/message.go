@@ -41,6 +41,7 @@ type Member struct {
 	Address   string // of its listener
 	Host      string // equal for ranks that can share memory
 	Cores     string // equal for ranks that compete for the same cores
+	CoreCount int
 
 	JoinTimeout, PeerTimeout time.Duration
 }
