@@ -8,14 +8,23 @@ import (
 	"strings"
 
 	"github.com/ringopt/ringopt/solvers/internal/bet"
+	"github.com/ringopt/ringopt/solvers/internal/bigbatch"
 	"github.com/ringopt/ringopt/solvers/internal/descent"
+	"github.com/ringopt/ringopt/solvers/internal/dsvrg"
+	"github.com/ringopt/ringopt/solvers/internal/gradient"
+	"github.com/ringopt/ringopt/solvers/internal/mbsvrp"
+	"github.com/ringopt/ringopt/solvers/internal/saga"
 	"github.com/ringopt/ringopt/solvers/method"
 )
 
 // Auto is the name that leaves the choice of method to [Choose].
 const Auto = "auto"
 
-var table = []method.Method{bet.LBFGS, bet.CG, descent.LBFGS, descent.CG}
+var table = []method.Method{
+	bet.LBFGS, bet.CG, dsvrg.Method, saga.PlusPlus, mbsvrp.Method, bigbatch.Method,
+	// The papers' baselines.
+	descent.LBFGS, descent.CG, gradient.Descent, gradient.Accelerated, saga.ParallelSGD, saga.SVRG, saga.SAGA, saga.DANE,
+}
 
 // All returns the methods in the table.
 func All() []method.Method { return slices.Clone(table) }

@@ -66,3 +66,12 @@ func squaredAVX2(value []float64, slope []float64, curvature []float64, z []floa
 
 //go:noescape
 func gramTileAVX2(c []float64, stride int, sign float64, a []float64, b []float64)
+
+//go:noescape
+func proxAVX2(v []float64, a float64, x []float64, u []float64, step []float64, threshold []float64, decay []float64)
+
+//go:noescape
+func prefetchRunAVX2(address uintptr, bytes int)
+
+//go:noescape
+func prefetchAtAVX2(address uintptr, size uintptr, indices []uint32)

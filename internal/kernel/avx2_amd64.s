@@ -2481,3 +2481,81 @@ test1:
 	LEAQ         (AX)(CX*8), AX
 	VZEROUPPER
 	RET
+
+// func proxAVX2(v []float64, a float64, x []float64, u []float64, step []float64, threshold []float64, decay []float64)
+// Requires: AVX, AVX2, FMA3, SSE2
+TEXT ·proxAVX2(SB), NOSPLIT, $0-152
+	MOVQ         v_base+0(FP), AX
+	MOVQ         x_base+32(FP), CX
+	MOVQ         u_base+56(FP), DX
+	MOVQ         step_base+80(FP), BX
+	MOVQ         threshold_base+104(FP), SI
+	MOVQ         decay_base+128(FP), DI
+	XORQ         R8, R8
+	MOVSD        a+24(FP), X0
+	VBROADCASTSD X0, Y0
+	VXORPD       Y1, Y1, Y1
+	MOVQ         v_len+8(FP), R9
+	LEAQ         -4(R9), R9
+	JMP          test1
+
+loop1:
+	VMOVUPD      (DX)(R8*8), Y2
+	VMOVUPD      (AX)(R8*8), Y3
+	VMOVUPD      (SI)(R8*8), Y4
+	VFMADD231PD  (CX)(R8*8), Y0, Y2
+	VFNMADD231PD (BX)(R8*8), Y2, Y3
+	VSUBPD       Y4, Y1, Y2
+	VMAXPD       Y3, Y2, Y2
+	VMINPD       Y4, Y2, Y2
+	VSUBPD       Y2, Y3, Y3
+	VMULPD       (DI)(R8*8), Y3, Y3
+	VMOVUPD      Y3, (AX)(R8*8)
+	ADDQ         $0x00000004, R8
+
+test1:
+	CMPQ R8, R9
+	JLE  loop1
+	VZEROUPPER
+	RET
+
+// func prefetchRunAVX2(address uintptr, bytes int)
+// Requires: MMX+
+TEXT ·prefetchRunAVX2(SB), NOSPLIT, $0-16
+	MOVQ address+0(FP), AX
+	MOVQ bytes+8(FP), CX
+	XORQ DX, DX
+	ADDQ $0x7e, CX
+	LEAQ -64(CX), CX
+	JMP  test1
+
+loop1:
+	PREFETCHT0 (AX)(DX*1)
+	ADDQ       $0x00000040, DX
+
+test1:
+	CMPQ DX, CX
+	JLE  loop1
+	RET
+
+// func prefetchAtAVX2(address uintptr, size uintptr, indices []uint32)
+// Requires: MMX+
+TEXT ·prefetchAtAVX2(SB), NOSPLIT, $0-40
+	MOVQ address+0(FP), AX
+	MOVQ size+8(FP), CX
+	MOVQ indices_base+16(FP), DX
+	XORQ BX, BX
+	MOVQ indices_len+24(FP), SI
+	LEAQ -1(SI), SI
+	JMP  test1
+
+loop1:
+	MOVL       (DX)(BX*4), DI
+	IMULQ      CX, DI
+	PREFETCHT0 (AX)(DI*1)
+	ADDQ       $0x00000001, BX
+
+test1:
+	CMPQ BX, SI
+	JLE  loop1
+	RET

@@ -19,7 +19,14 @@ func fastest() set {
 		logistic:         lossWithTail(logisticAVX2, logisticGo),
 		squared:          lossWithTail(squaredAVX2, squaredGo),
 		gramTile:         gramTileAVX2,
+		prox:             proxWithTail, prefetchRun: prefetchRunAVX2, prefetchAt: prefetchAtAVX2,
 	}
+}
+
+func proxWithTail(v []float64, a float64, x, u, step, threshold, decay []float64) {
+	n := len(v) &^ 3
+	proxAVX2(v[:n], a, x, u, step, threshold, decay)
+	proxGo(v[n:], a, x[n:], u[n:], step[n:], threshold[n:], decay[n:])
 }
 
 // addWithTail completes a kernel that handles whole registers only.

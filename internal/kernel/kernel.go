@@ -44,6 +44,10 @@ type set struct {
 	logistic, squared lossFunc
 
 	gramTile func(c []float64, stride int, sign float64, a, b []float64)
+
+	prox        func(v []float64, a float64, x, u, step, threshold, decay []float64)
+	prefetchRun func(address uintptr, bytes int)
+	prefetchAt  func(address, size uintptr, indices []uint32)
 }
 
 var portable = set{
@@ -56,6 +60,7 @@ var portable = set{
 	sparseAccumulate: [...]sparseFunc{sparseAccumulateGo, sparseAccumulateSquaresGo, sparseAccumulateOnesGo},
 	logistic:         logisticGo, squared: squaredGo,
 	gramTile: gramTileGo,
+	prox:     proxGo, prefetchRun: func(uintptr, int) {}, prefetchAt: func(_, _ uintptr, _ []uint32) {},
 }
 
 var active = choose(os.Getenv(choiceVariable))

@@ -75,6 +75,23 @@ func TestVectors(t *testing.T) {
 	})
 }
 
+func TestProx(t *testing.T) {
+	eachSet(t, func(t *testing.T, rng *rand.Rand) {
+		for n := range 40 {
+			v, x, u, step, threshold, decay, want := whole(rng, n), whole(rng, n), whole(rng, n), whole(rng, n), whole(rng, n), whole(rng, n), make([]float64, n)
+			for j := range n {
+				threshold[j] *= threshold[j]
+				moved := v[j] - step[j]*(3*x[j]+u[j])
+				want[j] = math.Copysign(max(math.Abs(moved)-threshold[j], 0), moved) * decay[j]
+			}
+			Prefetch(v)
+			PrefetchAt(v, []uint32{0, 1 << 31})
+			Prox(v, 3, x, u, step, threshold, decay)
+			same(t, "Prox", v, want)
+		}
+	})
+}
+
 func TestRows(t *testing.T) {
 	eachSet(t, func(t *testing.T, rng *rand.Rand) {
 		for trial := range 1200 {

@@ -6,8 +6,8 @@ import "unsafe"
 
 const hugeBytes = 2 << 20
 
-// Make is make([]T, n).
-func Make[T float64 | float32 | int64 | uint32 | int32](n int) []T {
+// Make is make([]T, n), for a T that holds no pointer.
+func Make[T any](n int) []T {
 	var element T
 	size := n * int(unsafe.Sizeof(element))
 	if size < hugeBytes/2 {

@@ -19,6 +19,9 @@ type Method struct {
 	// TakesL1 tells that it handles the L1 penalty. All handle L2 and none.
 	TakesL1  bool
 	Settings []Setting
+	// MaxIterations, if set, ends a run that has no budget as stalled. It is for
+	// a method that may never reach the tolerance, yet keeps creeping toward it.
+	MaxIterations int
 	// Solve runs on every rank. It evaluates points and shows them to
 	// run.Continue until that returns false, or until it can get no further.
 	Solve func(run *Run)

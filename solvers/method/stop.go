@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/solvers/internal/certificate"
@@ -28,12 +29,13 @@ type stopper struct {
 	status Status
 	reason string
 
-	latest *objective.Point
-	best   State
-	value  float64 // F at best.W, or +Inf before any point on all rows
-	first  float64
-	lower  float64 // the highest lower bound on F*
-	scored bool    // value was computed from best.W itself, not from running margins
+	latest  *objective.Point
+	best    State
+	value   float64 // F at best.W, or +Inf before any point on all rows
+	first   float64
+	lower   float64 // the highest lower bound on F*
+	residue []int   // the columns of best.W that should be zero and are not
+	scored  bool    // value was computed from best.W itself, not from running margins
 
 	iterations           int
 	bound                float64 // the smallest certificate so far
@@ -103,7 +105,12 @@ func (s *stopper) certify(p *objective.Point) {
 	}
 	if fall >= -objective.Rounding || p.Value == 0 {
 		copy(s.best.W, p.W)
-		s.value, s.scored = p.Value, false
+		s.value, s.scored, s.residue = p.Value, false, s.residue[:0]
+		for j := 0; s.L1 > 0 && j < s.X.Columns(); j++ {
+			if p.W[j] != 0 && certificate.Vanishes(s.Objective, p, j) {
+				s.residue = append(s.residue, j)
+			}
+		}
 	}
 	s.accept(p.Value - bound)
 
@@ -185,6 +192,23 @@ func (s *stopper) checkBudgets() {
 		s.end(Budget, "another iteration would not fit in %g passes", s.options.MaxPasses)
 	case s.options.MaxRounds > 0 && nextRounds > s.options.MaxRounds:
 		s.end(Budget, "another iteration would not fit in %d rounds", s.options.MaxRounds)
+	case s.options.MaxPasses == 0 && s.options.MaxRounds == 0 && s.method.MaxIterations > 0 && s.iterations > s.method.MaxIterations:
+		s.giveUp("%s has not converged in %d iterations; a budget of passes lets it go on", s.method.Name, s.method.MaxIterations)
+	}
+}
+
+// polish restores the exact zeros that averages and momentum blur, if F allows.
+func (s *stopper) polish() {
+	if len(s.residue) == 0 {
+		return
+	}
+	defer s.Comm.SetPurpose(s.Comm.SetPurpose(collective.Certificate))
+	w := slices.Clone(s.best.W)
+	for _, j := range s.residue {
+		w[j] = 0
+	}
+	if value := s.Value(w); value <= s.value*(1+objective.Rounding) && (s.status != Converged || s.relative(value) <= s.options.Tolerance) {
+		s.best.W, s.value = w, value
 	}
 }
 
@@ -207,5 +231,6 @@ func (s *stopper) finish() Result {
 	if !(math.Abs(s.value) < math.MaxFloat64) {
 		s.Fail(errors.New("the objective overflows; divide the labels or the features by a constant"))
 	}
+	s.polish()
 	return Result{s.best, s.status, s.reason, s.value, s.relative(s.value), s.Passes(), s.ledger()}
 }

@@ -34,6 +34,9 @@ func main() {
 	logistic()
 	squared()
 	gramTile()
+	prox()
+	prefetchRun()
+	prefetchAt()
 	asm.Generate()
 }
 

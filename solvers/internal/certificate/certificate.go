@@ -80,12 +80,18 @@ func elasticGap(w, u, ridge, lasso float64) float64 {
 	return square(ridge*w+u+held)/(2*ridge) + lasso*math.Abs(w) - held*w
 }
 
+// Vanishes reports whether F is least with weight j at zero, the others fixed.
+func Vanishes(o *objective.Objective, p *objective.Point, j int) bool {
+	curvature := o.Loss.MaxCurvature*o.MeanSquares[j] + o.Ridge(j)
+	return max(math.Abs(p.Gradient[j]), math.Abs(p.Gradient[j]-curvature*p.W[j])) <= o.Lasso(j)
+}
+
 // Sharp returns a bound that survives columns so large that rounding error in
 // their gradient swamps Bound. Its q is the exact Newton step on the intercept
 // and the heaviest columns, which leaves those with no residual at all. It
 // takes three rounds and an exact Hessian of the block.
 func Sharp(o *objective.Objective, p *objective.Point) float64 {
-	newton := precondition.Exact(o, p, func(j int) bool { return o.L1 == 0 || p.W[j] != 0 })
+	newton := precondition.Exact(o, p, func(j int) bool { return o.L1 == 0 || p.W[j] != 0 && !Vanishes(o, p, j) })
 	block, exact := newton.Block()
 	pull := o.Vector() // the L1 penalty's gradient
 	for _, j := range block {

@@ -10,6 +10,7 @@ package precondition
 import (
 	"cmp"
 	"math"
+	"math/rand/v2"
 	"slices"
 
 	"github.com/ringopt/ringopt/collective"
@@ -170,6 +171,25 @@ func (p *Preconditioner) Solve(dst, g []float64) { p.solve(dst, g, true) }
 
 // SolveBlock is Solve with the columns outside the block held at zero.
 func (p *Preconditioner) SolveBlock(dst, g []float64) { p.solve(dst, g, false) }
+
+// Largest estimates the largest eigenvalue of the preconditioned Hessian at a
+// point, by ten rounds of power iteration. All ranks must have the same random.
+func (p *Preconditioner) Largest(at *objective.Point, random *rand.Rand) (value float64) {
+	v, g := p.o.Vector(), p.o.Vector()
+	for j, square := range p.o.MeanSquares {
+		g[j] = random.NormFloat64() * math.Sqrt(square+p.o.Ridge(j))
+	}
+	if p.o.Intercept {
+		g[len(g)-1] = 1
+	}
+	for range 10 {
+		p.Solve(v, g)
+		kernel.Scale(v, 1/math.Sqrt(positive(kernel.Dot(v, g))), v)
+		p.o.Curve(g, at, v, 0)
+		value = kernel.Dot(v, g)
+	}
+	return positive(value)
+}
 
 // Measure returns g times the inverse Hessian times g, and overwrites g.
 func (p *Preconditioner) Measure(g []float64) float64 {

@@ -1,0 +1,61 @@
+// Package saga is SAGA++, from Liu and Hsieh's "Fast Variance Reduction Method
+// with Stochastic Batch Size": SAGA's single-row steps, mixed with full passes,
+// which cost less per row because they read memory in order. The baselines that
+// differ from it only in their stage are here too.
+//
+// An iteration is a stage and a full pass: two rounds, or more as package stage
+// says.
+//
+// It departs from the printed form in these ways. A full pass comes after a
+// fixed number of steps, not a random one, and is not followed by a step of its
+// own, which would be one among n. The lazy update is package frame's. The step
+// size is 1/(2L), where the paper has 1/(3L).
+package saga
+
+import (
+	"cmp"
+	"math"
+
+	"github.com/ringopt/ringopt/solvers/internal/stage"
+	"github.com/ringopt/ringopt/solvers/method"
+)
+
+var (
+	stepSize = method.Setting{Key: "step", Default: 0.5, Help: "the step size, times the smoothness"}
+	length   = method.Setting{Key: "length", Help: "single steps between full passes, as a multiple of the rows"}
+	// The defaults are the paper's ratio on its avazu data, and the alpha at which
+	// that gives the stages of 1.5 n steps of its experiments.
+	cacheRatio = method.Setting{Key: "cache-ratio", Default: 0.46, Help: "the time of a pass in order over that of one at random"}
+	alpha      = method.Setting{Key: "alpha", Default: 0.83, Help: "4 kappa/(sqrt(tau) n), the condition number as equation 8 has it"}
+)
+
+// PlusPlus is SAGA++.
+var PlusPlus = method.Method{
+	Name: "saga++", Summary: "SAGA's single-row steps, mixed with full passes", TakesL1: true,
+	Settings: stage.Settings(stepSize, length, cacheRatio, alpha),
+	Solve: func(run *method.Run) {
+		steps := stage.Steps{Step: run.Number(stepSize.Key), Record: true}
+		steps.Length = cmp.Or(run.Number(length.Key), stageLength(run.Number(cacheRatio.Key), run.Number(alpha.Key)))
+		stage.Solve(run, func(site *stage.Site, dst []float64) { site.Take(dst, steps) })
+	},
+}
+
+// maxLength keeps the certificate's passes coming where the paper wants none.
+const maxLength = 10
+
+// stageLength solves the paper's equation 8, which simplifies to
+//
+//	B (sqrt(1 + alpha^2 B^2) - 1) = 1/ratio - 1,
+//
+// for the best mean batch size B. That is a full pass every n/(B-1) steps.
+func stageLength(ratio, alpha float64) float64 {
+	lo, hi := 1+1./maxLength, 1e3
+	for range 60 {
+		if b := (lo + hi) / 2; b*(math.Hypot(1, alpha*b)-1) < 1/ratio-1 {
+			lo = b
+		} else {
+			hi = b
+		}
+	}
+	return 1 / (lo - 1)
+}
