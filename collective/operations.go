@@ -160,8 +160,12 @@ func Recv[T Element](ctx context.Context, c *Comm, buf []T, from int) (int, erro
 
 // SendRecv does a Send and a Recv at once, so that ranks can swap or shift
 // buffers of any length without a deadlock. Either peer may be NoPeer, which
-// skips that half. The buffers must not overlap.
+// skips that half, and both may be this rank, which copies. The buffers
+// must not overlap.
 func SendRecv[T Element](ctx context.Context, c *Comm, send []T, to int, recv []T, from int) (int, error) {
+	if to == c.rank && from == c.rank && len(send) <= len(recv) {
+		return copy(recv, send), c.Err()
+	}
 	for _, peer := range [...]int{to, from} {
 		if peer < NoPeer || peer >= c.size || peer == c.rank {
 			return 0, c.refuse(KindMessage, "the peer is %d; use another rank from 0 to %d", peer, c.size-1)
@@ -169,9 +173,11 @@ func SendRecv[T Element](ctx context.Context, c *Comm, send []T, to int, recv []
 	}
 	if to == NoPeer {
 		send = nil
+		c.history.unanswered--
 	}
 	if from == NoPeer {
 		recv = nil
+		c.history.unanswered++
 	}
 	if len(send) > 0 && len(recv) > 0 && &send[0] == &recv[0] {
 		return 0, c.refuse(KindMessage, "SendRecv got one buffer twice; receive into another")

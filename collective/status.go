@@ -6,9 +6,10 @@ import "fmt"
 // but not those in which no rank reads another's frame: two ranks that each
 // wait for the other's broadcast, say. Comparing histories exposes the rest.
 type history struct {
-	calls  uint64
-	digest uint64
-	recent [16]call
+	calls      uint64
+	digest     uint64
+	unanswered int64
+	recent     [16]call
 }
 
 func (h *history) record(c call) call {
@@ -22,17 +23,18 @@ func (h *history) record(c call) call {
 // A Status says where a rank is in its program, for a supervisor to compare
 // with other ranks'.
 type Status struct {
-	Rank    int
-	Calls   uint64   // collectives begun
-	Digest  uint64   // of all of them
-	Recent  []string // the last few, latest first
-	Waiting string   // what the rank waits for; empty if it has finished
+	Rank       int
+	Calls      uint64   // collectives begun
+	Digest     uint64   // of all of them
+	Unanswered int64    // messages sent, less those received
+	Recent     []string // the last few, latest first
+	Waiting    string   // what the rank waits for; empty if it has finished
 }
 
 // Status returns the status of a rank that will make no more calls.
 func (c *Comm) Status() *Status {
 	h := &c.history
-	s := &Status{Rank: c.rank, Calls: h.calls, Digest: h.digest}
+	s := &Status{Rank: c.rank, Calls: h.calls, Digest: h.digest, Unanswered: h.unanswered}
 	for n := h.calls; n > 0 && len(s.Recent) < len(h.recent); n-- {
 		s.Recent = append(s.Recent, h.recent[n%uint64(len(h.recent))].String())
 	}

@@ -43,10 +43,10 @@ type Job struct {
 type Error struct {
 	Rank     int // at fault, or collective.NoPeer if it is no single rank
 	ExitCode int // that rank's; 128 plus the signal that killed it; otherwise 1
-	// Exited tells that the rank ended by its own choice, so that it has had
-	// the chance to say why.
-	Exited  bool
-	Message string
+	// Exited tells that the rank ended by its own choice, and Reported that its
+	// program returned an error first. It has then had the chance to say why.
+	Exited, Reported bool
+	Message          string
 }
 
 func (e *Error) Error() string { return e.Message }
@@ -146,7 +146,7 @@ func (j Job) supervise(ctx context.Context, server *hub.Server, team *team) erro
 		return err
 	}
 	if p := team.processes[f.Rank]; p.reason() != "" && !p.stopped {
-		err.ExitCode, err.Exited = p.exitCode(), p.status.Exited()
+		err.ExitCode, err.Exited, err.Reported = p.exitCode(), p.status.Exited(), f.Own
 		if !f.Own {
 			err.Message = fmt.Sprintf("rank %d %s", f.Rank, p.reason())
 		}

@@ -10,6 +10,7 @@ import (
 	"context"
 	"errors"
 	"runtime"
+	"strings"
 	"time"
 
 	"github.com/ringopt/ringopt/collective"
@@ -31,9 +32,16 @@ func Run(ctx context.Context, program func(context.Context, *collective.Comm) er
 type Failure struct {
 	Rank    int // at fault, or collective.NoPeer if it is no single rank
 	Message string
+	// Launcher tells that the launcher died or froze, and so will report nothing.
+	Launcher bool
 }
 
 func (f *Failure) Error() string { return f.Message }
+
+// Is makes a mismatch that another rank or the hub found a collective.ErrMismatch.
+func (f *Failure) Is(target error) bool {
+	return target == collective.ErrMismatch && strings.Contains(f.Message, target.Error())
+}
 
 // abandonAfter is how long a failed job waits for the program to notice.
 const abandonAfter = 500 * time.Millisecond
@@ -119,7 +127,7 @@ func (c Config) blamed(err, own error) error {
 	case verdict.Own && verdict.Rank == c.Rank && own != nil:
 		return own
 	}
-	return &Failure{Rank: verdict.Rank, Message: verdict.Message}
+	return &Failure{Rank: verdict.Rank, Message: verdict.Message, Launcher: verdict.Hub && c.launched}
 }
 
 type coresKey struct{}

@@ -57,6 +57,9 @@ func allreduceCommand() *cobra.Command {
 				return usage(fmt.Errorf("there is no algorithm %q; use auto, ring, log-depth or star", name))
 			}
 		}
+		if duration < 0 {
+			return usage(errors.New("--time is negative; give a duration such as 300ms"))
+		}
 		for _, size := range sizes {
 			if size < 0 || size%8 != 0 || size > commbench.MaxBytes {
 				return usage(fmt.Errorf("--bytes %d is no vector of float64; give a multiple of 8, up to %d", size, commbench.MaxBytes))

@@ -13,6 +13,8 @@ import (
 
 	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/internal/version"
+	"github.com/ringopt/ringopt/io/dataset"
+	"github.com/ringopt/ringopt/launch"
 )
 
 // The exit codes, besides 0.
@@ -77,7 +79,7 @@ func Main() {
 	if e.err != nil {
 		say("ringopt: %v", strings.TrimSpace(e.err.Error()))
 	}
-	if e.code == exitUsage && e.err != nil {
+	if e.code == exitUsage && !errors.As(e.err, new(*launch.Error)) {
 		say("See '%s --help'.", cmd.CommandPath())
 	}
 	os.Exit(e.code)
@@ -124,6 +126,11 @@ func pairs(flag string, values []string) (map[string]string, error) {
 		key, value, _ := strings.Cut(text, "=")
 		if key == "" || value == "" {
 			return nil, usage(fmt.Errorf("--%s %q needs two parts with = between them", flag, text))
+		}
+		for other := range all {
+			if dataset.ParseLabel(other).Is(dataset.ParseLabel(key)) {
+				return nil, usage(fmt.Errorf("--%s gives %s twice; keep one", flag, key))
+			}
 		}
 		if all == nil {
 			all = map[string]string{}

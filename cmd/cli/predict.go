@@ -5,9 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"os/signal"
 	"runtime"
-	"syscall"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -73,9 +71,11 @@ func predictCommand() *cobra.Command {
 				return fmt.Errorf("%s is the model, and writing would destroy it; name another output", options.Output)
 			}
 			// A signal must not leave the temporary file behind.
-			var stop context.CancelFunc
-			ctx, stop = signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
-			defer stop()
+			var stop context.CancelCauseFunc
+			ctx, stop = context.WithCancelCause(ctx)
+			defer stop(nil)
+			signals := notify(stopSignals...)
+			go func() { stop(fmt.Errorf("stopped by a signal (%v); %s is untouched", <-signals, options.Output)) }()
 		}
 		options.Data, options.Threads = args, flags.threads
 		notes, err := job.Predict(ctx, m, os.Stdout, options)

@@ -85,6 +85,8 @@ func (r *rankFlags) run(cmd *cobra.Command, prepare func(spmd.Config), program f
 	if err != nil {
 		return usage(err)
 	}
+	// Losing the reader of its progress, as Ctrl-C does to a pipeline, must not end a run.
+	notify(syscall.SIGPIPE)
 	if r.ranks > 1 && (os.Getenv(selfLaunched) == "" || !config.Launched()) {
 		if config.Size <= 1 {
 			return r.launchSelf(cmd)
@@ -95,7 +97,7 @@ func (r *rankFlags) run(cmd *cobra.Command, prepare func(spmd.Config), program f
 	}
 	prepare(config)
 	err = config.Run(cmd.Context(), program)
-	if errors.As(err, new(*spmd.Failure)) && config.Launched() {
+	if failure, ok := errors.AsType[*spmd.Failure](err); ok && config.Launched() && !(failure.Launcher && config.Rank == 0) {
 		return &exit{code: exitFailed}
 	}
 	return err
@@ -113,7 +115,7 @@ func (r *rankFlags) launchSelf(cmd *cobra.Command) error {
 	switch {
 	case failure == nil:
 		return err
-	case failure.Exited && (failure.ExitCode == exitFailed || failure.ExitCode == exitShort):
+	case failure.Exited && (failure.Reported || failure.ExitCode == exitShort):
 		return &exit{code: failure.ExitCode} // the rank has said why
 	}
 	return &exit{exitFailed, failure}

@@ -12,7 +12,7 @@ import (
 func printSummary(s *job.Summary) error {
 	var text strings.Builder
 	line := func(heading, format string, args ...any) {
-		fmt.Fprintf(&text, "%-10s %s\n", heading, fmt.Sprintf(format, args...))
+		fmt.Fprintf(&text, "%-11s %s\n", heading, fmt.Sprintf(format, args...))
 	}
 	line("data", "%s, %s, %s", count(s.Rows, "row"), count(int64(s.Features), "feature"), count(s.Nonzeros, "nonzero"))
 	problem := s.Loss + " loss"

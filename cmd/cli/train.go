@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -107,6 +108,9 @@ func (t *trainFlags) complete(cmd *cobra.Command, data []string) (err error) {
 	if t.Output == "" {
 		t.Output = modelName(data[0])
 	}
+	if t.Output == "-" || t.Trace == "-" {
+		return errors.New("standard output is for the summary; name a file for the model or the trace")
+	}
 	for _, name := range []string{"tol", "max-passes", "max-rounds", "batch-rows", "threads"} {
 		if flag := cmd.Flag(name); flag.Changed && flag.Value.String() == "0" {
 			return fmt.Errorf("--%s is 0; give a positive number, or leave the flag out", name)
@@ -141,7 +145,7 @@ func (t *trainFlags) complete(cmd *cobra.Command, data []string) (err error) {
 
 // modelName is the data's base name, without what makes it a pattern.
 func modelName(data string) string {
-	if data == dataset.Stdin {
+	if data == dataset.Stdin || strings.HasPrefix(data, "/dev/") && !strings.HasPrefix(data, "/dev/shm/") || strings.HasPrefix(data, "/proc/") {
 		return "stdin.model"
 	}
 	name := filepath.Base(strings.TrimPrefix(data, dataset.ExamplePrefix))

@@ -41,7 +41,7 @@ func Write(path string, fill func(io.Writer) error) error {
 
 // Check reports whether Write could write path, and changes nothing.
 func Check(path string) error {
-	if special(path) {
+	if IsDevice(path) {
 		return nil
 	}
 	file, _, err := open(path)
@@ -51,8 +51,8 @@ func Check(path string) error {
 	return errors.Join(file.Close(), os.Remove(file.Name()))
 }
 
-// special reports whether path is something that cannot be renamed over.
-func special(path string) bool {
+// IsDevice reports whether path is a device or a pipe, which cannot be renamed over.
+func IsDevice(path string) bool {
 	info, err := os.Stat(path)
 	return err == nil && !info.IsDir() &&
 		(!info.Mode().IsRegular() || path == "/dev/stdout" || path == "/dev/stderr" || strings.HasPrefix(path, "/dev/fd/"))
@@ -60,12 +60,16 @@ func special(path string) bool {
 
 // open returns the file to fill, and the name to give it then, if any.
 func open(path string) (file *os.File, target string, err error) {
-	if special(path) {
+	if IsDevice(path) {
 		file, err = os.OpenFile(path, os.O_WRONLY|os.O_APPEND, 0)
 		return file, "", err
 	}
 	if resolved, err := filepath.EvalSymlinks(path); err == nil {
 		path = resolved
+	} else if target, err := os.Readlink(path); err == nil && filepath.IsAbs(target) {
+		path = target
+	} else if err == nil {
+		path = filepath.Join(filepath.Dir(path), target)
 	}
 	earlier, err := os.Stat(path)
 	switch {

@@ -47,10 +47,11 @@ func (c *Client) Join(ctx context.Context, me Member, host int) (*Welcome, error
 		name = "the launcher"
 	}
 	c.send(message{Hello: &me})
-	c.group.Go(func() { c.listen(blame(host, "%s died: its connection broke before the job's end", name)) })
-	c.group.Go(func() {
-		c.pulse(me.PeerTimeout, blame(host, "%s sent no heartbeat for %v: it is frozen, or the network is down", name, me.PeerTimeout))
-	})
+	lost := blame(host, "%s died: its connection broke before the job's end", name)
+	frozen := blame(host, "%s sent no heartbeat for %v: it is frozen, or the network is down", name, me.PeerTimeout)
+	lost.Hub, frozen.Hub = true, true
+	c.group.Go(func() { c.listen(lost) })
+	c.group.Go(func() { c.pulse(me.PeerTimeout, frozen) })
 	select {
 	case w := <-c.welcome:
 		if len(w.Members) != me.Size {

@@ -84,10 +84,7 @@ func (j *job) hear(r *rankState, m message) {
 		r.done = true
 		j.compare(r, m.Done)
 		if j.failure == nil && !slices.ContainsFunc(j.ranks, func(r *rankState) bool { return r == nil || !r.done }) {
-			finished := j.joined()
-			clear(j.ranks)
-			j.started, j.joining = false, 0
-			tell(finished, message{Release: true})
+			j.release()
 		}
 	case r.done:
 	case m.Stalled == nil:
@@ -96,6 +93,21 @@ func (j *job) hear(r *rankState, m message) {
 		r.spell = m.Spell
 		j.compare(r, m.Stalled)
 	}
+}
+
+// release ends a job whose ranks are all done.
+func (j *job) release() {
+	finished, lost := j.joined(), int64(0)
+	for _, r := range finished {
+		lost += r.status.Unanswered
+	}
+	if lost != 0 {
+		j.fail(blame(collective.NoPeer, "%v: the ranks ended with more messages sent than received; give each Send its Recv", collective.ErrMismatch))
+		return
+	}
+	clear(j.ranks)
+	j.started, j.joining = false, 0
+	tell(finished, message{Release: true})
 }
 
 func (j *job) admit(r *rankState, hello Member) {

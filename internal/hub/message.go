@@ -57,6 +57,7 @@ type Failure struct {
 	Rank    int // at fault, or collective.NoPeer
 	Message string
 	Own     bool // Rank reported it, and is alive to tell its user
+	Hub     bool // the hub itself is lost
 	Frozen  bool // Rank will not exit by itself
 }
 

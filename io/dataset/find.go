@@ -40,7 +40,7 @@ type File struct {
 
 // Find returns the files that the patterns name. A pattern is a file, a folder,
 // a glob, [Stdin] or an example. Folders and globs leave out names that start
-// with a dot or an underscore. [RankField] counts from 0 while there are files.
+// with a dot or an underscore. [RankField] stands for each number up to the last.
 func Find(patterns []string) (files []File, err error) {
 	for _, pattern := range patterns {
 		names, err := expand(pattern)
@@ -63,15 +63,15 @@ func expand(pattern string) (names []string, err error) {
 		return []string{pattern}, nil
 	}
 	if strings.Contains(pattern, RankField) {
-		for rank := 0; ; rank++ {
+		ranks := Ranks(pattern)
+		for rank := range max(ranks, 1) {
 			more, err := expand(strings.ReplaceAll(pattern, RankField, strconv.Itoa(rank)))
-			if err != nil && rank == 0 {
+			if err != nil {
 				return nil, err
-			} else if err != nil {
-				return names, nil
 			}
 			names = append(names, more...)
 		}
+		return names, nil
 	}
 	roots := []string{pattern}
 	if _, err := os.Stat(pattern); err != nil {
@@ -90,6 +90,21 @@ func expand(pattern string) (names []string, err error) {
 		return nil, fmt.Errorf("%s: no data file is there; check the path", pattern)
 	}
 	return names, nil
+}
+
+// Ranks returns one more than the highest number for which a pattern with
+// [RankField] names something, or 0.
+func Ranks(pattern string) (ranks int) {
+	names, _ := filepath.Glob(strings.ReplaceAll(pattern, RankField, "[0-9]*")) // a malformed glob matches nothing
+	for _, name := range names {
+		for _, digits := range strings.FieldsFunc(name, func(r rune) bool { return r < '0' || r > '9' }) {
+			rank, err := strconv.Atoi(digits)
+			if matches, _ := filepath.Match(filepath.Clean(strings.ReplaceAll(pattern, RankField, digits)), filepath.Clean(name)); matches && err == nil {
+				ranks = max(ranks, rank+1)
+			}
+		}
+	}
+	return ranks
 }
 
 func hidden(path string) bool { return strings.ContainsAny(filepath.Base(path)[:1], "._") }

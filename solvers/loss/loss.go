@@ -15,6 +15,8 @@ type Loss struct {
 	// Classifies tells that labels are -1 and 1, and that a larger margin
 	// speaks for 1.
 	Classifies bool
+	// Residual tells that the loss depends only on the margin minus the label.
+	Residual bool
 	// Evaluate writes the loss of each margin, and its first two derivatives.
 	Evaluate func(value, slope, curvature, margins, labels []float64)
 	// Slope is the first derivative for one row.
@@ -38,7 +40,7 @@ func Logistic() Loss {
 // Squared returns (y-z)^2/2.
 func Squared() Loss {
 	return Loss{
-		Name: "squared", Evaluate: kernel.Squared, MaxCurvature: 1, Reach: math.Inf(1),
+		Name: "squared", Residual: true, Evaluate: kernel.Squared, MaxCurvature: 1, Reach: math.Inf(1),
 		Slope: func(z, y float64) float64 { return z - y },
 	}
 }

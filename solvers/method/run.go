@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
-	"slices"
 	"strconv"
 
 	"github.com/ringopt/ringopt/collective"
@@ -87,7 +86,7 @@ func (p Progress) Measure() (value float64, bytesSent int64, err error) {
 	total := []float64{float64(bytes)}
 	r.Monitor(func() {
 		if value = p.Value; p.BatchRows < r.Rows {
-			value = r.Value(p.W)
+			value = r.Value(r.stop.latest.W)
 		}
 		r.Allreduce(total, collective.Sum)
 	})
@@ -115,6 +114,7 @@ type Run struct {
 	options Options
 	opening collective.Ledger
 	stop    stopper
+	shift   float64 // taken from every label, and so from the intercept
 }
 
 // Run solves a problem, of which each rank brings its shard.
@@ -131,17 +131,8 @@ func (m Method) Run(ctx context.Context, comm *collective.Comm, problem objectiv
 		Rand:   rand.New(rand.NewPCG(options.Seed, uint64(comm.Rank())+1)),
 		Shared: rand.New(rand.NewPCG(options.Seed, 0)),
 	}
-	var err error
-	if r.Objective, err = objective.New(ctx, comm, problem, options.Threads); err != nil {
+	if err := r.prepare(ctx, comm, problem); err != nil {
 		return Result{}, err
-	}
-	if r.Resume.W = slices.Clone(r.Resume.W); r.Resume.W == nil {
-		r.Resume.W = r.Vector()
-	}
-	if d := problem.X.Columns(); len(r.Resume.W) != d+1 {
-		return Result{}, fmt.Errorf("the starting point has %d weights; give %d, one per column and then the intercept", len(r.Resume.W), d+1)
-	} else if !problem.Intercept {
-		r.Resume.W[d] = 0
 	}
 	r.Poll(options.Poll)
 	r.stop = stopper{Run: r, best: State{W: r.Vector(), Iteration: r.Resume.Iteration - 1}, value: math.Inf(1)}
@@ -196,7 +187,7 @@ func (r *Run) Continue(p *objective.Point) bool {
 	s.judge(p)
 	if observe := r.options.Observe; observe != nil && r.Err() == nil {
 		rounds, _ := Spent(r.ledger())
-		r.Fail(observe(Progress{State{p.W, s.best.Iteration, p.Batch.Rows()}, r.Passes(), rounds, p.Value, s.gapAt(p), r}))
+		r.Fail(observe(Progress{State{r.unshifted(p.W), s.best.Iteration, p.Batch.Rows()}, r.Passes(), rounds, p.Value, s.gapAt(p), r}))
 	}
 	return s.status == "" && r.Err() == nil
 }

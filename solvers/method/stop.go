@@ -16,10 +16,11 @@ const (
 	// which neither F nor the certificate has improved.
 	patience = 40
 	// It is also stalled if a window of iterations shrinks neither the
-	// certificate by a tenth nor F by a hundred tolerances.
+	// certificate by a quarter nor F by a tenth.
 	window = 2000
-	// Below this share of its first value, F is rounding error.
-	exactFit = 1e-28
+	// Below this share of its value at zero, F is rounding error.
+	exactFit    = 1e-28
+	maxRenewals = 3
 )
 
 // A stopper decides when a run ends, and keeps its best point. It sees only
@@ -32,12 +33,11 @@ type stopper struct {
 	latest  *objective.Point
 	best    State
 	value   float64 // F at best.W, or +Inf before any point on all rows
-	first   float64
 	lower   float64 // the highest lower bound on F*
 	residue []int   // the columns of best.W that should be zero and are not
 	scored  bool    // value was computed from best.W itself, not from running margins
 
-	iterations           int
+	iterations, renewals int
 	bound                float64 // the smallest certificate so far
 	idle, flat, nextLook int
 	windowBound          float64
@@ -72,8 +72,6 @@ func (s *stopper) judge(p *objective.Point) {
 	s.best.BatchRows = p.Batch.Rows()
 	s.iterations++
 	switch {
-	case !(math.Abs(p.Value) < math.MaxFloat64) && s.iterations == 1:
-		s.Fail(errors.New("the objective overflows at the starting point; divide the labels by a constant, or start from other weights"))
 	case !(math.Abs(p.Value) < math.MaxFloat64):
 		s.end(Stalled, "the iterates diverged, and the best before that is kept")
 	case p.Batch.Rows() == s.Rows:
@@ -82,8 +80,8 @@ func (s *stopper) judge(p *objective.Point) {
 		copy(s.best.W, p.W)
 	}
 	if s.iterations%window == 0 {
-		if !math.IsInf(s.windowValue, 1) && s.iterations > window && !(s.bound < 0.9*s.windowBound) &&
-			!(s.value < s.windowValue*(1-100*s.options.Tolerance)) {
+		if !math.IsInf(s.windowValue, 1) && s.iterations > window && !(s.bound < 0.75*s.windowBound) &&
+			!(s.value < 0.9*s.windowValue) {
 			s.giveUp("%d iterations made almost no progress", window)
 		}
 		s.windowBound, s.windowValue = s.bound, s.value
@@ -94,7 +92,7 @@ func (s *stopper) judge(p *objective.Point) {
 func (s *stopper) certify(p *objective.Point) {
 	bound := certificate.Bound(s.Objective, p)
 	if math.IsInf(s.value, 1) {
-		s.first, s.bound = p.Value, math.Inf(1)
+		s.bound = math.Inf(1)
 	}
 	fall := 1 - p.Value/s.value
 	if s.idle++; fall > objective.Rounding || bound < 0.99*s.bound {
@@ -137,9 +135,11 @@ func (s *stopper) accept(lower float64) {
 	switch tolerance := s.options.Tolerance; {
 	case s.Loss.Classifies && s.L1+s.L2 == 0 && s.value < 1e-6/float64(s.Rows):
 		s.Fail(errors.New("the classes are separable, so without a penalty the weights grow for ever; give a positive l2"))
-	case s.value <= exactFit*s.first:
-		s.lower = 0
-		s.end(Converged, "the fit is exact to rounding error")
+	case s.value <= exactFit*s.AtZero && s.L1+s.L2 == 0 || s.value == 0:
+		if s.score(); s.value <= 100*exactFit*s.AtZero {
+			s.lower = 0
+			s.end(Converged, "the fit is exact to rounding error")
+		}
 	case s.relative(s.value) <= tolerance:
 		if s.score(); s.relative(s.value) <= tolerance {
 			s.end(Converged, "the gap is at most %.2g, within the tolerance %g", s.relative(s.value), tolerance)
@@ -149,11 +149,16 @@ func (s *stopper) accept(lower float64) {
 
 // score replaces value with F at the very weights that will be returned. Running
 // margins drift from those by rounding, which the lower bound must allow for.
+// Where they have drifted far, the method goes on from fresh ones.
 func (s *stopper) score() {
 	defer s.Comm.SetPurpose(s.Comm.SetPurpose(collective.Certificate))
-	fresh := s.Value(s.best.W)
-	s.lower -= math.Abs(fresh - s.value)
-	s.value, s.scored = fresh, true
+	fresh := s.Value(s.storable(s.best.W))
+	drift := math.Abs(fresh - s.value)
+	s.value, s.scored, s.lower = fresh, true, s.lower-drift
+	if drift > s.options.Tolerance*fresh/4 && s.renewals < maxRenewals && s.latest.Batch.Rows() == s.Rows {
+		s.Evaluate(s.latest)
+		s.renewals, s.lower, s.bound, s.flat, s.nextLook = s.renewals+1, 0, math.Inf(1), 0, 0
+	}
 }
 
 func (s *stopper) lookCloser(p *objective.Point) {
@@ -189,9 +194,9 @@ func (s *stopper) checkBudgets() {
 	case expired:
 		s.end(Budget, "the time is up")
 	case s.options.MaxPasses > 0 && nextPasses > s.options.MaxPasses*(1+1e-9):
-		s.end(Budget, "another iteration would not fit in %g passes", s.options.MaxPasses)
+		s.end(Budget, "another iteration would go over the budget of passes, %g", s.options.MaxPasses)
 	case s.options.MaxRounds > 0 && nextRounds > s.options.MaxRounds:
-		s.end(Budget, "another iteration would not fit in %d rounds", s.options.MaxRounds)
+		s.end(Budget, "another iteration would go over the budget of rounds, %d", s.options.MaxRounds)
 	case s.options.MaxPasses == 0 && s.options.MaxRounds == 0 && s.method.MaxIterations > 0 && s.iterations > s.method.MaxIterations:
 		s.giveUp("%s has not converged in %d iterations; a budget of passes lets it go on", s.method.Name, s.method.MaxIterations)
 	}
@@ -220,7 +225,7 @@ func (s *stopper) finish() Result {
 	if !s.scored {
 		s.Monitor(func() {
 			p := s.NewPoint()
-			copy(p.W, s.best.W)
+			copy(p.W, s.storable(s.best.W))
 			s.Evaluate(p)
 			if !math.IsInf(s.value, 1) {
 				s.lower -= math.Abs(p.Value - s.value)
@@ -232,5 +237,6 @@ func (s *stopper) finish() Result {
 		s.Fail(errors.New("the objective overflows; divide the labels or the features by a constant"))
 	}
 	s.polish()
+	s.best.W = s.unshifted(s.best.W)
 	return Result{s.best, s.status, s.reason, s.value, s.relative(s.value), s.Passes(), s.ledger()}
 }

@@ -75,7 +75,7 @@ func (p *Problem) check() error {
 type OverflowError struct{ Column int }
 
 func (e *OverflowError) Error() string {
-	return fmt.Sprintf("the values of column %d overflow when squared; divide them by a constant", e.Column)
+	return fmt.Sprintf("the values of column %d are above 1e80 and would overflow; divide them by a constant", e.Column)
 }
 
 // An Objective is a Problem joined with the other ranks'. Its fields are
@@ -92,6 +92,8 @@ type Objective struct {
 	Weight float64
 	// MeanSquares is the weighted mean of each column's squares.
 	MeanSquares []float64
+	// AtZero is F where all weights are zero.
+	AtZero float64
 
 	ctx       context.Context
 	err       error
@@ -124,7 +126,12 @@ func New(ctx context.Context, comm *collective.Comm, problem Problem, threads in
 	}
 
 	o.gather(o.All().span, true, func(w *worker, lo, hi int) {
-		weights := w.slope[:hi-lo]
+		z := w.margins[:hi-lo]
+		if clear(z); o.Offsets != nil {
+			copy(z, o.Offsets[lo:hi])
+		}
+		value, weights, _ := o.losses(w, z, lo)
+		w.add(sumLoss, kernel.Sum(value))
 		for k := range weights {
 			weights[k] = 1
 		}
@@ -132,7 +139,8 @@ func New(ctx context.Context, comm *collective.Comm, problem Problem, threads in
 		x.AccumulateSquares(w.vector, lo, weights)
 		w.add(sumWeight, kernel.Sum(weights))
 	})
-	if o.Weight = o.reduce(true)[sumWeight]; o.err != nil {
+	total := o.reduce(true)
+	if o.Weight, o.AtZero = total[sumWeight], total[sumLoss]/total[sumWeight]; o.err != nil {
 		return nil, o.err
 	}
 	if !(o.Weight > 0) {
@@ -140,8 +148,8 @@ func New(ctx context.Context, comm *collective.Comm, problem Problem, threads in
 	}
 	o.MeanSquares = make([]float64, d)
 	for j := range d {
-		// The margin below the largest float leaves room for sums of products.
-		if o.MeanSquares[j] = o.sums[j] / o.Weight; !(o.MeanSquares[j] < 1e280) {
+		// Beyond this, a row's slope matters even where the kernels round it to zero.
+		if o.MeanSquares[j] = o.sums[j] / o.Weight; !(o.MeanSquares[j] < 1e160) {
 			return nil, &OverflowError{j}
 		}
 	}

@@ -49,11 +49,27 @@ func (o *Options) agree(ctx context.Context, comm *collective.Comm) (traced, war
 	return all[0].Traced, all[0].Warm, nil
 }
 
+// partialPath is where a model that fell short goes. A device takes either kind.
+func (o *Options) partialPath() string {
+	if o.Output == "" || atomicfile.IsDevice(o.Output) {
+		return o.Output
+	}
+	return o.Output + PartialSuffix
+}
+
+// checkOutputs lets a model replace the one that it starts from, but not a trace.
+func (o *Options) checkOutputs(inputs []dataset.File) error {
+	if err := checkOutputs(inputs, o.Output, o.partialPath(), o.Trace); err != nil {
+		return err
+	}
+	return checkOutputs([]dataset.File{{Name: o.Init}}, o.Trace)
+}
+
 // checkOutputs refuses, before any work, a path that cannot be written or whose
 // file is needed.
 func checkOutputs(inputs []dataset.File, outputs ...string) error {
 	for i, output := range outputs {
-		if output == "" {
+		if output == "" || atomicfile.IsDevice(output) {
 			continue
 		}
 		if err := atomicfile.Check(output); err != nil {
@@ -84,5 +100,5 @@ func checkOutputs(inputs []dataset.File, outputs ...string) error {
 func samePath(a, b string) bool {
 	a, _ = filepath.Abs(a) // without a working folder, both stay empty
 	b, _ = filepath.Abs(b)
-	return a == b && a != os.DevNull
+	return a == b
 }

@@ -75,7 +75,7 @@ func Evaluate(ctx context.Context, m *model.Model, data []string, options datase
 	if len(all.margins) == 0 {
 		return nil, nil, noRows(data)
 	}
-	return s.measure(all.margins, all.targets), all.notes(m.Input), nil
+	return s.measure(all.margins, all.targets), all.notes(), nil
 }
 
 // validate scores the model, and the best constant, on the unseen rows.
@@ -103,12 +103,12 @@ func (t *training) validate() error {
 	if err != nil {
 		return err
 	}
-	counts := []int64{mine.Outside, mine.Zero}
+	counts := []int64{mine.Known, mine.Unseen, mine.Zero}
 	if err := collective.Allreduce(t.ctx, t.comm, counts, collective.Sum); err != nil {
 		return err
 	}
 	if t.Holdout == 0 {
-		summary.Notes = append(summary.Notes, strangers{counts[0], counts[1]}.notes(s.input)...)
+		summary.Notes = append(summary.Notes, strangers{counts[0], counts[1], counts[2]}.notes()...)
 	}
 	summary.Metrics = s.measure(margins, targets)
 

@@ -78,7 +78,10 @@ func Predict(ctx context.Context, m *model.Model, w io.Writer, options PredictOp
 	} else if err = checkOutputs(files, options.Output); err == nil {
 		err = atomicfile.Write(options.Output, write)
 	}
-	return total.notes(m.Input), err
+	if err != nil {
+		return nil, err
+	}
+	return total.notes(), nil
 }
 
 func appendPrediction(text []byte, margin float64, classes []string, withMargin bool) []byte {

@@ -12,14 +12,15 @@ import (
 type scorer struct {
 	*model.Scorer
 	task
-	input model.Input
+	input  model.Input
+	sparse bool
 }
 
 func newScorer(m *model.Model) (s scorer, err error) {
 	if s.task, err = taskOf(m); err == nil {
 		s.Scorer, err = m.Scorer()
 	}
-	s.input = m.Input
+	s.input, s.sparse = m.Input, m.Training.L1 > 0
 	return s, err
 }
 
@@ -29,23 +30,44 @@ type scores struct {
 	strangers
 }
 
-// strangers counts the entries whose index is outside the training data's range.
+// strangers counts the nonzero values whose feature the training data had or
+// lacked, and among the latter those of feature 0.
 type strangers struct {
-	Outside, Zero int64
+	Known, Unseen, Zero int64
 }
 
 func (s *strangers) add(other strangers) {
-	s.Outside, s.Zero = s.Outside+other.Outside, s.Zero+other.Zero
+	*s = strangers{s.Known + other.Known, s.Unseen + other.Unseen, s.Zero + other.Zero}
 }
 
-func (s strangers) notes(input model.Input) (notes []string) {
+func (s strangers) notes() (notes []string) {
+	if s.Known == 0 {
+		notes = append(notes, "no row has any of the model's features, so all get the same prediction; check that the data is LIBSVM text, numbered as the training data was")
+	}
 	if s.Zero > 0 {
 		notes = append(notes, "the data uses feature 0 and the training data did not; if one counts from 0 and the other from 1, every weight meets the wrong feature")
 	}
-	if s.Outside > 0 {
-		notes = append(notes, fmt.Sprintf("%d values were ignored, because the training data had only features %d to %d", s.Outside, input.LowestIndex, input.HighestIndex))
+	if s.Unseen > 0 {
+		notes = append(notes, fmt.Sprintf("%d of %d values were ignored, because the training data did not have their features", s.Unseen, s.Unseen+s.Known))
 	}
 	return notes
+}
+
+// count classifies a row's values. A sparse model does not list the features
+// that it was trained on, so only their range tells.
+func (s scorer) count(out *strangers, indices []uint64, values []float64) {
+	for k, index := range indices {
+		switch {
+		case values[k] == 0:
+		case s.Weight(index) != 0 || s.sparse && index >= s.input.LowestIndex && index <= s.input.HighestIndex:
+			out.Known++
+		case index == 0 && s.input.LowestIndex > 0:
+			out.Zero++
+			fallthrough
+		default:
+			out.Unseen++
+		}
+	}
 }
 
 // score replaces out with a block's margins, and its targets if it is labelled.
@@ -64,14 +86,7 @@ func (s scorer) score(b *dataset.Block, out *scores, labelled bool) error {
 			return refuse(i, "the values overflow when multiplied by the weights; check the row")
 		}
 		out.margins = append(out.margins, margin)
-		for k := 0; k < len(indices) && indices[k] < s.input.LowestIndex; k++ {
-			if out.Outside++; indices[k] == 0 {
-				out.Zero++
-			}
-		}
-		for k := len(indices) - 1; k >= 0 && indices[k] > s.input.HighestIndex; k-- {
-			out.Outside++
-		}
+		s.count(&out.strangers, indices, values)
 		if labelled {
 			target := s.target(b.Label(i))
 			if math.IsNaN(target) {

@@ -69,7 +69,7 @@ func (t *training) load() (err error) {
 		return err
 	}
 	if t.comm.Rank() == 0 {
-		if err := checkOutputs(slices.Concat(data.Files(), validation.Files()), t.Output, t.Trace); err != nil {
+		if err := t.checkOutputs(slices.Concat(data.Files(), validation.Files())); err != nil {
 			return err
 		}
 		if t.warm {
@@ -187,7 +187,7 @@ func (t *training) solve() error {
 	t.result, err = m.Run(t.ctx, t.comm, problem, options)
 	if overflow, ok := errors.AsType[*objective.OverflowError](err); ok {
 		index := t.shard.Indices[slices.Index(t.shard.Columns, uint32(overflow.Column))]
-		return fmt.Errorf("%s: the values of feature %d overflow when squared; divide them by a constant", strings.Join(t.Data, ", "), index)
+		return fmt.Errorf("%s: the values of feature %d overflow the solver's range, which ends near 1e80; divide them by a constant", strings.Join(t.Data, ", "), index)
 	}
 	r := &t.result
 	s.SolveSeconds, s.Status, s.Reason = time.Since(start).Seconds(), r.Status, r.Reason
@@ -207,7 +207,7 @@ func (t *training) save() error {
 	}
 	if s.Path = t.Output; s.Path != "" {
 		if !s.Complete() {
-			s.Path += PartialSuffix
+			s.Path = t.partialPath()
 		}
 		if err := s.Model.Save(s.Path); err != nil {
 			return err

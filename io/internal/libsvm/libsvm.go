@@ -171,7 +171,7 @@ func (p *Parser) entry(token string) error {
 	if !found {
 		return fmt.Errorf("%s has no colon, so the line is cut short or in another format; %s", quote(token), form)
 	}
-	if name == "qid" {
+	if name == "qid" && !strings.Contains(text, ":") {
 		return nil
 	}
 	index, err := strconv.ParseUint(strings.TrimPrefix(name, "+"), 10, 64)

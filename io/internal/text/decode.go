@@ -125,7 +125,7 @@ func (d *decoder) Read(p []byte) (int, error) {
 
 func damaged(name string, err error) error {
 	if errors.Is(err, io.ErrUnexpectedEOF) || err == io.EOF {
-		return fmt.Errorf("its %s data is truncated; copy or compress the file again", name)
+		return fmt.Errorf("its %s data is truncated, or has other bytes after it; copy or compress the file again", name)
 	}
 	return fmt.Errorf("its %s data is damaged (%w); copy or compress the file again", name, err)
 }

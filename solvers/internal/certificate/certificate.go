@@ -121,35 +121,3 @@ func Sharp(o *objective.Objective, p *objective.Point) float64 {
 	}
 	return bound(o, p, g, spent)
 }
-
-// Estimate returns half the squared Newton decrement, which is close to F - F*
-// near the optimum but proves nothing. Conjugate gradients approach it from
-// below, at a round each, and give up once they pass limit.
-func Estimate(o *objective.Objective, p *objective.Point, limit float64) (estimate float64) {
-	const maxIterations, calmIterations = 300, 10
-	newton := precondition.Exact(o, p, nil)
-	residual, solved, direction, curved := o.Vector(), o.Vector(), o.Vector(), o.Vector()
-	copy(residual, p.Gradient)
-	for iteration, calm, last := 0, 0, math.Inf(1); calm < calmIterations && estimate <= limit; iteration++ {
-		if iteration == maxIterations {
-			return math.Inf(1)
-		}
-		newton.Solve(solved, residual)
-		size := kernel.Dot(solved, residual)
-		if !(size > 1e-8*limit) {
-			break
-		}
-		kernel.Axpy(direction, size/last, direction, solved)
-		o.Curve(curved, p, direction, 0)
-		step := size / kernel.Dot(direction, curved)
-		if !(step > 0) {
-			break
-		}
-		kernel.Axpy(residual, -step, curved, residual)
-		if calm++; step*size > 0.002*limit {
-			calm = 0
-		}
-		estimate, last = estimate+step*size/2, size
-	}
-	return estimate
-}

@@ -74,6 +74,10 @@ func (l *lbfgs) changed() {
 	if l.hessian.Active() {
 		l.scale = 1
 	}
+	// A whole new Hessian knows more than the old pairs do.
+	if block, _ := l.hessian.Block(); len(block) == l.run.X.Columns() {
+		l.history.Clear()
+	}
 }
 
 func (l *lbfgs) inherit(from Rule) {

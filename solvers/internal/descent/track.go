@@ -3,6 +3,8 @@
 package descent
 
 import (
+	"math"
+
 	"github.com/ringopt/ringopt/solvers/internal/precondition"
 	"github.com/ringopt/ringopt/solvers/method"
 	"github.com/ringopt/ringopt/solvers/objective"
@@ -68,18 +70,40 @@ func (t *Track) Grow(batch objective.Batch, small *Track) {
 
 // Finish steps until the run ends.
 func (t *Track) Finish() {
-	for iteration := 0; t.run.Continue(t.At); iteration++ {
-		fresh := t.hessian.Refresh(t.At, iteration)
-		if fresh {
+	const maxEscapes = 30
+	for iteration, escapes := 0, 0; t.run.Continue(t.At); iteration++ {
+		if t.hessian.Refresh(t.At, iteration) {
 			t.rule.changed()
 		}
-		if t.Step() {
+		before := t.At.Value
+		moved := t.Step()
+		if flat := iteration%8 == 7 && t.At.Value > before*(1-objective.Rounding); moved && !flat {
 			continue
 		}
-		if fresh || !t.hessian.Refresh(t.At, 0) || !t.Step() {
+		if escapes++; !(escapes <= maxEscapes && t.hessian.Active() && t.escape()) && !moved {
 			return
 		}
 	}
+}
+
+// escape minimises along the column of steepest slope, and rebuilds the
+// preconditioner. One huge value in a column can hold a descent on a plateau:
+// its row's loss is long lost in rounding before its curvature stops dominating.
+func (t *Track) escape() bool {
+	g, direction, steepest := t.At.Gradient, t.run.Vector(), 0
+	for j, slope := range g {
+		if math.Abs(slope) > math.Abs(g[steepest]) {
+			steepest = j
+		}
+	}
+	direction[steepest] = -g[steepest]
+	if t.run.Minimise(t.trial, t.At, direction, 0) == 0 {
+		return false
+	}
+	t.At, t.trial = t.trial, t.At
+	t.hessian.Update(t.At)
+	t.rule.forget()
+	return true
 }
 
 // Batch returns the Solve function that runs a rule on all rows from the start.

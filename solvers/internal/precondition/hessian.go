@@ -31,12 +31,13 @@ func (p *Preconditioner) measure(at *objective.Point) moments {
 		}
 		return p.moments[thread]
 	}
+	mild := p.kind == levelled && Mild(o)
 	p.batch = at.Batch
 	o.VisitBatch(at.Batch)
 	o.Sweep(at.Batch, func(thread, lo, hi int) {
 		sums, norms := workspace(thread), p.norms[lo:hi]
 		if slices.Contains(norms, 0) {
-			if clear(norms); p.kind != centred {
+			if clear(norms); p.kind != levelled {
 				o.X.SquaredMargins(norms, lo, p.units)
 			}
 			for k := range norms {
@@ -52,7 +53,7 @@ func (p *Preconditioner) measure(at *objective.Point) moments {
 		} else {
 			sums[2] += kernel.Sum(o.Weights[lo:hi])
 		}
-		if p.kind != centred {
+		if !mild {
 			o.X.AccumulateSquares(sums[3:], lo, curvatures)
 		}
 		if o.Intercept {

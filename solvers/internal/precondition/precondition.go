@@ -28,28 +28,15 @@ const (
 	Diagonal = "diagonal"
 	None     = "none"
 
-	centred = "centred" // Auto on a mild problem
+	levelled = "levelled" // Auto on a wide problem
 )
 
 // maxBlock keeps a factorisation near ten milliseconds.
 const maxBlock = 1024
 
-// Mild reports whether a problem is wide and none of its columns has much more
-// curvature than its penalty gives it, as with text in rows of norm 1. Most of
-// the Hessian's eigenvalues then lie near l2, and scaling columns would only
-// spread them: on such text L-BFGS took 25 iterations as it was and 33 to 59
-// with a block. So Auto just centres the columns, or does nothing.
-func Mild(o *objective.Objective) bool {
-	const most = 1000
-	if o.X.Columns() <= maxBlock || o.PenaltyScales != nil || int64(o.X.Columns()) < o.Rows {
-		return false
-	}
-	return o.Loss.MaxCurvature*slices.Max(o.MeanSquares) <= most*o.L2
-}
-
 // BlockSize returns how many columns get the Cholesky treatment.
 func BlockSize(o *objective.Objective, kind string) int {
-	if kind != Auto || Mild(o) {
+	if kind != Auto || shouldLevel(o) {
 		return 0
 	}
 	return affordable(o)
@@ -89,8 +76,8 @@ type Preconditioner struct {
 
 // New returns a preconditioner of the given kind.
 func New(o *objective.Objective, kind string) *Preconditioner {
-	if kind == Auto && Mild(o) {
-		if kind = centred; !o.Intercept {
+	if kind == Auto && shouldLevel(o) {
+		if kind = levelled; !o.Intercept && Mild(o) {
 			kind = None
 		}
 	}
@@ -140,14 +127,23 @@ func (p *Preconditioner) Update(at *objective.Point) {
 }
 
 // Refresh is Update at iterations 0, 1, 2, 4, 8 and so on, unless one round of
-// scalars shows that the rows' curvatures have hardly changed. It reports
-// whether it rebuilt.
+// scalars shows that the rows' curvatures have hardly changed. A long run
+// rebuilds a block every 16 iterations anyway, since it is the rows of least
+// curvature that hold it up. Refresh reports whether it rebuilt.
 func (p *Preconditioner) Refresh(at *objective.Point, iteration int) bool {
-	if p.kind == None || p.built && (iteration&(iteration-1) != 0 || at.Batch == p.batch && !p.stale(at)) {
+	if p.kind == None || p.built && !p.due(at, iteration) {
 		return false
 	}
 	p.Update(at)
 	return true
+}
+
+func (p *Preconditioner) due(at *objective.Point, iteration int) bool {
+	const period = 16
+	if iteration >= period && p.size > 0 && !math.IsInf(p.o.Loss.Reach, 1) {
+		return iteration%period == 0
+	}
+	return iteration&(iteration-1) == 0 && (at.Batch != p.batch || p.stale(at))
 }
 
 func (p *Preconditioner) stale(at *objective.Point) bool {
@@ -253,14 +249,18 @@ func (p *Preconditioner) build(at *objective.Point, all bool, eligible func(int)
 	}
 	d := p.o.X.Columns()
 	p.inverse[d] = 1 / max(m.curvature, 1e-100)
+	var level float64
+	if p.kind == levelled {
+		level = levelOf(p.o, m.squares)
+	}
 	for j, square := range m.squares {
 		variance := square
 		if p.centre != nil {
 			p.centre[j] = m.means[j] * p.inverse[d]
 			variance = max(square-p.centre[j]*m.means[j], 1e-12*square)
 		}
-		if p.kind == centred {
-			variance = typical * p.o.L2
+		if p.kind == levelled {
+			variance = max(level, variance/dwarf)
 		}
 		p.inverse[j] = 1 / positive(variance+p.o.Ridge(j))
 	}
@@ -271,9 +271,6 @@ func (p *Preconditioner) build(at *objective.Point, all bool, eligible func(int)
 	}
 	p.built = true
 }
-
-// typical is the curvature that a mild problem's steps meet, in units of l2.
-const typical = 10
 
 // positive gives a column with no curvature, and so no gradient, a harmless one.
 func positive(curvature float64) float64 {

@@ -37,8 +37,8 @@ func NewPlan(ctx context.Context, comm *collective.Comm, patterns []string, seed
 	for i, pattern := range patterns {
 		private := strings.Contains(pattern, dataset.RankField) && p.ranks > 1
 		if private {
-			if err := p.checkNoneLeft(pattern); err != nil {
-				return nil, err
+			if n := dataset.Ranks(pattern); n > p.ranks {
+				return nil, fmt.Errorf("%s has files for %d ranks, and the job has %d; start a rank for each, or write * for %s", pattern, n, p.ranks, dataset.RankField)
 			}
 			pattern = strings.ReplaceAll(pattern, dataset.RankField, strconv.Itoa(p.rank))
 		} else if p.rank != 0 {
@@ -69,16 +69,6 @@ func NewPlan(ctx context.Context, comm *collective.Comm, patterns []string, seed
 		}
 	}
 	return p, nil
-}
-
-// checkNoneLeft refuses to leave out a file silently for want of a rank.
-func (p *Plan) checkNoneLeft(pattern string) error {
-	if p.rank == 0 {
-		if extra, err := dataset.Find([]string{strings.ReplaceAll(pattern, dataset.RankField, strconv.Itoa(p.ranks))}); err == nil {
-			return fmt.Errorf("no rank of %d would read %v; start a rank for each file, or write * for %s", p.ranks, extra[0], dataset.RankField)
-		}
-	}
-	return nil
 }
 
 // Files returns the files of all ranks.
