@@ -121,11 +121,11 @@ func everyCall[T Number](size, n int, op Op) func(context.Context, *Comm) error 
 			}
 		}
 
+		right, left := (c.Rank()+1)%size, (c.Rank()+size-1)%size
+		roomy := make([]T, n+3)
+		got, failed := SendRecv(ctx, c, mine, right, roomy, left)
+		check("SendRecv", failed, roomy[:got], input[T](left, n))
 		if size > 1 {
-			right, left := (c.Rank()+1)%size, (c.Rank()+size-1)%size
-			roomy := make([]T, n+3)
-			got, failed := SendRecv(ctx, c, mine, right, roomy, left)
-			check("SendRecv", failed, roomy[:got], input[T](left, n))
 			switch c.Rank() {
 			case 0:
 				check("Send", Send(ctx, c, want, size-1), nil, nil)

@@ -4,14 +4,19 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/ringopt/ringopt/internal/testenv"
 	"github.com/ringopt/ringopt/solvers"
 	"github.com/ringopt/ringopt/solvers/solvertest"
 )
 
-var expectations = map[string]solvertest.Expect{}
+var expectations = map[string]solvertest.Expect{
+	"big-batch": {Tolerance: 1e-4}, "gd": {Slow: true}, "parallel-sgd": {Slow: true},
+}
 
-// Every method in the table, and then each of its variants.
+// Every method in the table, and then each of its variants. The short run tries
+// a variant that several methods share on the first of them only.
 func TestConformance(t *testing.T) {
+	tried := map[string]bool{}
 	for _, m := range solvers.All() {
 		expect := expectations[m.Name]
 		t.Run(m.Name, func(t *testing.T) {
@@ -20,6 +25,10 @@ func TestConformance(t *testing.T) {
 		})
 		for _, setting := range m.Settings {
 			for _, choice := range setting.Choices[min(1, len(setting.Choices)):] {
+				if tried[setting.Key+choice] && !testenv.Long() {
+					continue
+				}
+				tried[setting.Key+choice] = true
 				t.Run(m.Name+","+setting.Key+"="+choice, func(t *testing.T) {
 					t.Parallel()
 					variant := expect
@@ -35,6 +44,12 @@ func TestConformance(t *testing.T) {
 func TestChoose(t *testing.T) {
 	if m, err := solvers.Choose(solvers.Auto, false); err != nil || m.Name != "bet-lbfgs" {
 		t.Errorf("auto chose %q, %v", m.Name, err)
+	}
+	if m, err := solvers.Choose(solvers.Auto, true); err != nil || m.Name != "saga++" {
+		t.Errorf("with L1, auto chose %q, %v", m.Name, err)
+	}
+	if _, err := solvers.Choose("dsvrg", true); err == nil || !strings.Contains(err.Error(), "saga++, mb-svrp") {
+		t.Errorf("an unfit pair gave %v", err)
 	}
 	if _, err := solvers.Choose("newton", false); err == nil || !strings.Contains(err.Error(), "bet-lbfgs") {
 		t.Errorf("an unknown name gave %v", err)

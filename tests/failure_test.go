@@ -102,6 +102,7 @@ func TestMissingRanks(t *testing.T) {
 func TestMismatchedPrograms(t *testing.T) {
 	onEachTransport(t, func(t *testing.T, transport string) {
 		launched(t, transport, 2, "crossed").ends(hang, 1, `do not match: rank \d is at call 101, broadcast .* but rank \d is at call 101, broadcast`)
+		launched(t, transport, 2, "unheard").ends(hang, 1, "more messages sent than received")
 		launched(t, transport, 2, "early").ends(hang, 1, "rank 1 is at its end after 100 calls but rank 0 is at call 101")
 		launched(t, transport, 2, "deadlocked", "--peer-timeout", peerTimeout.String()).ends(hang, 1, "deadlocked.*rank 0 waits for rank 1")
 	})
@@ -234,6 +235,21 @@ func TestSignalsSaveAPartialModel(t *testing.T) {
 		}
 		succeed(t, p.cmd.Dir, nil, ringopt, "coef", "model.partial")
 	}
+}
+
+func TestTrainingReportsAFrozenLauncher(t *testing.T) {
+	p := start(t, nil, append(laborious(t), "-n", "2", "--peer-timeout", peerTimeout.String())...)
+	p.await("iteration 2 ")
+	p.cmd.Process.Signal(syscall.SIGSTOP)
+	p.await("ringopt: the launcher sent no heartbeat")
+	p.cmd.Process.Signal(syscall.SIGCONT)
+	p.ends(promptly, 1, "")
+}
+
+func TestTrainingOutlivesTheReaderOfItsProgress(t *testing.T) {
+	folder := t.TempDir()
+	succeed(t, folder, nil, "sh", "-c", `"$0" train -n 2 example:spam 2>&1 >summary | true`, ringopt)
+	succeed(t, folder, nil, ringopt, "coef", "spam.model")
 }
 
 func TestTrainingReportsADeadRankOnce(t *testing.T) {

@@ -51,6 +51,34 @@ func TestInstallFromGit(t *testing.T) {
 	}
 }
 
+// The example is copied into a module of its own, which can reach nothing internal.
+func TestSolverFromAnotherModule(t *testing.T) {
+	folder := t.TempDir()
+	root, err := filepath.Abs("..")
+	if err == nil {
+		err = os.CopyFS(folder, os.DirFS("../solvers/examples/newton"))
+	}
+	if err == nil {
+		err = os.WriteFile(filepath.Join(folder, "go.sum"), []byte(readFile(t, "../go.sum")), 0o666)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, command := range [][]string{
+		{"go", "mod", "init", "example.com/newton"},
+		{"go", "mod", "edit", "-require", "github.com/ringopt/ringopt@v0.0.0", "-replace", "github.com/ringopt/ringopt=" + root},
+		{"go", "build", "-mod=mod"},
+		{"go", "test", "-mod=mod"},
+	} {
+		succeed(t, folder, nil, command...)
+	}
+	newton := filepath.Join(folder, "newton")
+	out := succeed(t, folder, nil, newton, "train", "-n", "3", "--solver", "newton-cg", "--set", "forcing=0.01", "example:spam")
+	if !strings.Contains(out, "newton-cg on 3 ranks") || !strings.Contains(out, "objective   0.211648") || !strings.Contains(succeed(t, folder, nil, newton, "train", "--help"), "forcing=0.1") {
+		t.Error(out)
+	}
+}
+
 func TestPowerIterationExample(t *testing.T) {
 	power := filepath.Join(t.TempDir(), "power")
 	succeed(t, "..", nil, "go", "build", "-o", power, "./spmd/examples/power")

@@ -1,13 +1,18 @@
 package tests
 
 import (
+	"cmp"
 	"fmt"
+	"os"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
 	"testing"
 
 	"github.com/ringopt/ringopt/internal/testenv"
+	"github.com/ringopt/ringopt/io/model"
+	"github.com/ringopt/ringopt/solvers"
 	"github.com/ringopt/ringopt/spmd/job"
 )
 
@@ -53,25 +58,106 @@ func (o optimum) checkReached(t *testing.T, s job.Summary, tolerance float64) {
 	}
 }
 
+var rankCounts = []string{"1", "2", "3", "7"}
+
 func TestDefaultsReachEveryOptimum(t *testing.T) {
 	for _, o := range optima(t) {
-		if o.l1 != "0" {
-			continue
-		}
-		for _, ranks := range []string{"1", "2", "3", "7"} {
+		for _, ranks := range rankCounts {
 			o.checkReached(t, train(t, append(o.flags(), "-n", ranks, testenv.Data(t, "sets/"+o.file))...), 1e-6)
 		}
 	}
 }
 
-func sortedByLabel(t *testing.T, file string) []string {
-	return slices.SortedStableFunc(strings.Lines(readFile(t, testenv.Data(t, "sets/"+file))), func(a, b string) int { return strings.Compare(a[:1], b[:1]) })
+// promised holds the tolerance that a solver must reach everywhere. The others
+// are baselines, which must end and tell the truth.
+var promised = map[string]float64{"bet-lbfgs": 1e-6, "bet-cg": 1e-6, "dsvrg": 1e-6, "saga++": 1e-6, "mb-svrp": 1e-6, "big-batch": 1e-4}
+
+func (o optimum) checkSolver(t *testing.T, solver, ranks, data string) {
+	t.Helper()
+	tolerance := cmp.Or(promised[solver], 1e-6)
+	flags := append(o.flags(), "-n", ranks, "--solver", solver, "--tol", fmt.Sprint(tolerance), data)
+	if promised[solver] > 0 {
+		o.checkReached(t, train(t, flags...), tolerance)
+		return
+	}
+	if !testenv.Long() {
+		flags = append(flags, "--max-passes", "100")
+	}
+	out := execute(t, t.TempDir(), nil, append([]string{ringopt, "train", "--json"}, flags...)...)
+	s := decode[job.Summary](t, out.stdout)
+	if s.Status == "converged" {
+		o.checkReached(t, s, tolerance)
+	} else if gap := *s.Objective/o.value - 1; gap > 0.1 || s.Gap != nil && gap > *s.Gap+tableDigits || (out.code == 0) != (s.Status == "budget") {
+		t.Errorf("%v: %s on %s ranks is at a true gap of %.3g: %v", o, solver, ranks, gap, out)
+	}
+}
+
+// The short run gives each solver and problem one of the rank counts, in rotation.
+func TestEverySolverOnEveryOptimum(t *testing.T) {
+	for i, m := range solvers.All() {
+		t.Run(m.Name, func(t *testing.T) {
+			for k, o := range optima(t) {
+				for r, ranks := range rankCounts {
+					if (o.l1 == "0" || m.TakesL1) && (testenv.Long() || (i+k)%len(rankCounts) == r) {
+						o.checkSolver(t, m.Name, ranks, testenv.Data(t, "sets/"+o.file))
+					}
+				}
+			}
+		})
+	}
+}
+
+func sortedA9a(t *testing.T) []string {
+	return slices.SortedStableFunc(strings.Lines(readFile(t, testenv.Data(t, "sets/a9a"))), func(a, b string) int { return strings.Compare(a[:1], b[:1]) })
 }
 
 func TestSortedFile(t *testing.T) {
-	path, o := writeFile(t, sortedByLabel(t, "a9a")...), find(t, "a9a", "1/n", "0", "true")
-	for _, ranks := range []string{"1", "2", "3", "7"} {
+	path, o := writeFile(t, sortedA9a(t)...), find(t, "a9a", "1/n", "0", "true")
+	for _, ranks := range rankCounts {
 		o.checkReached(t, train(t, "-n", ranks, path), 1e-6)
+	}
+}
+
+// Most of these shards hold one class only.
+func TestSortedFilePerRank(t *testing.T) {
+	lines := sortedA9a(t)
+	for r, ranks := range []int{2, 3, 7} {
+		stem := filepath.Join(t.TempDir(), "part")
+		for rank := range ranks {
+			if err := os.Rename(writeFile(t, lines[len(lines)*rank/ranks:len(lines)*(rank+1)/ranks]...), fmt.Sprint(stem, rank)); err != nil {
+				t.Fatal(err)
+			}
+		}
+		for i, m := range solvers.All() {
+			for _, o := range []optimum{find(t, "a9a", "1/n", "0", "true"), find(t, "a9a", "1/n", "0", "false"), find(t, "a9a", "0", "1e-4", "false")} {
+				// Plain averages of SGD are biased where shards differ.
+				if (o.l1 == "0" || m.TakesL1) && (testenv.Long() || i%3 == r) && m.Name != "parallel-sgd" {
+					o.checkSolver(t, m.Name, fmt.Sprint(ranks), stem+"{rank}")
+				}
+			}
+		}
+	}
+}
+
+// Averages and momentum blur zeros, which the model must have all the same.
+func TestL1GivesExactZeros(t *testing.T) {
+	support := func(args ...string) []string {
+		m, err := model.Load(train(t, append(args, "--l1", "0.01", "example:spam")...).Path)
+		if err != nil {
+			t.Fatal(err)
+		}
+		return m.Features
+	}
+	want := support("--tol", "1e-12")
+	if len(want) < 10 || len(want) > 30 {
+		t.Fatalf("the features are %v", want)
+	}
+	for _, solver := range []string{"saga++", "mb-svrp", "agd", "dane"} {
+		for _, ranks := range []string{"1", "3"} {
+			if got := support("--solver", solver, "-n", ranks); !slices.Equal(got, want) {
+				t.Errorf("%s on %s ranks keeps %v, not %v", solver, ranks, got, want)
+			}
+		}
 	}
 }
 

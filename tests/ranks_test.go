@@ -46,6 +46,10 @@ func rankMain(behaviour string) {
 			case behaviour == "deadlocked":
 				_, err := collective.Recv(ctx, comm, x, (rank+1)%size)
 				return err
+			case behaviour == "unheard" && rank == 0:
+				return collective.Send(ctx, comm, x[:0], 1)
+			case behaviour == "unheard":
+				return nil
 			case behaviour == "early" && rank == 1:
 				return nil
 			}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/ringopt/ringopt/internal/testenv"
 	"github.com/ringopt/ringopt/io/trace"
+	"github.com/ringopt/ringopt/spmd/job"
 )
 
 // By symmetry b = 4, and w = -4/3 minimises (2+w)^2/3 + w^2/6 at 4/9.
@@ -71,6 +72,65 @@ func TestHugeColumnsAreCertified(t *testing.T) {
 		if gap := *s.Objective/best - 1; s.Status != "converged" || math.Abs(gap) > *s.Gap+1e-12 {
 			t.Errorf("near %g: %s at a true gap of %g, reported as %g", offset, s.Status, gap, *s.Gap)
 		}
+	}
+}
+
+// One huge value holds a descent on a plateau, which must not pass for the
+// optimum. The row that has it ends with no loss, as it does with a large value.
+func TestOutliersAndBadStarts(t *testing.T) {
+	rows := func(outlier float64) string {
+		lines, random := []string{fmt.Sprint("1 1:", outlier, "\n")}, rand.New(rand.NewPCG(5, 6))
+		for range 500 {
+			x := random.NormFloat64()
+			lines = append(lines, fmt.Sprint(math.Copysign(1, x+random.NormFloat64()), " 1:", x, " 2:", random.NormFloat64(), "\n"))
+		}
+		return writeFile(t, lines...)
+	}
+	for _, l2 := range []string{"0", "1/n"} {
+		tame := train(t, "--l2", l2, "--tol", "1e-10", rows(100))
+		for _, outlier := range []float64{1e9, 1e18, math.MaxFloat32} {
+			if s := train(t, "--l2", l2, rows(outlier)); math.Abs(*s.Objective / *tame.Objective - 1) > 1e-6 {
+				t.Errorf("with l2 %s and an outlier of %g the objective is %v, not %v", l2, outlier, *s.Objective, *tame.Objective)
+			}
+		}
+		cold, warm := train(t, "--l2", l2, rows(-1e18)), train(t, "--l2", l2, "--init", tame.Path, rows(-1e18))
+		if math.Abs(*warm.Objective / *cold.Objective - 1) > 1e-6 {
+			t.Errorf("with l2 %s a bad start ends at %v, not %v", l2, *warm.Objective, *cold.Objective)
+		}
+	}
+}
+
+func TestLabelsFarFromZero(t *testing.T) {
+	rows := func(offset int64) string {
+		lines, random := []string(nil), rand.New(rand.NewPCG(7, 8))
+		for range 500 {
+			x := random.NormFloat64()
+			lines = append(lines, fmt.Sprint(offset+int64(20*x)+random.Int64N(9), " 1:", x, "\n"))
+		}
+		return writeFile(t, lines...)
+	}
+	best := *train(t, "--tol", "1e-12", rows(0)).Objective
+	for _, offset := range []int64{1e9, 1e12, 1.7e15} {
+		// At the last, no float64 is close enough to the best intercept.
+		s := decode[job.Summary](t, execute(t, t.TempDir(), nil, ringopt, "train", "--json", "-n", "3", rows(offset)).stdout)
+		if gap := *s.Objective/best - 1; gap < -1e-12 || gap > *s.Gap+1e-12 || offset < 1e15 && s.Status != "converged" {
+			t.Errorf("near %d: %s at a true gap of %g, reported as %g", offset, s.Status, gap, *s.Gap)
+		}
+	}
+}
+
+// These rows can be fitted exactly, so the optimum is all penalty.
+func TestMoreRawColumnsThanRows(t *testing.T) {
+	lines, random := []string(nil), rand.New(rand.NewPCG(9, 10))
+	for range 100 {
+		line := fmt.Sprint(random.NormFloat64())
+		for j := random.IntN(50); j < 2000; j += 1 + random.IntN(50) {
+			line += fmt.Sprint(" ", j, ":", random.Float64()*math.Pow(10, float64(j%6)))
+		}
+		lines = append(lines, line+"\n")
+	}
+	if s := train(t, "--max-passes", "2000", writeFile(t, lines...)); s.Status != "converged" {
+		t.Error(s.Reason)
 	}
 }
 

@@ -16,7 +16,6 @@ package bigbatch
 
 import (
 	"cmp"
-	"math"
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/kernel"
@@ -121,7 +120,7 @@ func (s *solver) sample() (grew bool, share float64) {
 		if signal, noise := s.variance.At(s.at); signal > noise && s.at.Batch.Rows() > 1 {
 			return grew, noise / signal
 		}
-		s.rows = int64(math.Ceil(1.1 * float64(s.at.Batch.Rows())))
+		s.rows = s.at.Batch.Rows() + (s.at.Batch.Rows()+9)/10
 		s.Grow(s.trial, s.at, s.Batch(s.rows, first))
 		s.at, s.trial = s.trial, s.at
 	}

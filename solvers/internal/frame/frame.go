@@ -188,7 +188,7 @@ func (f *Frame) deal(at *objective.Point) {
 				weight = o.Weights[i]
 			}
 			curvature := weight * o.Loss.MaxCurvature
-			if f.whitened {
+			if f.hessian.Active() {
 				// Steps stay near the anchor, where most rows are flatter than they can be.
 				curvature = min(curvature, max(2*curvatures[i-lo], weight*at.Curvature/2))
 			}

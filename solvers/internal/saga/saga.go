@@ -26,7 +26,7 @@ var (
 	// The defaults are the paper's ratio on its avazu data, and the alpha at which
 	// that gives the stages of 1.5 n steps of its experiments.
 	cacheRatio = method.Setting{Key: "cache-ratio", Default: 0.46, Help: "the time of a pass in order over that of one at random"}
-	alpha      = method.Setting{Key: "alpha", Default: 0.83, Help: "4 kappa/(sqrt(tau) n), the condition number as equation 8 has it"}
+	alpha      = method.Setting{Key: "alpha", Default: 0.828, Help: "4 kappa/(sqrt(tau) n), the condition number as equation 8 has it"}
 )
 
 // PlusPlus is SAGA++.
@@ -35,7 +35,7 @@ var PlusPlus = method.Method{
 	Settings: stage.Settings(stepSize, length, cacheRatio, alpha),
 	Solve: func(run *method.Run) {
 		steps := stage.Steps{Step: run.Number(stepSize.Key), Record: true}
-		steps.Length = cmp.Or(run.Number(length.Key), stageLength(run.Number(cacheRatio.Key), run.Number(alpha.Key)))
+		steps.Length = cmp.Or(run.Number(length.Key), math.Round(100*stageLength(run.Number(cacheRatio.Key), run.Number(alpha.Key)))/100, 0.01)
 		stage.Solve(run, func(site *stage.Site, dst []float64) { site.Take(dst, steps) })
 	},
 }

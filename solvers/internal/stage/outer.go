@@ -23,6 +23,9 @@ const (
 	momentum = "momentum"
 	catalyst = "catalyst"
 	lbfgs    = "lbfgs"
+	// On one rank the method runs as printed, for as many stages as a problem
+	// needs if it is well conditioned. After that it gets momentum.
+	patient, patientStages = "patient", 12
 )
 
 var (
@@ -39,13 +42,13 @@ func Settings(own ...method.Setting) []method.Setting {
 // that it made to dst.
 type Local func(site *Site, dst []float64)
 
-// Solve runs stages under the outer loop that the settings ask for: by default
-// none on one rank, momentum with an L1 penalty, and otherwise L-BFGS.
+// Solve runs stages under the outer loop that the settings ask for: by default,
+// on several ranks, momentum with an L1 penalty and otherwise L-BFGS.
 func Solve(run *method.Run, local Local) {
 	loop := run.Choice(outer.Key)
 	switch {
 	case loop == "auto" && run.Comm.Size() == 1:
-		loop = Plain
+		loop = patient
 	case (loop == "auto" || loop == lbfgs) && run.L1 > 0:
 		loop = momentum
 	case loop == "auto":
@@ -78,10 +81,10 @@ func (s *Site) extrapolate(at *objective.Point, local Local, loop string) {
 	behind := run.Vector() // from the point back to where the last mean step ended
 	for iteration, streak := 1, 0.0; ; iteration++ {
 		beta := streak / (streak + 3)
-		switch loop {
-		case Plain:
-			beta = 0
-		case catalyst:
+		switch {
+		case loop == Plain || loop == patient && iteration <= patientStages:
+			beta, streak = 0, 0
+		case loop == catalyst:
 			rows := float64(run.Rows) / float64(run.Comm.Size())
 			s.Damping = s.Smoothness * cmp.Or(run.Number(gamma.Key), min(float64(len(step))/math.Pow(rows, 1.5), 1/rows))
 			q := math.Sqrt(s.Curvature / (s.Curvature + s.Damping))
