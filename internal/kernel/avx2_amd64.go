@@ -71,6 +71,12 @@ func gramTileAVX2(c []float64, stride int, sign float64, a []float64, b []float6
 func proxAVX2(v []float64, a float64, x []float64, u []float64, step []float64, threshold []float64, decay []float64)
 
 //go:noescape
+func pairDotAVX2(pairs [][2]float64, indices []uint32, values []float64) (first float64, second float64)
+
+//go:noescape
+func pairAxpyAVX2(pairs [][2]float64, indices []uint32, values []float64, first float64, second float64)
+
+//go:noescape
 func prefetchRunAVX2(address uintptr, bytes int)
 
 //go:noescape

@@ -2519,6 +2519,121 @@ test1:
 	VZEROUPPER
 	RET
 
+// func pairDotAVX2(pairs [][2]float64, indices []uint32, values []float64) (first float64, second float64)
+// Requires: AVX, FMA3, SSE2
+TEXT ·pairDotAVX2(SB), NOSPLIT, $0-88
+	MOVQ   pairs_base+0(FP), AX
+	MOVQ   indices_base+24(FP), CX
+	MOVQ   values_base+48(FP), DX
+	MOVQ   indices_len+32(FP), BX
+	XORQ   SI, SI
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	LEAQ   -4(BX), DI
+	JMP    test1
+
+loop1:
+	MOVL        (CX)(SI*4), R8
+	ADDQ        R8, R8
+	VMOVDDUP    (DX)(SI*8), X4
+	VFMADD231PD (AX)(R8*8), X4, X0
+	MOVL        4(CX)(SI*4), R8
+	ADDQ        R8, R8
+	VMOVDDUP    8(DX)(SI*8), X4
+	VFMADD231PD (AX)(R8*8), X4, X1
+	MOVL        8(CX)(SI*4), R8
+	ADDQ        R8, R8
+	VMOVDDUP    16(DX)(SI*8), X4
+	VFMADD231PD (AX)(R8*8), X4, X2
+	MOVL        12(CX)(SI*4), R8
+	ADDQ        R8, R8
+	VMOVDDUP    24(DX)(SI*8), X4
+	VFMADD231PD (AX)(R8*8), X4, X3
+	ADDQ        $0x00000004, SI
+
+test1:
+	CMPQ SI, DI
+	JLE  loop1
+	LEAQ -1(BX), BX
+	JMP  test2
+
+loop2:
+	MOVL        (CX)(SI*4), DI
+	ADDQ        DI, DI
+	VMOVDDUP    (DX)(SI*8), X4
+	VFMADD231PD (AX)(DI*8), X4, X0
+	ADDQ        $0x00000001, SI
+
+test2:
+	CMPQ      SI, BX
+	JLE       loop2
+	VADDPD    X1, X0, X0
+	VADDPD    X2, X0, X0
+	VADDPD    X3, X0, X0
+	VUNPCKHPD X0, X0, X1
+	VZEROUPPER
+	MOVSD     X0, first+72(FP)
+	MOVSD     X1, second+80(FP)
+	RET
+
+// func pairAxpyAVX2(pairs [][2]float64, indices []uint32, values []float64, first float64, second float64)
+// Requires: AVX, FMA3, SSE2
+TEXT ·pairAxpyAVX2(SB), NOSPLIT, $0-88
+	MOVQ      pairs_base+0(FP), AX
+	MOVQ      indices_base+24(FP), CX
+	MOVQ      values_base+48(FP), DX
+	MOVQ      indices_len+32(FP), BX
+	XORQ      SI, SI
+	MOVSD     second+80(FP), X0
+	MOVSD     first+72(FP), X1
+	VUNPCKLPD X0, X1, X0
+	LEAQ      -4(BX), DI
+	JMP       test1
+
+loop1:
+	MOVL        (CX)(SI*4), R8
+	ADDQ        R8, R8
+	VMOVDDUP    (DX)(SI*8), X1
+	VFMADD213PD (AX)(R8*8), X0, X1
+	VMOVUPD     X1, (AX)(R8*8)
+	MOVL        4(CX)(SI*4), R8
+	ADDQ        R8, R8
+	VMOVDDUP    8(DX)(SI*8), X1
+	VFMADD213PD (AX)(R8*8), X0, X1
+	VMOVUPD     X1, (AX)(R8*8)
+	MOVL        8(CX)(SI*4), R8
+	ADDQ        R8, R8
+	VMOVDDUP    16(DX)(SI*8), X1
+	VFMADD213PD (AX)(R8*8), X0, X1
+	VMOVUPD     X1, (AX)(R8*8)
+	MOVL        12(CX)(SI*4), R8
+	ADDQ        R8, R8
+	VMOVDDUP    24(DX)(SI*8), X1
+	VFMADD213PD (AX)(R8*8), X0, X1
+	VMOVUPD     X1, (AX)(R8*8)
+	ADDQ        $0x00000004, SI
+
+test1:
+	CMPQ SI, DI
+	JLE  loop1
+	LEAQ -1(BX), BX
+	JMP  test2
+
+loop2:
+	MOVL        (CX)(SI*4), DI
+	ADDQ        DI, DI
+	VMOVDDUP    (DX)(SI*8), X1
+	VFMADD213PD (AX)(DI*8), X0, X1
+	VMOVUPD     X1, (AX)(DI*8)
+	ADDQ        $0x00000001, SI
+
+test2:
+	CMPQ SI, BX
+	JLE  loop2
+	RET
+
 // func prefetchRunAVX2(address uintptr, bytes int)
 // Requires: MMX+
 TEXT ·prefetchRunAVX2(SB), NOSPLIT, $0-16

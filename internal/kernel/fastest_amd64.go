@@ -19,7 +19,8 @@ func fastest() set {
 		logistic:         lossWithTail(logisticAVX2, logisticGo),
 		squared:          lossWithTail(squaredAVX2, squaredGo),
 		gramTile:         gramTileAVX2,
-		prox:             proxWithTail, prefetchRun: prefetchRunAVX2, prefetchAt: prefetchAtAVX2,
+		prox:             proxWithTail, pairDot: pairDotAVX2, pairAxpy: pairAxpyAVX2,
+		prefetchRun: prefetchRunAVX2, prefetchAt: prefetchAtAVX2,
 	}
 }
 

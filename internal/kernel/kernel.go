@@ -46,6 +46,8 @@ type set struct {
 	gramTile func(c []float64, stride int, sign float64, a, b []float64)
 
 	prox        func(v []float64, a float64, x, u, step, threshold, decay []float64)
+	pairDot     func(pairs [][2]float64, indices []uint32, values []float64) (first, second float64)
+	pairAxpy    func(pairs [][2]float64, indices []uint32, values []float64, first, second float64)
 	prefetchRun func(address uintptr, bytes int)
 	prefetchAt  func(address, size uintptr, indices []uint32)
 }
@@ -60,7 +62,8 @@ var portable = set{
 	sparseAccumulate: [...]sparseFunc{sparseAccumulateGo, sparseAccumulateSquaresGo, sparseAccumulateOnesGo},
 	logistic:         logisticGo, squared: squaredGo,
 	gramTile: gramTileGo,
-	prox:     proxGo, prefetchRun: func(uintptr, int) {}, prefetchAt: func(_, _ uintptr, _ []uint32) {},
+	prox:     proxGo, pairDot: pairDotGo, pairAxpy: pairAxpyGo,
+	prefetchRun: func(uintptr, int) {}, prefetchAt: func(_, _ uintptr, _ []uint32) {},
 }
 
 var active = choose(os.Getenv(choiceVariable))

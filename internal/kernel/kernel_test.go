@@ -92,6 +92,23 @@ func TestProx(t *testing.T) {
 	})
 }
 
+func TestPairs(t *testing.T) {
+	eachSet(t, func(t *testing.T, rng *rand.Rand) {
+		for n := range 20 {
+			pairs, indices, values := make([][2]float64, 30), []uint32{}, whole(rng, n)
+			var first, second float64
+			for k, j := range rng.Perm(len(pairs))[:n] {
+				indices, first, second = append(indices, uint32(j)), first+3*values[k]*values[k], second-5*values[k]*values[k]
+			}
+			PairAxpy(pairs, indices, values, 1, 2)
+			PairAxpy(pairs, indices, values, 2, -7)
+			if a, b := PairDot(pairs, indices, values); a != first || b != second {
+				t.Fatalf("n=%d: %v and %v, want %v and %v", n, a, b, first, second)
+			}
+		}
+	})
+}
+
 func TestRows(t *testing.T) {
 	eachSet(t, func(t *testing.T, rng *rand.Rand) {
 		for trial := range 1200 {

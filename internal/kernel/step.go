@@ -39,3 +39,29 @@ func PrefetchAt[T any](x []T, indices []uint32) {
 		active.prefetchAt(uintptr(unsafe.Pointer(&x[0])), unsafe.Sizeof(x[0]), indices)
 	}
 }
+
+// PairDot returns a sparse row's dot products with two interleaved vectors.
+func PairDot(pairs [][2]float64, indices []uint32, values []float64) (first, second float64) {
+	need(len(values) == len(indices))
+	return active.pairDot(pairs, indices, values)
+}
+
+// PairAxpy adds two multiples of a sparse row to two interleaved vectors.
+func PairAxpy(pairs [][2]float64, indices []uint32, values []float64, first, second float64) {
+	need(len(values) == len(indices))
+	active.pairAxpy(pairs, indices, values, first, second)
+}
+
+func pairDotGo(pairs [][2]float64, indices []uint32, values []float64) (first, second float64) {
+	for k, j := range indices {
+		first, second = first+values[k]*pairs[j][0], second+values[k]*pairs[j][1]
+	}
+	return first, second
+}
+
+func pairAxpyGo(pairs [][2]float64, indices []uint32, values []float64, first, second float64) {
+	for k, j := range indices {
+		pairs[j][0] += first * values[k]
+		pairs[j][1] += second * values[k]
+	}
+}

@@ -35,6 +35,8 @@ func main() {
 	squared()
 	gramTile()
 	prox()
+	pairDot()
+	pairAxpy()
 	prefetchRun()
 	prefetchAt()
 	asm.Generate()

@@ -48,3 +48,56 @@ func prefetchAt() {
 	})
 	asm.RET()
 }
+
+// pairAt addresses the pair that indices[i+offset] names.
+func pairAt(pairs, indices, i reg.Register, offset int) operand.Mem {
+	j := asm.GP64()
+	asm.MOVL(operand.Mem{Base: indices, Index: i, Scale: 4, Disp: 4 * offset}, j.As32())
+	asm.ADDQ(j, j)
+	return at(pairs, j, 0)
+}
+
+func twice(m operand.Mem) reg.VecVirtual {
+	v := asm.XMM()
+	asm.VMOVDDUP(m, v)
+	return v
+}
+
+func pairDot() {
+	function("pairDot", "func(pairs [][2]float64, indices []uint32, values []float64) (first, second float64)")
+	pairs, indices, values, n, i, acc := base("pairs"), base("indices"), base("values"), length("indices"), counter(), zeros(unroll)
+	one := func(k int) { asm.VFMADD231PD(pairAt(pairs, indices, i, k), twice(at(values, i, k)), acc[k].AsX()) }
+	loop(i, n, unroll, func() {
+		for k := range unroll {
+			one(k)
+		}
+	})
+	loop(i, n, 1, func() { one(0) })
+	sum, high := acc[0].AsX(), asm.XMM()
+	for _, v := range acc[1:] {
+		asm.VADDPD(v.AsX(), sum, sum)
+	}
+	asm.VUNPCKHPD(sum, sum, high)
+	asm.VZEROUPPER()
+	asm.Store(sum, asm.ReturnIndex(0))
+	asm.Store(high, asm.ReturnIndex(1))
+	asm.RET()
+}
+
+func pairAxpy() {
+	function("pairAxpy", "func(pairs [][2]float64, indices []uint32, values []float64, first, second float64)")
+	pairs, indices, values, n, i, both := base("pairs"), base("indices"), base("values"), length("indices"), counter(), asm.XMM()
+	asm.VUNPCKLPD(asm.Load(asm.Param("second"), asm.XMM()), asm.Load(asm.Param("first"), asm.XMM()), both)
+	one := func(k int) {
+		m, v := pairAt(pairs, indices, i, k), twice(at(values, i, k))
+		asm.VFMADD213PD(m, both, v)
+		asm.VMOVUPD(v, m)
+	}
+	loop(i, n, unroll, func() {
+		for k := range unroll {
+			one(k)
+		}
+	})
+	loop(i, n, 1, func() { one(0) })
+	asm.RET()
+}

@@ -18,9 +18,9 @@ func newDense(x *matrix.Matrix) *dense {
 	return &dense{x, vector(), vector(), vector(), vector(), vector(), vector(), false}
 }
 
-func (d *dense) configure(rule func(int) rule, _ int) {
+func (d *dense) configure(rules *rules, _ int) {
 	for j := range d.v {
-		u := rule(j)
+		u := &rules.distinct[rules.numbers[j]]
 		d.step[j], d.threshold[j], d.decay[j] = u.step, u.threshold, u.decay
 	}
 }
@@ -32,9 +32,9 @@ func (d *dense) begin(v, pull []float64, average bool) {
 	d.average = average
 }
 
-func (d *dense) prefetch(_, later int) {
+func (d *dense) prefetch(next Next) {
 	// The processor itself follows a long row once it has begun.
-	_, row := d.x.Row(later)
+	_, row := d.x.Row(next[1])
 	kernel.Prefetch(row[:min(len(row), 128)])
 }
 

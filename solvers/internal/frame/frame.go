@@ -16,7 +16,7 @@ package frame
 
 import (
 	"math"
-	"slices"
+	"math/rand/v2"
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/kernel"
@@ -53,6 +53,7 @@ type Frame struct {
 	hessian  *precondition.Preconditioner
 	whitened bool
 	copied   []float64
+	builds   int
 }
 
 // A Row is what a step needs to know about one.
@@ -83,7 +84,7 @@ func New(o *objective.Objective, kind string) *Frame {
 // Refresh builds the frame at a point on all rows, and builds it again when the
 // preconditioner's own Refresh does. It reports whether it built.
 func (f *Frame) Refresh(at *objective.Point, iteration int) bool {
-	if !f.hessian.Refresh(at, iteration) && f.Smoothness > 0 {
+	if !f.hessian.Refresh(at, iteration) && f.builds > 0 {
 		return false
 	}
 	o := f.o
@@ -101,6 +102,7 @@ func (f *Frame) Refresh(at *objective.Point, iteration int) bool {
 		f.scaleColumns()
 	}
 	f.deal(at)
+	f.builds++
 	return true
 }
 
@@ -135,9 +137,9 @@ func (f *Frame) copyRows(at *objective.Point) {
 	})
 }
 
-// scaleColumns gives sparse columns a largest value near 1, unless that would
-// slow one column by more than it speeds any other, as with rows of norm 1. It
-// uses powers of two, so that columns share the tables of their lazy updates.
+// scaleColumns gives sparse columns a largest value near 1, if that lengthens
+// their steps by much: text in rows of norm 1 took 2.5 times the passes when
+// scaled. It uses powers of two, so that columns share their lazy updates' tables.
 func (f *Frame) scaleColumns() {
 	o, d := f.o, f.o.X.Columns()
 	largest := make([]float64, d)
@@ -165,7 +167,12 @@ func (f *Frame) scaleColumns() {
 		}
 	}
 	norm, scaledNorm := kernel.Sum(o.MeanSquares), kernel.Dot(o.MeanSquares, scaled)
-	if d > 0 && slices.Max(scaled)*slices.Min(scaled)*norm*norm > scaledNorm*scaledNorm {
+	var typical, most float64 // gain in step size, as a logarithm
+	for _, unit := range scaled {
+		gain := math.Log(unit * norm / scaledNorm)
+		typical, most = typical+gain/float64(d), max(most, gain)
+	}
+	if typical > math.Log(8) || most > math.Log(1e4) {
 		copy(f.Units, scaled)
 		norm = scaledNorm
 	}
@@ -249,6 +256,14 @@ func (f *Frame) Anchor(at *objective.Point, gradient []float64) {
 			}
 		}
 	})
+}
+
+// Draw returns a row from the deck, which must not be empty.
+func (f *Frame) Draw(random *rand.Rand) int {
+	if len(f.Deck) == len(f.Rows) {
+		return random.IntN(len(f.Rows)) // without a cache miss
+	}
+	return int(f.Deck[random.IntN(len(f.Deck))])
 }
 
 // Leave turns a vector in the frame into the step that takes the anchor there.

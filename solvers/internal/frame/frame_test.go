@@ -30,7 +30,11 @@ func TestLazyUpdatesEqualTheLoop(t *testing.T) {
 			sum += v
 		}
 		size := math.Abs(start) + (math.Abs(c)+u.threshold)*float64(k)
-		if got := u.advance(start, c, u.reach(k), k); !(math.Abs(got-v) <= 1e-12*size) {
+		got := u.along(start, c, u.reach(k))
+		if u.threshold > 0 && got*start <= 0 {
+			got = u.cross(start, c, k)
+		}
+		if !(math.Abs(got-v) <= 1e-12*size) {
 			t.Fatalf("v %v, c %v, threshold %v, r %v, %d steps: %v, want %v", start, c, u.threshold, u.r, k, got, v)
 		}
 		if got := u.total(start, c, u.reach(k), k); u.threshold == 0 && !(math.Abs(got-sum) <= 1e-9*size*float64(k)) {
@@ -60,17 +64,15 @@ func TestSparseStepsEqualDenseOnes(t *testing.T) {
 		}, func(o *objective.Objective) {
 			at, f := fixture.Point(o, 1, 0.1), New(o, []string{precondition.None, precondition.Auto}[variant/3%2])
 			f.Refresh(at, 0)
-			lazy := f.NewStepper()
-			f.X = densified(f.X)
 			var ends [2][]float64
-			for k, s := range []*Stepper{lazy, f.NewStepper()} {
-				random := rand.New(rand.NewPCG(3, 4))
+			for k := range ends {
+				s, random := f.NewStepper(), rand.New(rand.NewPCG(3, 4))
 				f.Anchor(at, at.Gradient)
-				s.Configure(0.5/f.Smoothness, 0.01, 600)
-				s.Begin(f.Origin, f.Pull, average)
+				s.Configure(Plan{0.5 / f.Smoothness, f.Smoothness * []float64{0.001, 0.3}[variant%2], average, 600})
+				s.Begin(f.Origin, f.Pull)
 				step := func() {
 					i := random.IntN(len(f.Rows))
-					s.Prefetch(i, i)
+					s.Prefetch(Next{i, i, i})
 					change := o.Loss.Slope(s.Margin(i), f.Rows[i].Label) - f.Rows[i].Slope
 					s.Move(i, change, change/3000)
 				}
@@ -79,6 +81,7 @@ func TestSparseStepsEqualDenseOnes(t *testing.T) {
 				}
 				ends[k] = o.Vector()
 				s.End(ends[k])
+				f.X = densified(f.X)
 			}
 			fixture.Close(t, "the lazy result", 1e-11, ends[0], ends[1])
 		})
@@ -99,8 +102,8 @@ func TestFramesAreChangesOfCoordinates(t *testing.T) {
 				f.Refresh(at, 0)
 				f.Anchor(at, at.Gradient)
 				v, s, margins, mean := fixture.Vector(o, 2, 1), f.NewStepper(), make([]float64, len(f.Rows)), o.Vector()
-				s.Configure(1, 0, 1)
-				s.Begin(v, o.Vector(), false)
+				s.Configure(Plan{Step: 1})
+				s.Begin(v, o.Vector())
 				for _, i := range f.Deck {
 					a := []float64{f.Rows[i].Slope * f.Rows[i].Weight / float64(len(f.Deck))}
 					f.X.Accumulate(mean, int(i), a)

@@ -1,10 +1,51 @@
 package frame
 
 import (
+	"math"
+	"slices"
+
 	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/solvers/matrix"
 )
+
+// sparseRows finds a row in one cache miss, and gives rows of ones their values.
+type sparseRows struct {
+	columns int
+	rows    []sparseRow
+}
+
+type sparseRow struct {
+	indices []uint32
+	values  []float64
+}
+
+func newSparseRows(x *matrix.Matrix) *sparseRows {
+	s := &sparseRows{x.Columns(), make([]sparseRow, x.Rows())}
+	var ones []float64
+	for i := range s.rows {
+		indices, values := x.Row(i)
+		if values == nil {
+			if len(ones) < len(indices) {
+				ones = slices.Repeat([]float64{1}, 2*len(indices))
+			}
+			values = ones[:len(indices)]
+		}
+		s.rows[i] = sparseRow{indices, values}
+	}
+	return s
+}
+
+// fetch starts to load the coming rows, each a step further than the one after
+// it. It returns the coordinates that are worth loading for the first.
+func (s *sparseRows) fetch(next Next) []uint32 {
+	kernel.Prefetch(s.rows[next[2] : next[2]+1])
+	kernel.Prefetch(s.rows[next[1]].indices)
+	if kernel.Prefetch(s.rows[next[1]].values); s.columns < 1<<14 {
+		return nil
+	}
+	return s.rows[next[0]].indices
+}
 
 // A coordinate is all that a step needs of one column, in half a cache line.
 type coordinate struct {
@@ -16,143 +57,96 @@ type coordinate struct {
 // maxTables bounds the memory for columns that all differ in their rule.
 const maxTables = 64
 
-// sparse updates a coordinate when a row has it.
-type sparse struct {
-	x               *matrix.Matrix
+// lazy brings a coordinate up to date when a row has it.
+type lazy struct {
+	*sparseRows
 	coordinates     []coordinate
 	rules           []rule
-	ones            []float64
 	shrink, average bool
 }
 
-func newSparse(x *matrix.Matrix) *sparse {
-	return &sparse{x: x, coordinates: pages.Make[coordinate](x.Columns())}
+func newLazy(rows *sparseRows) *lazy {
+	return &lazy{sparseRows: rows, coordinates: pages.Make[coordinate](rows.columns)}
 }
 
-func (s *sparse) configure(of func(int) rule, limit int) {
-	numbers := map[[3]float64]uint32{}
-	s.rules, s.shrink = s.rules[:0], false
-	var last [3]float64
-	var number uint32
-	for j := range s.coordinates {
-		u := of(j)
-		if key, known := [3]float64{u.step, u.threshold, u.r}, false; key != last || j == 0 {
-			if number, known = numbers[key]; !known {
-				if number = uint32(len(s.rules)); number < maxTables {
-					u.tabulate(limit)
-				}
-				numbers[key], s.rules, s.shrink = number, append(s.rules, u), s.shrink || u.threshold > 0
-			}
-			last = key
-		}
-		s.coordinates[j].rule = number
+func (l *lazy) configure(rules *rules, limit int) {
+	l.rules, l.shrink = rules.distinct, rules.shrink
+	for k := range min(len(l.rules), maxTables) {
+		l.rules[k].tabulate(limit)
+	}
+	for j, number := range rules.numbers {
+		l.coordinates[j].rule = number
 	}
 }
 
-func (s *sparse) begin(v, pull []float64, average bool) {
-	for j := range s.coordinates {
-		c := &s.coordinates[j]
+func (l *lazy) begin(v, pull []float64, average bool) {
+	for j := range l.coordinates {
+		c := &l.coordinates[j]
 		c.v, c.pull, c.sum, c.steps = v[j], pull[j], v[j], 0
 	}
-	s.average = average
+	l.average = average
 }
 
-func (s *sparse) prefetch(soon, later int) {
-	indices, values := s.x.Row(later)
-	kernel.Prefetch(indices)
-	kernel.Prefetch(values)
-	if len(s.coordinates) > 1<<14 {
-		indices, _ = s.x.Row(soon)
-		kernel.PrefetchAt(s.coordinates, indices)
-	}
-}
+func (l *lazy) prefetch(next Next) { kernel.PrefetchAt(l.coordinates, l.fetch(next)) }
 
-func (s *sparse) row(i int) ([]uint32, []float64) {
-	indices, values := s.x.Row(i)
-	if values == nil {
-		for len(s.ones) < len(indices) {
-			s.ones = append(s.ones, 1)
-		}
-		values = s.ones
-	}
-	return indices, values[:len(indices)]
-}
-
-// catchUp takes the steps that a coordinate has missed.
-func (s *sparse) catchUp(c *coordinate, now uint32) {
-	u, missed := &s.rules[c.rule], now-c.steps
-	reach, pull := u.reach(missed), u.step*c.pull
-	if s.average {
-		c.sum += u.total(c.v, pull, reach, missed)
-	}
-	if s.shrink {
-		c.v = u.advance(c.v, pull, reach, missed)
-	} else {
-		c.v -= reach * (u.r*c.v + pull)
-	}
-}
-
-// margin leaves the row's counts of steps for move to set.
-func (s *sparse) margin(i int, now uint32) (z float64) {
-	indices, values := s.row(i)
-	coordinates := s.coordinates
-	if u := s.only(now); u != nil {
-		low, high, step, r := u.low, u.high, u.step, u.r
-		for k, j := range indices {
-			c := &coordinates[j]
-			missed := now - c.steps
-			a, b := low[missed%tableSize], high[missed/tableSize]
-			c.v -= (a + b - r*a*b) * (r*c.v + step*c.pull)
-			z += c.v * values[k]
-		}
-		return z
-	}
+// catchUp takes the steps that some coordinates have missed, and returns their
+// dot product with values. It leaves their counts of steps for move to set.
+func (l *lazy) catchUp(indices []uint32, values []float64, now uint32) (z float64) {
+	coordinates, rules, shrink, average := l.coordinates, l.rules, l.shrink, l.average
+	values = values[:len(indices)]
 	for k, j := range indices {
 		c := &coordinates[j]
-		s.catchUp(c, now)
-		z += c.v * values[k]
+		u, missed := &rules[c.rule], now-c.steps
+		v, pull := c.v, u.step*c.pull
+		if v == 0 && pull <= u.threshold && pull >= -u.threshold {
+			continue // as most do under an L1 penalty
+		}
+		reach, tabulated := u.lookUp(missed)
+		if !tabulated {
+			reach = u.exactReach(missed)
+		}
+		if average {
+			c.sum += u.total(v, pull, reach, missed)
+		}
+		after := u.along(v, pull, reach)
+		if shrink && after*v <= 0 {
+			after = u.cross(v, pull, missed)
+		}
+		c.v, z = after, z+after*values[k]
 	}
 	return z
 }
 
-// only returns the rule if all columns share one, and steps are linear in it.
-// That is the usual case, and its loops are twice as fast without the others.
-func (s *sparse) only(now uint32) *rule {
-	if len(s.rules) != 1 || s.shrink || s.average || int(now/tableSize) >= len(s.rules[0].high) {
-		return nil
-	}
-	return &s.rules[0]
+func (l *lazy) margin(i int, now uint32) float64 {
+	return l.catchUp(l.rows[i].indices, l.rows[i].values, now)
 }
 
-func (s *sparse) move(i int, a, learn float64, now uint32) {
-	indices, values := s.row(i)
-	coordinates := s.coordinates
-	if u := s.only(now); u != nil {
-		step, decay := u.step, u.decay
-		for k, j := range indices {
-			c, x := &coordinates[j], values[k]
-			c.v, c.pull, c.steps = (c.v-step*(a*x+c.pull))*decay, c.pull+learn*x, now+1
-		}
-		return
-	}
-	for k, j := range indices {
-		c, x := &coordinates[j], values[k]
-		u := &s.rules[c.rule]
+func (l *lazy) move(i int, a, learn float64, now uint32) {
+	coordinates, rules, indices := l.coordinates, l.rules, l.rows[i].indices
+	for k, x := range l.rows[i].values[:len(indices)] {
+		c := &coordinates[indices[k]]
+		u := &rules[c.rule]
 		v := c.v - u.step*(a*x+c.pull)
-		if s.shrink {
-			v = kernel.Shrink(v, u.threshold)
-		}
-		v *= u.decay
+		// This is Shrink without its branches, which nothing could predict.
+		above, below := v-u.threshold, v+u.threshold
+		v = ((above + math.Abs(above)) + (below - math.Abs(below))) / 2 * u.decay
 		c.v, c.pull, c.sum, c.steps = v, c.pull+learn*x, c.sum+v, now+1
 	}
 }
 
-func (s *sparse) end(dst []float64, now uint32) {
-	for j := range s.coordinates {
-		c := &s.coordinates[j]
-		s.catchUp(c, now)
-		if dst[j] = c.v; s.average {
-			dst[j] = c.sum
+func (l *lazy) end(dst []float64, now uint32) {
+	var indices [256]uint32
+	var unused [256]float64
+	for first := 0; first < len(dst); first += len(indices) {
+		part := indices[:min(len(indices), len(dst)-first)]
+		for k := range part {
+			part[k] = uint32(first + k)
+		}
+		l.catchUp(part, unused[:], now)
+		for _, j := range part {
+			if dst[j] = l.coordinates[j].v; l.average {
+				dst[j] = l.coordinates[j].sum
+			}
 		}
 	}
 }

@@ -19,6 +19,7 @@ import (
 	"math"
 
 	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/solvers/internal/frame"
 	"github.com/ringopt/ringopt/solvers/internal/stage"
 	"github.com/ringopt/ringopt/solvers/method"
 )
@@ -51,14 +52,13 @@ func batchRows(run *method.Run) int {
 type solver struct {
 	run             *method.Run
 	b               int
+	next            frame.Next
 	w, y, pull, old []float64
 	// The fixed minibatch, with its rows' labels, and their margins and
 	// derivatives at y.
 	fixed                                    []int
 	labels, margins, values, slopes, curving []float64
 }
-
-func (s *solver) draw(site *stage.Site) int { return int(site.Deck[s.run.Rand.IntN(len(site.Deck))]) }
 
 func (s *solver) marginAtY(site *stage.Site, i int, out []float64) {
 	site.X.Margins(out[:1], i, s.y)
@@ -71,10 +71,11 @@ func (s *solver) stage(site *stage.Site, dst []float64) {
 		return
 	}
 	for len(s.fixed) < s.b {
-		i := s.draw(site)
+		i := site.Draw(s.run.Rand)
 		s.fixed, s.labels = append(s.fixed, i), append(s.labels, site.Rows[i].Label)
 		s.margins, s.values, s.slopes, s.curving = append(s.margins, 0), append(s.values, 0), append(s.slopes, 0), append(s.curving, 0)
 	}
+	s.next = frame.Next{site.Draw(s.run.Rand), site.Draw(s.run.Rand), site.Draw(s.run.Rand)}
 	root := math.Sqrt(site.Effort)
 	proximal := site.Smoothness / math.Sqrt(float64(s.b))
 	q := 0.5 / math.Sqrt(float64(s.b))
@@ -86,7 +87,7 @@ func (s *solver) stage(site *stage.Site, dst []float64) {
 	q = min(1, q/site.Effort)
 	minibatches := int(math.Ceil(root * 2 * float64(len(site.Deck)) / float64(s.b)))
 
-	site.Configure(root/site.Smoothness, proximal, s.b)
+	site.Configure(frame.Plan{Step: root / site.Smoothness, Damping: proximal, Steps: s.b})
 	copy(s.w, site.Origin)
 	copy(s.y, site.Origin)
 	for range minibatches {
@@ -111,16 +112,15 @@ func (s *solver) estimate(site *stage.Site) {
 			}
 		}
 	}
-	change, i, soon := s.values[:1], s.draw(site), s.draw(site)
+	change := s.values[:1]
 	for range s.b {
-		later := s.draw(site)
-		site.Prefetch(later, later)
+		i := s.next.Pop(site.Draw(s.run.Rand))
+		site.Prefetch(s.next)
 		row := &site.Rows[i]
 		s.marginAtY(site, i, change)
 		change[0] = (s.run.Loss.Slope(change[0], row.Label) - row.Slope) * row.Weight / float64(s.b)
 		site.X.Accumulate(s.pull, i, change)
 		s.pull[len(s.pull)-1] += change[0]
-		i, soon = soon, later
 	}
 }
 
@@ -131,7 +131,7 @@ func (s *solver) proximalStep(site *stage.Site) {
 	}
 	s.run.Loss.Evaluate(s.values, s.slopes, s.curving, s.margins, s.labels)
 	quadratic := s.run.Choice(option.Key) == "2"
-	site.Begin(s.y, s.pull, false)
+	site.Begin(s.y, s.pull)
 	for range s.b {
 		k := s.run.Rand.IntN(s.b)
 		i := s.fixed[k]

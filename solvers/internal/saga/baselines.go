@@ -63,7 +63,8 @@ var DANE = method.Method{
 // root of the pass number. A second round is the certificate's.
 var ParallelSGD = method.Method{
 	Name: "parallel-sgd", Summary: "the mean of the ranks' passes of SGD", MaxIterations: 200,
-	Settings: []method.Setting{descent.Precondition, stepSize},
+	// Of 0.25 to 4, a first step of 1 had the least worst gap on 16 public problems.
+	Settings: []method.Setting{descent.Precondition, {Key: stepSize.Key, Default: 1, Help: stepSize.Help}},
 	Solve: func(run *method.Run) {
 		site, at, more := stage.Start(run)
 		step := run.Vector()

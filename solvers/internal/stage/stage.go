@@ -68,24 +68,23 @@ func (s *Site) Take(dst []float64, stage Steps) {
 	}
 	root := math.Sqrt(s.Effort)
 	count := int(min(math.Ceil(stage.Length*root*float64(len(deck))), frame.MaxSteps))
-	s.Configure(stage.Step*root/s.Smoothness, stage.Damping+s.Damping, count)
-	s.Begin(s.Origin, s.Pull, stage.Average)
+	s.Configure(frame.Plan{Step: stage.Step * root / s.Smoothness, Damping: stage.Damping + s.Damping, Average: stage.Average, Steps: count})
+	s.Begin(s.Origin, s.Pull)
 
 	dealt := 0
 	draw := func() int {
 		if !stage.Shuffled {
-			return int(deck[random.IntN(len(deck))])
+			return s.Draw(random)
 		}
 		top := dealt % len(deck)
 		other := top + random.IntN(len(deck)-top)
 		deck[top], deck[other], dealt = deck[other], deck[top], dealt+1
 		return int(deck[top])
 	}
-	// Rows are drawn two steps ahead, so that their data arrives in time.
-	i, soon := draw(), draw()
+	next := frame.Next{draw(), draw(), draw()}
 	for range count {
-		later := draw()
-		s.Prefetch(soon, later)
+		i := next.Pop(draw())
+		s.Prefetch(next)
 		row := &s.Rows[i]
 		now := slope(s.Margin(i), row.Label)
 		change, learn := (now-row.Slope)*row.Weight, 0.0
@@ -93,7 +92,6 @@ func (s *Site) Take(dst []float64, stage Steps) {
 			row.Slope, learn = now, change*row.Copies/float64(len(deck))
 		}
 		s.Move(i, change, learn)
-		i, soon = soon, later
 	}
 	s.Run.Visit(count)
 	s.End(dst)

@@ -20,6 +20,31 @@ type rule struct {
 
 const tableSize = 256
 
+// rules holds every column's rule. Few differ, unless columns are scaled.
+type rules struct {
+	distinct []rule
+	numbers  []uint32 // in distinct
+	shrink   bool     // some rule has a threshold
+}
+
+func (all *rules) set(columns int, of func(j int) (step, threshold, r float64)) {
+	*all = rules{distinct: all.distinct[:0], numbers: all.numbers[:0]}
+	known := map[[3]float64]uint32{}
+	var last [3]float64
+	var number uint32
+	for j := range columns {
+		step, threshold, r := of(j)
+		if key, seen := [3]float64{step, threshold, r}, false; key != last || j == 0 {
+			if number, seen = known[key]; !seen {
+				number, all.shrink = uint32(len(all.distinct)), all.shrink || threshold > 0
+				known[key], all.distinct = number, append(all.distinct, newRule(step, threshold, r))
+			}
+			last = key
+		}
+		all.numbers = append(all.numbers, number)
+	}
+}
+
 func newRule(step, threshold, r float64) rule {
 	return rule{step: step, threshold: threshold, r: r, decay: 1 / (1 + r), logGrowth: math.Log1p(r)}
 }
@@ -38,11 +63,18 @@ func (u *rule) tabulate(limit int) {
 // reach is the sum of decay^q for q from 1 to k: how far k steps take a unit
 // pull. They leave 1 - r*reach of where they began.
 func (u *rule) reach(k uint32) float64 {
-	if high := int(k / tableSize); high < len(u.high) {
-		a, b := u.low[k%tableSize], u.high[high]
-		return a + b - u.r*a*b
+	if reach, tabulated := u.lookUp(k); tabulated {
+		return reach
 	}
 	return u.exactReach(k)
+}
+
+func (u *rule) lookUp(k uint32) (reach float64, tabulated bool) {
+	if high := int(k / tableSize); high < len(u.high) {
+		a, b := u.low[k%tableSize], u.high[high]
+		return a + b - u.r*a*b, true
+	}
+	return 0, false
 }
 
 func (u *rule) exactReach(k uint32) float64 {
@@ -61,24 +93,20 @@ func (u *rule) total(v, c, reach float64, k uint32) float64 {
 	return v*reach - c*(steps-reach)/u.r
 }
 
-// advance returns v after k steps, given reach(k). While v keeps its sign the
-// steps are linear, and a weak pull cannot take it past zero.
-func (u *rule) advance(v, c, reach float64, k uint32) float64 {
-	if after := v - reach*(u.r*v+c+math.Copysign(u.threshold, v)); after*v > 0 {
-		return after
-	}
-	if math.Abs(c) <= u.threshold && k > 0 {
-		return 0
-	}
-	return u.cross(v, c, k)
+// along returns v after k steps, given reach(k), if there is no threshold or v
+// keeps its sign: the steps are then linear.
+func (u *rule) along(v, c, reach float64) float64 {
+	return v - reach*(u.r*v+c+math.Copysign(u.threshold, v))
 }
 
-// cross is advance for any case: it goes from one change of sign to the next.
+// cross returns v after k steps in which it reaches or leaves zero. It goes
+// from one change of sign to the next.
 func (u *rule) cross(v, c float64, k uint32) float64 {
-	for k > 0 && v == v {
-		if v, k = kernel.Shrink(v-c, u.threshold)*u.decay, k-1; v == 0 && math.Abs(c) <= u.threshold {
-			return 0
-		}
+	if math.Abs(c) <= u.threshold && k > 0 {
+		return 0 // so weak a pull cannot take it further
+	}
+	for k > 0 && !math.IsNaN(v) {
+		v, k = kernel.Shrink(v-c, u.threshold)*u.decay, k-1
 		sign := math.Copysign(1, v)
 		size, fall, steps := sign*v, sign*c+u.threshold, k
 		if fall > 0 {
