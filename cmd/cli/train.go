@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"sync/atomic"
@@ -77,6 +78,7 @@ func trainCommand() *cobra.Command {
 
 func solverHelp() string {
 	var text strings.Builder
+	var meanings []string
 	text.WriteString("Solvers, with their penalties and --set keys (the first choice is the default):")
 	for _, m := range solvers.All() {
 		penalties := "l2"
@@ -97,8 +99,13 @@ func solverHelp() string {
 				text.WriteString("\n" + strings.Repeat(" ", indent+1))
 			}
 			text.WriteString(entry)
+			if meaning := fmt.Sprintf("\n  %-13s %s", s.Key, s.Help); !slices.Contains(meanings, meaning) {
+				meanings = append(meanings, meaning)
+			}
 		}
 	}
+	slices.Sort(meanings)
+	text.WriteString("\n\nWhat the keys mean:" + strings.Join(meanings, ""))
 	return text.String()
 }
 

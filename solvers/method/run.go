@@ -135,7 +135,7 @@ func (m Method) Run(ctx context.Context, comm *collective.Comm, problem objectiv
 		return Result{}, err
 	}
 	r.Poll(options.Poll)
-	r.stop = stopper{Run: r, best: State{W: r.Vector(), Iteration: r.Resume.Iteration - 1}, value: math.Inf(1)}
+	r.stop = stopper{Run: r, best: State{W: r.Vector(), Iteration: r.Resume.Iteration - 1}, value: math.Inf(1), bound: math.Inf(1)}
 	defer comm.SetPurpose(comm.SetPurpose(collective.Method))
 	m.Solve(r)
 	if r.stop.latest == nil {
@@ -154,6 +154,14 @@ func (r *Run) Start(batch objective.Batch) *objective.Point {
 	copy(p.W, r.Resume.W)
 	r.Evaluate(p)
 	return p
+}
+
+// PassesLeft returns what remains of the budget of passes, or +Inf.
+func (r *Run) PassesLeft() float64 {
+	if r.options.MaxPasses == 0 {
+		return math.Inf(1)
+	}
+	return r.options.MaxPasses - r.Passes()
 }
 
 // Choice returns the value of one of the method's settings that has choices.

@@ -19,7 +19,9 @@ const (
 	// certificate by a quarter nor F by a tenth.
 	window = 2000
 	// Below this share of its value at zero, F is rounding error.
-	exactFit    = 1e-28
+	exactFit = 1e-28
+	// Above this multiple of it, a run has diverged.
+	diverged    = 1e30
 	maxRenewals = 3
 )
 
@@ -32,10 +34,11 @@ type stopper struct {
 
 	latest  *objective.Point
 	best    State
-	value   float64 // F at best.W, or +Inf before any point on all rows
-	lower   float64 // the highest lower bound on F*
-	residue []int   // the columns of best.W that should be zero and are not
-	scored  bool    // value was computed from best.W itself, not from running margins
+	value   float64   // F at best.W, or +Inf before any point on all rows
+	lower   float64   // the highest lower bound on F*
+	onBatch []float64 // the latest point, if it was not on all rows
+	residue []int     // the columns of best.W that should be zero and are not
+	scored  bool      // value was computed from best.W itself, not from running margins
 
 	iterations, renewals int
 	bound                float64 // the smallest certificate so far
@@ -72,12 +75,14 @@ func (s *stopper) judge(p *objective.Point) {
 	s.best.BatchRows = p.Batch.Rows()
 	s.iterations++
 	switch {
-	case !(math.Abs(p.Value) < math.MaxFloat64):
+	case !(p.Value <= diverged*s.AtZero):
 		s.end(Stalled, "the iterates diverged, and the best before that is kept")
 	case p.Batch.Rows() == s.Rows:
 		s.certify(p)
-	case math.IsInf(s.value, 1):
-		copy(s.best.W, p.W)
+	default:
+		if s.onBatch = append(s.onBatch[:0], p.W...); s.iterations%window == 0 {
+			s.consider(s.onBatch, collective.Certificate)
+		}
 	}
 	if s.iterations%window == 0 {
 		if !math.IsInf(s.windowValue, 1) && s.iterations > window && !(s.bound < 0.75*s.windowBound) &&
@@ -91,9 +96,7 @@ func (s *stopper) judge(p *objective.Point) {
 
 func (s *stopper) certify(p *objective.Point) {
 	bound := certificate.Bound(s.Objective, p)
-	if math.IsInf(s.value, 1) {
-		s.bound = math.Inf(1)
-	}
+	s.onBatch = s.onBatch[:0]
 	fall := 1 - p.Value/s.value
 	if s.idle++; fall > objective.Rounding || bound < 0.99*s.bound {
 		s.idle = 0
@@ -110,12 +113,14 @@ func (s *stopper) certify(p *objective.Point) {
 			}
 		}
 	}
-	s.accept(p.Value - bound)
+	s.accept(p, bound)
 
 	// A closer look is dear, so it waits until F is flat, and then backs off.
 	flatBelow := 1e-6 * s.options.Tolerance
 	if s.L1+s.L2 == 0 {
 		flatBelow = s.options.Tolerance
+	} else if s.L1 > 0 {
+		flatBelow = s.options.Tolerance / 20 // here the free bound lags far behind
 	}
 	if math.Abs(fall) <= flatBelow {
 		s.flat++
@@ -129,9 +134,23 @@ func (s *stopper) certify(p *objective.Point) {
 	}
 }
 
-// accept takes a lower bound on F*, and ends the run if that settles it.
-func (s *stopper) accept(lower float64) {
-	s.lower = max(s.lower, lower)
+// consider makes w the best point, if it is that over all rows.
+func (s *stopper) consider(w []float64, purpose collective.Purpose) {
+	defer s.Comm.SetPurpose(s.Comm.SetPurpose(purpose))
+	if value := s.Value(w); value <= s.value {
+		copy(s.best.W, w)
+		s.value, s.scored, s.residue = value, false, nil
+	}
+}
+
+// near reports whether p is good enough for its rounding errors to be harmless.
+func (s *stopper) near(p *objective.Point) bool { return p.Value <= 2*s.value }
+
+// accept takes a bound on F - F* at p, and ends the run if that settles it.
+func (s *stopper) accept(p *objective.Point, bound float64) {
+	if lower := p.Value - bound; s.near(p) && lower <= s.value*(1+objective.Rounding) {
+		s.lower = max(s.lower, lower)
+	}
 	switch tolerance := s.options.Tolerance; {
 	case s.Loss.Classifies && s.L1+s.L2 == 0 && s.value < 1e-6/float64(s.Rows):
 		s.Fail(errors.New("the classes are separable, so without a penalty the weights grow for ever; give a positive l2"))
@@ -164,17 +183,22 @@ func (s *stopper) score() {
 func (s *stopper) lookCloser(p *objective.Point) {
 	defer s.Comm.SetPurpose(s.Comm.SetPurpose(collective.Certificate))
 	if s.L1+s.L2 > 0 {
-		s.accept(p.Value - certificate.Sharp(s.Objective, p))
+		s.accept(p, certificate.Sharp(s.Objective, p))
 		return
 	}
 	limit := s.options.Tolerance * p.Value / 2
-	if estimate := certificate.Estimate(s.Objective, p, limit); estimate <= limit {
-		s.end(Converged, "the Newton decrement puts the gap near %.2g; without a penalty that is an estimate, not a bound", estimate/p.Value)
+	estimate := certificate.Estimate(s.Objective, p, limit)
+	if !(estimate <= limit) {
+		return
+	}
+	value := p.Value // which scoring may renew
+	if s.score(); math.Abs(s.value-value) <= limit {
+		s.end(Converged, "the Newton decrement puts the gap near %.2g; without a penalty that is an estimate, not a bound", estimate/value)
 	}
 }
 
 func (s *stopper) giveUp(format string, args ...any) {
-	if s.status == "" && s.latest.Batch.Rows() == s.Rows {
+	if s.status == "" && s.latest.Batch.Rows() == s.Rows && s.near(s.latest) {
 		s.lookCloser(s.latest)
 	}
 	s.end(Stalled, format, args...)
@@ -185,7 +209,7 @@ func (s *stopper) checkBudgets() {
 	rounds, _ := Spent(s.ledger())
 	nextPasses, nextRounds := 2*passes-s.passes, 2*rounds-s.rounds
 	if s.iterations == 1 {
-		nextRounds = rounds + 1
+		nextPasses, nextRounds = passes, rounds+1 // what the start cost is no guide
 	}
 	s.passes, s.rounds = passes, rounds
 	switch interrupted, expired := s.Polled(); {
@@ -222,6 +246,9 @@ func (s *stopper) finish() Result {
 		return Result{}
 	}
 	s.giveUp("no step lowers the objective any further")
+	if len(s.onBatch) > 0 {
+		s.Monitor(func() { s.consider(s.onBatch, collective.Monitoring) })
+	}
 	if !s.scored {
 		s.Monitor(func() {
 			p := s.NewPoint()

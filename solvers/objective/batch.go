@@ -32,6 +32,9 @@ func (o *Objective) Batch(rows int64, start float64) (b Batch) {
 			b.span = span{int(start * float64(shard)), int(share)}
 		}
 	}
+	if b.rows == o.Rows {
+		return o.All()
+	}
 	return b
 }
 

@@ -156,6 +156,12 @@ func New(ctx context.Context, comm *collective.Comm, problem Problem, threads in
 	return o, nil
 }
 
+// Smoothness returns the mean over the rows of the largest curvature along
+// each, which bounds F's own but for the intercept.
+func (o *Objective) Smoothness() float64 {
+	return o.Loss.MaxCurvature*(kernel.Sum(o.MeanSquares)+1e-100) + o.L2
+}
+
 // Vector returns a new vector of weights, all zero.
 func (o *Objective) Vector() []float64 { return pages.Make[float64](o.X.Columns() + 1) }
 

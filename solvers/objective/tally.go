@@ -7,19 +7,24 @@ import "github.com/ringopt/ringopt/collective"
 type tally struct {
 	pending, visits      int64
 	poll                 func() (interrupted, expired bool)
+	own                  [2]bool // what it has said on this rank
 	interrupted, expired bool
 }
 
 func (t *tally) load(slots []float64) {
 	slots[sumVisits], t.pending = float64(t.pending), 0
+	if t.ask(); t.own[0] {
+		slots[sumInterrupted] = 1
+	}
+	if t.own[1] {
+		slots[sumExpired] = 1
+	}
+}
+
+func (t *tally) ask() {
 	if t.poll != nil {
 		interrupted, expired := t.poll()
-		if interrupted {
-			slots[sumInterrupted] = 1
-		}
-		if expired {
-			slots[sumExpired] = 1
-		}
+		t.own = [2]bool{t.own[0] || interrupted, t.own[1] || expired}
 	}
 }
 
@@ -48,11 +53,19 @@ func (o *Objective) Polled() (interrupted, expired bool) {
 	return o.tally.interrupted, o.tally.expired
 }
 
+// Hurried asks this rank alone. It may cut local work short, but ranks can
+// disagree about it, so it must not decide which collective comes next.
+func (o *Objective) Hurried() bool {
+	o.tally.ask()
+	return o.tally.own != [2]bool{}
+}
+
 // Monitor runs look, whose rounds count as monitoring and whose visits do not
 // count at all.
 func (o *Objective) Monitor(look func()) {
 	defer o.Comm.SetPurpose(o.Comm.SetPurpose(collective.Monitoring))
 	saved := o.tally
 	look()
+	saved.own = o.tally.own
 	o.tally = saved
 }

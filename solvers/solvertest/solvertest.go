@@ -136,8 +136,8 @@ func checkControl(t *testing.T, m method.Method, options method.Options) {
 	rounds, _ := method.Spent(whole.Ledger)
 	for _, budget := range []method.Options{{MaxPasses: whole.Passes / 2}, {MaxRounds: rounds / 2}} {
 		budget.Tolerance, budget.Settings, budget.Seed = options.Tolerance, options.Settings, options.Seed
-		if r := e.solve(t, m, 3, budget); r.Status != method.Budget || r.Passes >= whole.Passes {
-			t.Errorf("with half the passes or rounds, the run ended %s after %.1f passes of %.1f", r.Status, r.Passes, whole.Passes)
+		if r := e.solve(t, m, 3, budget); r.Status != method.Budget || r.Passes >= whole.Passes || !(r.Value < 0.99*math.Ln2) {
+			t.Errorf("with half the passes or rounds, the run ended %s at %v after %.1f passes of %.1f", r.Status, r.Value, r.Passes, whole.Passes)
 		}
 	}
 }

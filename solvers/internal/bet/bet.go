@@ -7,7 +7,8 @@
 //
 // It departs from the paper's Algorithm 2 in these ways. Steps are compared by
 // count and not by run time, a half-size step counting as half, so that runs
-// repeat. The batch stops at all the rows. L-BFGS keeps its pairs across an
+// repeat. A stage ends after 50 steps, and a batch
+// of over three quarters of the rows becomes all of them. L-BFGS keeps its pairs across an
 // expansion, unless a preconditioner of all columns replaces them; no pair spans
 // two batches.
 package bet

@@ -10,7 +10,8 @@
 // It departs from the printed form in these ways. The batch stops growing at all
 // the rows, and a tenth is rounded up. Step sizes start high, because they can
 // hardly rise. A new Barzilai-Borwein estimate has a weight of at least 0.1,
-// unless smoothing=paper. A batch is a run of the shuffled rows from a random
+// unless smoothing=paper. On all the rows, the Armijo step doubles in every
+// iteration, or it could never recover. A batch is a run of the shuffled rows from a random
 // start.
 package bigbatch
 
@@ -34,7 +35,7 @@ const (
 
 var (
 	rule      = method.Setting{Key: "rule", Choices: []string{barzilaiBorwein, armijo, fixed}, Help: "how the step size is chosen"}
-	stepSize  = method.Setting{Key: "step", Help: "the fixed or first step size"}
+	stepSize  = method.Setting{Key: "step", Help: "for big-batch, the fixed or first step size itself"}
 	smoothing = method.Setting{Key: "smoothing", Choices: []string{"floored", "paper"}, Help: "the weight of a new step size"}
 )
 
@@ -95,7 +96,7 @@ func start(run *method.Run) *solver {
 	measured := s.alpha == 0 && run.Choice(rule.Key) == fixed
 	if kind == precondition.None && !measured {
 		s.at = run.Start(run.Batch(s.rows, run.Shared.Float64()))
-		s.alpha = cmp.Or(s.alpha, 10/(run.Loss.MaxCurvature*(kernel.Sum(run.MeanSquares)+1e-100)+run.L2))
+		s.alpha = cmp.Or(s.alpha, 10/run.Smoothness())
 		return s
 	}
 	// A preconditioner from one small batch would not suit the next.

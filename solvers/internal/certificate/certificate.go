@@ -91,6 +91,9 @@ func Vanishes(o *objective.Objective, p *objective.Point, j int) bool {
 // and the heaviest columns, which leaves those with no residual at all. It
 // takes three rounds and an exact Hessian of the block.
 func Sharp(o *objective.Objective, p *objective.Point) float64 {
+	if !(p.Curvature > 1e-50) {
+		return math.Inf(1)
+	}
 	newton := precondition.Exact(o, p, func(j int) bool { return o.L1 == 0 || p.W[j] != 0 && !Vanishes(o, p, j) })
 	block, exact := newton.Block()
 	pull := o.Vector() // the L1 penalty's gradient

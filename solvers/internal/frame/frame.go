@@ -7,7 +7,7 @@
 //   - Other dense rows are centred and standardised. So are all dense rows under
 //     an L1 penalty, which whitening would spoil.
 //   - Sparse rows stay as they are, and each column gets a step size that suits
-//     its largest value.
+//     its largest value. Only a column that is nearly constant is centred.
 //
 // A row that is still far longer than the others is split: it is drawn several
 // times as often, with as much less weight. With preconditioning off there is
@@ -135,51 +135,6 @@ func (f *Frame) copyRows(at *objective.Point) {
 			copy(f.copied[i*d:], row[:d])
 		}
 	})
-}
-
-// scaleColumns gives sparse columns a largest value near 1, if that lengthens
-// their steps by much: text in rows of norm 1 took 2.5 times the passes when
-// scaled. It uses powers of two, so that columns share their lazy updates' tables.
-func (f *Frame) scaleColumns() {
-	o, d := f.o, f.o.X.Columns()
-	largest := make([]float64, d)
-	for i := range o.X.Rows() {
-		indices, values := o.X.Row(i)
-		for k := range max(len(indices), len(values)) {
-			j, value := k, 1.0
-			if !o.X.IsDense() {
-				j = int(indices[k])
-			}
-			if values != nil {
-				value = values[k]
-			}
-			if square := value * value; square > largest[j] {
-				largest[j] = square
-			}
-		}
-	}
-	o.Allreduce(largest, collective.Max)
-	scaled := make([]float64, d, d+1)
-	for j, square := range largest {
-		_, exponent := math.Frexp(max(square, o.Ridge(j)/o.Loss.MaxCurvature, 1e-200))
-		if scaled[j] = math.Ldexp(1, 1-exponent); square == 0 {
-			scaled[j] = 1
-		}
-	}
-	norm, scaledNorm := kernel.Sum(o.MeanSquares), kernel.Dot(o.MeanSquares, scaled)
-	var typical, most float64 // gain in step size, as a logarithm
-	for _, unit := range scaled {
-		gain := math.Log(unit * norm / scaledNorm)
-		typical, most = typical+gain/float64(d), max(most, gain)
-	}
-	if typical > math.Log(8) || most > math.Log(1e4) {
-		copy(f.Units, scaled)
-		norm = scaledNorm
-	}
-	// The intercept is in every row, so a tenth of a row's norm is enough for it.
-	if norm > 0 {
-		f.Units[d] *= norm / 10
-	}
 }
 
 // deal fills the deck and finds the smoothness, in one round.

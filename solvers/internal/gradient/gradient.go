@@ -42,7 +42,7 @@ func solve(run *method.Run, accelerate bool) {
 		if s.hessian.Refresh(at, iteration) || iteration == 0 {
 			s.hessian.Units(s.units)
 			if streak = 0; !s.hessian.Active() {
-				s.size = 10 / (run.Loss.MaxCurvature*(kernel.Sum(run.MeanSquares)+1e-100) + run.L2)
+				s.size = 10 / run.Smoothness()
 			}
 		}
 		if streak > 0 {

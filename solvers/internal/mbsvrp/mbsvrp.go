@@ -85,12 +85,16 @@ func (s *solver) stage(site *stage.Site, dst []float64) {
 		q = math.Sqrt((site.Curvature + site.Damping) / proximal)
 	}
 	q = min(1, q/site.Effort)
-	minibatches := int(math.Ceil(root * 2 * float64(len(site.Deck)) / float64(s.b)))
+	minibatches := 1 + (site.Afford(root*4*float64(len(site.Deck)))-1)/(2*s.b)
 
 	site.Configure(frame.Plan{Step: root / site.Smoothness, Damping: proximal, Steps: s.b})
 	copy(s.w, site.Origin)
 	copy(s.y, site.Origin)
-	for range minibatches {
+	for taken := range minibatches {
+		if taken%64 == 63 && s.run.Hurried() {
+			minibatches = taken
+			break
+		}
 		s.estimate(site)
 		s.w, s.old = s.old, s.w
 		s.proximalStep(site)

@@ -143,7 +143,7 @@ func (p *Preconditioner) due(at *objective.Point, iteration int) bool {
 	if iteration >= period && p.size > 0 && !math.IsInf(p.o.Loss.Reach, 1) {
 		return iteration%period == 0
 	}
-	return iteration&(iteration-1) == 0 && (at.Batch != p.batch || p.stale(at))
+	return iteration&(iteration-1) == 0 && (at.Batch.Rows() != p.batch.Rows() || p.stale(at))
 }
 
 func (p *Preconditioner) stale(at *objective.Point) bool {

@@ -21,11 +21,15 @@ func (p *Preconditioner) Units(dst []float64) {
 	}
 }
 
+// Centre gives a preconditioner of the kind None a change of coordinates that
+// only subtracts these values from the columns.
+func (p *Preconditioner) Centre(at []float64) { p.centre = at }
+
 // Whiten rewrites a gradient, or a row followed by a 1, in the new coordinates.
 // The block must be all columns or none. Any number of goroutines may call it.
 func (p *Preconditioner) Whiten(g []float64) {
 	w := g[:len(g)-1]
-	if p.built && p.centre != nil {
+	if p.centre != nil {
 		kernel.Axpy(w, -g[len(w)], p.centre, w)
 	}
 	if len(p.block) > 0 {
@@ -44,7 +48,7 @@ func (p *Preconditioner) Colour(step []float64) {
 
 // Shift returns what centring adds to the intercept of the weights w.
 func (p *Preconditioner) Shift(w []float64) float64 {
-	if !p.built || p.centre == nil {
+	if p.centre == nil {
 		return 0
 	}
 	return kernel.Dot(p.centre, w[:len(p.centre)])

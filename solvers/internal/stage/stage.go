@@ -59,6 +59,15 @@ type Steps struct {
 	Average  bool // the result is the mean of the iterates, not the last
 }
 
+// pollEvery is how many steps may pass before a stage looks for a signal.
+const pollEvery = 1 << 14
+
+// Afford cuts a stage's steps to what the budget of passes leaves, beside the
+// full pass that must follow.
+func (s *Site) Afford(steps float64) int {
+	return int(min(math.Ceil(steps), max(s.Run.PassesLeft()-1, 0.25)*float64(len(s.Rows))+1, frame.MaxSteps))
+}
+
 // Take runs a stage from the anchor, and writes the step that it made to dst.
 func (s *Site) Take(dst []float64, stage Steps) {
 	deck, random, slope := s.Deck, s.Run.Rand, s.Run.Loss.Slope
@@ -67,7 +76,7 @@ func (s *Site) Take(dst []float64, stage Steps) {
 		return
 	}
 	root := math.Sqrt(s.Effort)
-	count := int(min(math.Ceil(stage.Length*root*float64(len(deck))), frame.MaxSteps))
+	count := s.Afford(stage.Length * root * float64(len(deck)))
 	s.Configure(frame.Plan{Step: stage.Step * root / s.Smoothness, Damping: stage.Damping + s.Damping, Average: stage.Average, Steps: count})
 	s.Begin(s.Origin, s.Pull)
 
@@ -82,7 +91,11 @@ func (s *Site) Take(dst []float64, stage Steps) {
 		return int(deck[top])
 	}
 	next := frame.Next{draw(), draw(), draw()}
-	for range count {
+	for taken := range count {
+		if taken%pollEvery == pollEvery-1 && s.Run.Hurried() {
+			count = taken
+			break
+		}
 		i := next.Pop(draw())
 		s.Prefetch(next)
 		row := &s.Rows[i]
