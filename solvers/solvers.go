@@ -13,6 +13,7 @@ import (
 	"github.com/ringopt/ringopt/solvers/internal/dsvrg"
 	"github.com/ringopt/ringopt/solvers/internal/gradient"
 	"github.com/ringopt/ringopt/solvers/internal/mbsvrp"
+	"github.com/ringopt/ringopt/solvers/internal/minibatch"
 	"github.com/ringopt/ringopt/solvers/internal/saga"
 	"github.com/ringopt/ringopt/solvers/method"
 )
@@ -21,9 +22,9 @@ import (
 const Auto = "auto"
 
 var table = []method.Method{
-	bet.LBFGS, bet.CG, dsvrg.Method, saga.PlusPlus, mbsvrp.Method, bigbatch.Method,
+	bet.LBFGS, bet.CG, dsvrg.Method, minibatch.DSVRG, minibatch.DANE, saga.PlusPlus, mbsvrp.Method, bigbatch.Method,
 	// The papers' baselines.
-	descent.LBFGS, descent.CG, gradient.Descent, gradient.Accelerated, saga.ParallelSGD, saga.SVRG, saga.SAGA, saga.DANE,
+	descent.LBFGS, descent.CG, gradient.Descent, gradient.Accelerated, minibatch.SGD, saga.ParallelSGD, saga.SVRG, saga.SAGA, saga.DANE,
 }
 
 // All returns the methods in the table.
@@ -32,8 +33,8 @@ func All() []method.Method { return slices.Clone(table) }
 // Register adds a method to the table, and so to the command line. Call it
 // before anything reads the table. It panics if the name is taken.
 func Register(m method.Method) {
-	if _, err := Choose(m.Name, false); err == nil || m.Solve == nil {
-		panic(fmt.Sprintf("solvers: cannot register %q: a method needs a new name and a Solve function", m.Name))
+	if _, err := Choose(m.Name, false); err == nil || (m.Solve == nil) == (m.Stream == nil) {
+		panic(fmt.Sprintf("solvers: cannot register %q: a method needs a new name and either Solve or Stream", m.Name))
 	}
 	table = append(table, m)
 }

@@ -48,23 +48,49 @@ func (p *progress) loaded(s job.Setup) {
 		return
 	}
 	p.rows = s.Rows
-	p.clear()
+	if p.clear(); s.Streaming {
+		say("fitting the %s loss with %s, as the rows are read", s.Loss, s.Solver)
+		return
+	}
 	say("read %s in %s; fitting the %s loss with %s", count(s.Rows, "row"), seconds(s.LoadSeconds), s.Loss, s.Solver)
 }
 
-func (p *progress) show(now method.Progress) {
+// due reports whether to show an iteration.
+func (p *progress) due(iteration int) bool {
 	live, since := p.width > 0, time.Since(p.shown)
-	if live && since < 50*time.Millisecond || !live && since < 5*time.Second && now.Iteration&(now.Iteration-1) != 0 {
-		return
+	if live && since < 50*time.Millisecond || !live && since < 5*time.Second && iteration&(iteration-1) != 0 {
+		return false
 	}
 	p.shown = time.Now()
+	return true
+}
+
+func (p *progress) showBatch(now job.StreamProgress) {
+	if !p.due(now.Batches) {
+		return
+	}
+	line := fmt.Sprintf("minibatch %-5d progressive loss %-11.6g rounds %-6d %s", now.Batches, now.Loss, now.Rounds, count(now.Rows, "row"))
+	if now.Passes > 0 {
+		line += fmt.Sprintf(", %.2f passes", now.Passes)
+	}
+	if p.width > 0 {
+		p.draw(line)
+	} else {
+		say("%s", line)
+	}
+}
+
+func (p *progress) show(now method.Progress) {
+	if !p.due(now.Iteration) {
+		return
+	}
 	state := fmt.Sprintf("gap %.1e", now.Gap)
 	if now.BatchRows < p.rows {
 		state = "on " + count(now.BatchRows, "row")
 	} else if math.IsNaN(now.Gap) {
 		state = "gap unknown"
 	}
-	if !live {
+	if p.width == 0 {
 		say("iteration %-4d passes %-7.2f rounds %-5d objective %-14.9g %s", now.Iteration, now.Passes, now.Rounds, now.Value, state)
 		return
 	}

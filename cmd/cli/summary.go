@@ -32,9 +32,11 @@ func printSummary(s *job.Summary) error {
 	}
 	line("solver", "%s on %s, %s kernels", s.Solver, team, s.Kernels)
 	line(string(s.Status), "%s", s.Reason)
-	if s.Gap != nil {
+	if s.ProgressiveLoss != nil {
+		line("progressive", "loss %.6g, on the later rows before they were learned from", *s.ProgressiveLoss)
+	} else if s.Gap != nil {
 		line("objective", "%.10g, certified gap %.2g", *s.Objective, *s.Gap)
-	} else {
+	} else if s.Objective != nil {
 		line("objective", "%.10g, with no certified gap", *s.Objective)
 	}
 	line("cost", "%.1f passes, %s, %s sent; %s to load, %s to solve, %s of memory",

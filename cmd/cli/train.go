@@ -61,7 +61,7 @@ func trainCommand() *cobra.Command {
 	f.StringVar(&t.Solver, "solver", solvers.Auto, "a `NAME` from the list above")
 	f.StringSliceVar(&t.settings, "set", nil, "a solver's setting: `KEY=VALUE`, repeatable")
 	f.Float64Var(&t.Tolerance, "tol", method.DefaultTolerance, "the relative `GAP` to certify")
-	f.Float64Var(&t.MaxPasses, "max-passes", 0, "stop within about `N` passes over the rows")
+	f.Float64Var(&t.MaxPasses, "max-passes", 0, "stop within about `N` passes; a streaming solver reads its files that often")
 	f.Int64Var(&t.MaxRounds, "max-rounds", 0, "stop within about `N` rounds of communication")
 	f.StringVar(&t.maxTime, "max-time", "", "stop after this `TIME`, such as 90s or 2h")
 	f.IntVar(&t.BatchRows, "batch-rows", 0, "`N` rows per rank in a minibatch or a first batch (default: by solver)")
@@ -175,7 +175,7 @@ func (t *trainFlags) run(cmd *cobra.Command, args []string) error {
 	prepare := func(config spmd.Config) {
 		if config.Rank == 0 && !t.quiet {
 			display = newProgress(t.Tolerance)
-			t.OnProgress = display.show
+			t.OnProgress, t.OnBatch = display.show, display.showBatch
 		}
 		t.Interrupted = interrupted.Load
 		t.OnLoad = func(setup job.Setup) {

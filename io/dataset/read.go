@@ -1,6 +1,7 @@
 package dataset
 
 import (
+	"bytes"
 	"io"
 	"os"
 	"strings"
@@ -75,3 +76,18 @@ func (s *Stream) Next(hi int64, buffer []byte) ([]byte, error) {
 
 // Close releases the file.
 func (s *Stream) Close() { s.source.Close() }
+
+// Rereadable reports whether the file gives the same rows when opened again.
+func (f File) Rereadable() bool {
+	info, err := os.Stat(f.Name)
+	return strings.HasPrefix(f.Name, ExamplePrefix) || f.Name != Stdin && err == nil && info.Mode().IsRegular()
+}
+
+// CountLines returns the number of line breaks in a block.
+func CountLines(text []byte) int {
+	lines, returns := bytes.Count(text, []byte("\n")), bytes.Count(text, []byte("\r"))
+	if returns > 0 {
+		returns -= bytes.Count(text, []byte("\r\n"))
+	}
+	return lines + returns
+}

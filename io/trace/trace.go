@@ -28,8 +28,10 @@ type Step struct {
 	Objective *float64 `json:"objective"` // over all rows; nil if it overflowed
 	Gap       *float64 `json:"gap"`       // certified; nil if not known
 	BatchRows int64    `json:"batch_rows"`
-	Solver    string   `json:"solver"`
-	Ranks     int      `json:"ranks"`
+	// ProgressiveLoss is a streaming solver's loss on a minibatch, before learning from it.
+	ProgressiveLoss *float64 `json:"progressive_loss,omitempty"`
+	Solver          string   `json:"solver"`
+	Ranks           int      `json:"ranks"`
 }
 
 type line struct {

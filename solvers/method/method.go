@@ -5,6 +5,7 @@
 package method
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -25,6 +26,10 @@ type Method struct {
 	// Solve runs on every rank. It evaluates points and shows them to
 	// run.Continue until that returns false, or until it can get no further.
 	Solve func(run *Run)
+	// Stream, in place of Solve, makes a method that sees each row once. Its
+	// BatchRows, if set, is the default size of a rank's minibatch.
+	Stream    func(Stream) Learner
+	BatchRows int
 }
 
 // A Setting is a variant or tuning constant: one of Choices, the first being
@@ -36,12 +41,21 @@ type Setting struct {
 	Help    string
 }
 
-func (m Method) setting(key string) (Setting, bool) {
+func (m Method) declared(key string) Setting {
 	i := slices.IndexFunc(m.Settings, func(s Setting) bool { return s.Key == key })
 	if i < 0 {
-		return Setting{}, false
+		panic(fmt.Sprintf("%s reads the setting %q, which it does not declare", m.Name, key))
 	}
-	return m.Settings[i], true
+	return m.Settings[i]
+}
+
+func (m Method) choice(settings map[string]string, key string) string {
+	return cmp.Or(settings[key], m.declared(key).Choices[0])
+}
+
+func (m Method) number(settings map[string]string, key string) float64 {
+	value, _ := strconv.ParseFloat(cmp.Or(settings[key], "0"), 64) // checked already
+	return cmp.Or(value, m.declared(key).Default)
 }
 
 // Check reports a setting that the method does not have, or a bad value.

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
-	"strconv"
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/solvers/objective"
@@ -24,6 +23,11 @@ type Options struct {
 	// cost of the one before. Zero is no limit.
 	MaxPasses float64
 	MaxRounds int64
+
+	// Steps, if set, is the exact number of iterations, and nothing is certified.
+	// The round that evaluates the start then counts as the certificate's, being
+	// the one more than the steps need, with which the last of them is checked.
+	Steps int
 
 	BatchRows int // per rank, for methods that take batches
 	Seed      uint64
@@ -122,6 +126,9 @@ func (m Method) Run(ctx context.Context, comm *collective.Comm, problem objectiv
 	if err := m.Check(options.Settings); err != nil {
 		return Result{}, err
 	}
+	if m.Solve == nil {
+		return Result{}, fmt.Errorf("%s takes its rows a minibatch at a time; call NewLearner", m.Name)
+	}
 	if problem.L1 > 0 && !m.TakesL1 {
 		return Result{}, fmt.Errorf("%s does not take an L1 penalty", m.Name)
 	}
@@ -149,6 +156,9 @@ func (r *Run) ledger() collective.Ledger { return r.Comm.Ledger().Since(r.openin
 
 // Start returns the starting point, evaluated on a batch in one round.
 func (r *Run) Start(batch objective.Batch) *objective.Point {
+	if r.options.Steps > 0 {
+		defer r.Comm.SetPurpose(r.Comm.SetPurpose(collective.Certificate))
+	}
 	p := r.NewPoint()
 	p.Batch = batch
 	copy(p.W, r.Resume.W)
@@ -165,23 +175,10 @@ func (r *Run) PassesLeft() float64 {
 }
 
 // Choice returns the value of one of the method's settings that has choices.
-func (r *Run) Choice(key string) string {
-	return cmp.Or(r.options.Settings[key], r.declared(key).Choices[0])
-}
+func (r *Run) Choice(key string) string { return r.method.choice(r.options.Settings, key) }
 
 // Number returns the value of one of the method's numeric settings.
-func (r *Run) Number(key string) float64 {
-	value, _ := strconv.ParseFloat(r.options.Settings[key], 64) // checked already
-	return cmp.Or(value, r.declared(key).Default)
-}
-
-func (r *Run) declared(key string) Setting {
-	s, ok := r.method.setting(key)
-	if !ok {
-		panic(fmt.Sprintf("%s reads the setting %q, which it does not declare", r.method.Name, key))
-	}
-	return s
-}
+func (r *Run) Number(key string) float64 { return r.method.number(r.options.Settings, key) }
 
 // Continue takes the evaluated point at which an iteration ended, or the
 // starting point, and reports whether to do another iteration. All ranks get

@@ -77,6 +77,12 @@ func (s *stopper) judge(p *objective.Point) {
 	switch {
 	case !(p.Value <= diverged*s.AtZero):
 		s.end(Stalled, "the iterates diverged, and the best before that is kept")
+	case s.options.Steps > 0:
+		s.value, s.scored = p.Value, true
+		if copy(s.best.W, p.W); s.iterations > s.options.Steps {
+			s.end(Budget, "the steps are taken")
+		}
+		return
 	case p.Batch.Rows() == s.Rows:
 		s.certify(p)
 	default:

@@ -80,7 +80,10 @@ func Evaluate(ctx context.Context, m *model.Model, data []string, options datase
 
 // validate scores the model, and the best constant, on the unseen rows.
 func (t *training) validate() error {
-	if t.unseen == nil {
+	each := t.eachHeldOut
+	if t.unseen != nil {
+		each = t.unseen.Each
+	} else if t.Holdout == 0 {
 		return nil
 	}
 	summary := &t.summary
@@ -89,7 +92,7 @@ func (t *training) validate() error {
 		return err
 	}
 	var mine, some scores
-	if err := t.unseen.Each(func(b *dataset.Block) error {
+	if err := each(func(b *dataset.Block) error {
 		defer mine.append(&some)
 		return s.score(b, &some, true)
 	}); err != nil {
@@ -109,6 +112,10 @@ func (t *training) validate() error {
 	}
 	if t.Holdout == 0 {
 		summary.Notes = append(summary.Notes, strangers{counts[0], counts[1], counts[2]}.notes()...)
+	}
+	if len(margins) == 0 {
+		summary.Notes = append(summary.Notes, "no row was held out; raise --holdout")
+		return nil
 	}
 	summary.Metrics = s.measure(margins, targets)
 

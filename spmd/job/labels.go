@@ -36,7 +36,7 @@ func (t task) target(l dataset.Label) float64 {
 		return l.Number
 	case l.Is(t.classes[0]):
 		return -1
-	case l.Is(t.classes[1]):
+	case l.Is(t.classes[len(t.classes)-1]):
 		return 1
 	}
 	return math.NaN()
@@ -86,7 +86,7 @@ func chooseTask(table *load.Table, name, positive string) (task, error) {
 	case !t.loss.Classifies:
 		return t, t.accepts(table)
 	case len(labels) == 1:
-		return t, fmt.Errorf("every row has the label %q, so there is one class only; check that the data is complete", labels[0].Label)
+		return t, oneClass(labels[0].Label)
 	case len(labels) > 2:
 		return t, dataset.LineError(table.LabelFiles[2], labels[2].Line, fmt.Sprintf(
 			"the label %q is a third class, and the %s loss takes two; the labels are %s; merge them with --label-map FROM=TO",
@@ -103,6 +103,10 @@ func chooseTask(table *load.Table, name, positive string) (task, error) {
 	}
 	t.classes = []dataset.Label{low, high}
 	return t, nil
+}
+
+func oneClass(l dataset.Label) error {
+	return fmt.Errorf("every row has the label %q, so there is one class only; check that the data is complete", l)
 }
 
 func listed(labels dataset.LabelSet) string {

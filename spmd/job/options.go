@@ -50,6 +50,8 @@ type Options struct {
 	// OnLoad is called before solving, and OnProgress after each iteration.
 	OnLoad     func(Setup)
 	OnProgress func(method.Progress)
+	// OnBatch takes the place of OnProgress with a streaming solver.
+	OnBatch func(StreamProgress)
 }
 
 // A Penalty is Value, or with OverN, Value divided by the total weight of the rows.
@@ -93,6 +95,11 @@ func (o *Options) method() (method.Method, error) {
 		return m, err
 	}
 	return m, m.Check(o.Settings)
+}
+
+func (o *Options) streams() bool {
+	m, _ := o.method() // Check reports an error
+	return m.Stream != nil
 }
 
 // Check reports what is wrong with the options, without looking at any file.

@@ -14,7 +14,9 @@ import (
 
 // A Setup describes a job whose data is loaded.
 type Setup struct {
-	Solver    string  `json:"solver"`
+	Solver string `json:"solver"`
+	// Streaming tells that the rows are not loaded, nor counted until the end.
+	Streaming bool    `json:"streaming,omitempty"`
 	Loss      string  `json:"loss"`
 	Positive  string  `json:"positive,omitempty"`
 	L2        float64 `json:"l2"`
@@ -53,6 +55,11 @@ type Summary struct {
 	PeakRSSBytes    int64            `json:"peak_rss_bytes"` // summed over the ranks
 	Resumed         bool             `json:"resumed"`
 
+	// With a streaming solver, Passes counts readings of the input. These are its
+	// work on each row that it read, and its last StreamProgress.Loss.
+	VisitsPerRow    float64  `json:"visits_per_row,omitempty"`
+	ProgressiveLoss *float64 `json:"progressive_loss,omitempty"`
+
 	// Metrics scores the model on the unseen rows, if there are any. Baseline
 	// scores the best constant prediction on them.
 	Metrics  *Metrics `json:"metrics,omitempty"`
@@ -68,7 +75,7 @@ type Summary struct {
 // Complete reports whether the job did as it was asked. If not, its model is
 // written beside Output, with PartialSuffix.
 func (s *Summary) Complete() bool {
-	return s.Status != method.Stalled && s.Status != method.Interrupted
+	return s.Status != method.Stalled && s.Status != method.Interrupted && s.Status != failed
 }
 
 // PartialSuffix ends the name of a model that fell short.

@@ -29,14 +29,15 @@ type training struct {
 	began   time.Time
 	summary Summary
 
-	traced, warm bool
-	initial      *model.Model
-	task         task
-	shard        *load.Shard
-	unseen       *load.Table
-	meanTarget   float64
-	steps        []trace.Step
-	result       method.Result
+	traced, warm     bool
+	data, validation *load.Plan
+	initial          *model.Model
+	task             task
+	shard            *load.Shard
+	unseen           *load.Table
+	meanTarget       float64
+	steps            []trace.Step
+	result           method.Result
 }
 
 // Train fits a model. Every rank calls it, from inside spmd.Run. A run that
@@ -48,7 +49,11 @@ func Train(ctx context.Context, comm *collective.Comm, options Options) (*Summar
 	defer comm.SetPurpose(comm.SetPurpose(collective.Setup))
 	options.Threads = cmp.Or(options.Threads, spmd.Cores(ctx))
 	t := &training{Options: options, ctx: ctx, comm: comm, began: time.Now()}
-	for _, step := range []func() error{t.load, t.solve, t.save, t.validate, t.account} {
+	steps := []func() error{t.plan, t.load, t.solve, t.save, t.validate, t.account}
+	if t.streams() {
+		steps = slices.Replace(steps, 1, 3, t.stream)
+	}
+	for _, step := range steps {
 		if err := step(); err != nil {
 			return nil, err
 		}
@@ -56,20 +61,19 @@ func Train(ctx context.Context, comm *collective.Comm, options Options) (*Summar
 	return &t.summary, nil
 }
 
-func (t *training) load() (err error) {
+// plan finds the files, and checks all that it can before reading them.
+func (t *training) plan() (err error) {
 	if t.traced, t.warm, err = t.agree(t.ctx, t.comm); err != nil {
 		return err
 	}
-	data, err := load.NewPlan(t.ctx, t.comm, t.Data, t.Seed)
-	if err != nil {
+	if t.data, err = load.NewPlan(t.ctx, t.comm, t.Data, t.Seed); err != nil {
 		return err
 	}
-	validation, err := load.NewPlan(t.ctx, t.comm, t.Validate, t.Seed)
-	if err != nil {
+	if t.validation, err = load.NewPlan(t.ctx, t.comm, t.Validate, t.Seed); err != nil {
 		return err
 	}
 	if t.comm.Rank() == 0 {
-		if err := t.checkOutputs(slices.Concat(data.Files(), validation.Files())); err != nil {
+		if err := t.checkOutputs(slices.Concat(t.data.Files(), t.validation.Files())); err != nil {
 			return err
 		}
 		if t.warm {
@@ -78,17 +82,28 @@ func (t *training) load() (err error) {
 			}
 		}
 	}
-	table, err := t.read(data, t.Data)
+	return nil
+}
+
+func (t *training) readValidation() (err error) {
+	if len(t.Validate) > 0 {
+		t.unseen, err = t.read(t.validation, t.Validate)
+	}
+	return err
+}
+
+func (t *training) load() error {
+	table, err := t.read(t.data, t.Data)
 	if err != nil {
 		return err
 	}
 	if t.task, err = chooseTask(table, t.Loss, t.Positive); err != nil {
 		return err
 	}
-	if len(t.Validate) > 0 {
-		if t.unseen, err = t.read(validation, t.Validate); err != nil {
-			return err
-		}
+	if err := t.readValidation(); err != nil {
+		return err
+	}
+	if t.unseen != nil {
 		if err := t.task.accepts(t.unseen); err != nil {
 			return err
 		}
@@ -126,27 +141,34 @@ func (t *training) describe(rows int64) error {
 	if t.meanTarget = total[0] / float64(rows); t.task.classes != nil && math.Abs(t.meanTarget) == 1 {
 		return errors.New("the rows left for training have one class only; lower --holdout, or change --seed")
 	}
-	m, err := t.method()
-	s := &t.summary.Setup
-	*s = Setup{
-		Solver: m.Name, Loss: t.task.loss.Name, Intercept: !t.NoIntercept,
-		Rows: rows, Features: len(t.shard.Indices), Nonzeros: t.shard.Nonzeros,
-		Ranks: t.comm.Size(), Threads: t.Threads, Transport: t.comm.Transport(), Kernels: kernel.Name(),
-		LoadSeconds: time.Since(t.began).Seconds(),
-	}
-	if s.L2, s.L1 = t.penalties(float64(rows)); s.Ranks == 1 {
-		s.Transport = "none"
-	}
-	if t.task.classes != nil {
-		s.Positive = t.task.classes[1].Text
-	}
-	if s.Features == 0 {
+	if t.setUp(rows, len(t.shard.Indices), t.shard.Nonzeros); t.summary.Features == 0 {
 		t.summary.Notes = append(t.summary.Notes, "no row has a feature, so the model is a constant")
 	}
 	if t.OnLoad != nil {
-		t.OnLoad(*s)
+		t.OnLoad(t.summary.Setup)
 	}
-	return err
+	return nil
+}
+
+func (t *training) setUp(rows int64, features int, nonzeros int64) {
+	m, _ := t.method() // checked already
+	s := &t.summary.Setup
+	*s = Setup{
+		Solver: m.Name, Streaming: t.streams(), Loss: t.task.loss.Name, Intercept: !t.NoIntercept,
+		Rows: rows, Features: features, Nonzeros: nonzeros,
+		Ranks: t.comm.Size(), Threads: t.Threads, Transport: t.comm.Transport(), Kernels: kernel.Name(),
+		LoadSeconds: time.Since(t.began).Seconds(),
+	}
+	if s.L2, s.L1 = t.penalties(float64(max(rows, 1))); s.Ranks == 1 {
+		s.Transport = "none"
+	}
+	if len(t.task.classes) == 2 {
+		s.Positive = t.task.classes[1].Text
+	}
+}
+
+func (t *training) poll() (interrupted, expired bool) {
+	return t.Interrupted != nil && t.Interrupted(), t.MaxTime > 0 && time.Since(t.began) >= t.MaxTime
 }
 
 func (t *training) solve() error {
@@ -154,9 +176,7 @@ func (t *training) solve() error {
 	options := method.Options{
 		Tolerance: t.Tolerance, MaxPasses: t.MaxPasses, MaxRounds: t.MaxRounds, BatchRows: t.BatchRows,
 		Seed: t.Seed, Threads: t.Threads, Settings: t.Settings,
-		Poll: func() (interrupted, expired bool) {
-			return t.Interrupted != nil && t.Interrupted(), t.MaxTime > 0 && time.Since(t.began) >= t.MaxTime
-		},
+		Poll: t.poll,
 	}
 	var err error
 	if t.warm {
@@ -197,7 +217,7 @@ func (t *training) solve() error {
 
 // save writes the model before anything else can go wrong.
 func (t *training) save() error {
-	if t.comm.Rank() != 0 && t.unseen == nil {
+	if t.comm.Rank() != 0 && t.unseen == nil && t.Holdout == 0 {
 		return nil
 	}
 	s := &t.summary

@@ -46,20 +46,9 @@ func (t *training) model() *model.Model {
 func (t *training) warmStart() (method.State, error) {
 	w := make([]float64, len(t.shard.Indices)+1)
 	if t.initial != nil {
-		theirs, err := taskOf(t.initial)
+		scorer, sign, err := t.initialScorer(t.initial)
 		if err != nil {
-			return method.State{}, fmt.Errorf("%s: %w", t.Init, err)
-		}
-		if len(theirs.classes) != len(t.task.classes) {
-			return method.State{}, fmt.Errorf("%s has the %s loss, whose weights mean nothing to the %s loss; leave out --init", t.Init, theirs.loss.Name, t.task.loss.Name)
-		}
-		scorer, err := t.initial.Scorer()
-		if err != nil {
-			return method.State{}, fmt.Errorf("%s: %w", t.Init, err)
-		}
-		sign := 1.0
-		if theirs.classes != nil && t.task.target(theirs.classes[1]) == -1 && t.task.target(theirs.classes[0]) == 1 {
-			sign = -1
+			return method.State{}, err
 		}
 		for k, index := range t.shard.Indices {
 			w[t.shard.Columns[k]] = sign * scorer.Weight(index)
@@ -67,4 +56,18 @@ func (t *training) warmStart() (method.State, error) {
 		w[len(w)-1] = sign * scorer.Margin(nil, nil)
 	}
 	return method.State{W: w, BatchRows: t.summary.Rows}, collective.Broadcast(t.ctx, t.comm, w, 0)
+}
+
+// initialScorer also returns -1 if the model's classes are the other way round.
+func (t *training) initialScorer(m *model.Model) (s scorer, sign float64, err error) {
+	if s, err = newScorer(m); err != nil {
+		return s, 0, fmt.Errorf("%s: %w", t.Init, err)
+	}
+	if s.loss.Classifies != t.task.loss.Classifies {
+		return s, 0, fmt.Errorf("%s has the %s loss, whose weights mean nothing to the %s loss; leave out --init", t.Init, s.loss.Name, t.task.loss.Name)
+	}
+	if s.classes != nil && t.task.target(s.classes[1]) == -1 {
+		return s, -1, nil
+	}
+	return s, 1, nil
 }

@@ -32,7 +32,7 @@ func solve(run *method.Run) {
 	site, at, more := stage.Start(run)
 	trial, step := run.NewPoint(), run.Vector()
 	efforts := slices.Repeat([]float64{1}, run.Comm.Size())
-	for iteration, turn := 1, -1; more; iteration++ {
+	for iteration, turn := 1, run.Resume.Iteration-1; more; iteration++ {
 		for turn = (turn + 1) % len(efforts); run.ShardRows[turn] == 0; {
 			turn = (turn + 1) % len(efforts)
 		}

@@ -65,6 +65,11 @@ type Row struct {
 	Copies float64 // in the deck
 }
 
+// Narrow reports whether rows with so many entries on average are best whitened.
+func Narrow(columns int, entries float64) bool {
+	return columns <= maxWhitened && float64(columns) <= columnsPerEntry*(1+entries)
+}
+
 // New returns a frame for a kind of preconditioning. Refresh must come next.
 func New(o *objective.Objective, kind string) *Frame {
 	f := &Frame{X: o.X, Units: o.Vector(), Ridges: o.Vector(), Origin: o.Vector(), Pull: o.Vector(), Rows: make([]Row, o.X.Rows()), o: o, kind: kind}
@@ -72,7 +77,7 @@ func New(o *objective.Objective, kind string) *Frame {
 	entries := 1 + float64(o.Stored)/float64(o.Rows)
 	switch {
 	case kind == precondition.None:
-	case kind == precondition.Auto && o.L1 == 0 && d <= maxWhitened && float64(d) <= columnsPerEntry*entries:
+	case kind == precondition.Auto && o.L1 == 0 && Narrow(d, entries-1):
 		inner, f.whitened = precondition.Auto, true
 	case float64(d) <= columnsPerEntry/2*entries && !precondition.Mild(o):
 		inner = precondition.Diagonal

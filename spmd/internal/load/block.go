@@ -57,8 +57,8 @@ func (b *block) appendRow(to *dataset.Block, i int) {
 		to.Indices, to.Values = append(to.Indices, b.index(at)), append(to.Values, value)
 	}
 	to.Starts, to.Numbers = append(to.Starts, len(to.Indices)), append(to.Numbers, b.numbers[i])
-	if len(b.words) > 0 {
-		to.Words = append(to.Words, b.words[i])
+	if len(b.words) > 0 || len(to.Words) > 0 {
+		to.Words = append(append(to.Words, make([]string, to.Len()-1-len(to.Words))...), b.label(i).Text)
 	}
 }
 
@@ -66,6 +66,8 @@ func (b *block) appendRow(to *dataset.Block, i int) {
 type arena struct {
 	floats slabs[float64]
 	uints  slabs[uint32]
+	// exact is for blocks that are freed one by one.
+	exact bool
 }
 
 type slabs[T float64 | uint32] struct {
@@ -73,7 +75,10 @@ type slabs[T float64 | uint32] struct {
 	size int
 }
 
-func (s *slabs[T]) take(n int) []T {
+func (s *slabs[T]) take(n int, exact bool) []T {
+	if exact {
+		return make([]T, n)
+	}
 	if n > len(s.free) {
 		s.size = min(max(2*s.size, 1<<14), 1<<23)
 		s.free = pages.Make[T](max(n, s.size))
@@ -87,7 +92,7 @@ func (s *slabs[T]) take(n int) []T {
 func (a *arena) keep(at address, rows *dataset.Block) *block {
 	b := &block{
 		address: at, lines: rows.LineCount, labels: rows.Labels, words: slices.Clone(rows.Words),
-		numbers: a.floats.take(rows.Len()), ends: a.uints.take(rows.Len()), low: a.uints.take(len(rows.Indices)),
+		numbers: a.floats.take(rows.Len(), a.exact), ends: a.uints.take(rows.Len(), a.exact), low: a.uints.take(len(rows.Indices), a.exact),
 	}
 	copy(b.numbers, rows.Numbers)
 	for i, end := range rows.Starts[1:] {
@@ -104,11 +109,11 @@ func (a *arena) keep(at address, rows *dataset.Block) *block {
 		nonzeros += -(bits &^ (1 << 63)) >> 63
 	}
 	if b.nonzeros = int(nonzeros); notOne != 0 {
-		b.values = a.floats.take(len(values))
+		b.values = a.floats.take(len(values), a.exact)
 		copy(b.values, values)
 	}
 	if b.largest > math.MaxUint32 {
-		b.high = a.uints.take(len(low))
+		b.high = a.uints.take(len(low), a.exact)
 		for k, index := range rows.Indices {
 			b.high[k] = uint32(index >> 32)
 		}

@@ -181,8 +181,10 @@ func (r *reader) dealBlocks(file int) error {
 	return nil
 }
 
+// padding after a block's text lets the parser work in place.
+const padding = 64
+
 func (r *reader) receive(file int) error {
-	const padding = 64 // lets the parser work in place
 	from := r.sources[file].Finder
 	for header := make([]int64, 2); ; {
 		if _, err := collective.Recv(r.ctx, r.comm, header, from); err != nil || header[0] < 0 {

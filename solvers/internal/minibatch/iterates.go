@@ -1,0 +1,117 @@
+package minibatch
+
+import (
+	"context"
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/solvers/method"
+)
+
+// The averages of the iterates that a method can return.
+const last, weighted, uniform = "last", "weighted", "uniform"
+
+var average = method.Setting{Key: "average", Choices: []string{"auto", last, weighted, uniform}, Help: "what is returned: the last iterate, or a mean weighted by t or not"}
+
+// iterates is what the streaming methods all keep.
+type iterates struct {
+	method.Stream
+	w, mean   []float64
+	averaging string
+	weight    float64 // of the mean
+	t         float64 // minibatches so far, the current one included
+	rows      float64 // in them
+	perPass   float64 // rows in a pass, as far as that is known
+}
+
+func newIterates(s method.Stream, usual string) iterates {
+	it := iterates{Stream: s, w: slices.Clone(s.Start), averaging: s.Choice(average.Key)}
+	if it.averaging == "auto" {
+		it.averaging = usual
+	}
+	if len(it.w) > 0 && !s.Intercept {
+		it.w[0] = 0
+	}
+	return it
+}
+
+// lengthen appends value to x until it has n elements.
+func lengthen(x []float64, n int, value float64) []float64 {
+	for len(x) < n {
+		x = append(x, value)
+	}
+	return x
+}
+
+func (it *iterates) begin(b *method.Minibatch) {
+	it.w, it.t, it.rows = lengthen(it.w, b.Features+1, 0), it.t+1, it.rows+float64(b.Rows)
+	it.perPass = max(b.Expected, it.rows/float64(b.Pass))
+}
+
+func (it *iterates) l2() float64 {
+	if it.OverRows {
+		return it.L2 / it.perPass
+	}
+	return it.L2
+}
+
+// margins returns a minibatch's margins at some weights.
+func margins(b *method.Minibatch, w []float64) []float64 {
+	own, z := make([]float64, len(b.Slots)), make([]float64, b.X.Rows())
+	for j, slot := range b.Slots {
+		own[j] = w[slot]
+	}
+	b.X.Margins(z, 0, own)
+	for i := range z {
+		z[i] += w[0]
+	}
+	return z
+}
+
+// derive returns the losses at some margins, with their derivatives.
+func (it *iterates) derive(z, labels []float64) (values, slopes, curvatures []float64) {
+	values, slopes, curvatures = make([]float64, len(z)), make([]float64, len(z)), make([]float64, len(z))
+	it.Loss.Evaluate(values, slopes, curvatures, z, labels)
+	return values, slopes, curvatures
+}
+
+// squares returns the sums over all ranks of weight * x^2 for each of a
+// minibatch's columns, and then of the weights, in one round.
+func (it *iterates) squares(ctx context.Context, b *method.Minibatch, weights []float64) ([]float64, error) {
+	defer it.Comm.SetPurpose(it.Comm.SetPurpose(collective.Preconditioner))
+	sums := append(make([]float64, len(b.Slots), len(b.Slots)+1), kernel.Sum(weights))
+	b.X.AccumulateSquares(sums, 0, weights)
+	return sums, collective.Allreduce(ctx, it.Comm, sums, collective.Sum)
+}
+
+// finish adds w to the mean. A short minibatch counts for less.
+func (it *iterates) finish(b *method.Minibatch) error {
+	finite := it.w[0] * 0
+	for _, slot := range b.Slots {
+		finite += it.w[slot] * 0
+	}
+	if math.IsNaN(finite) {
+		return errors.New("the weights diverged; use a smaller step, or the default settings")
+	}
+	if it.averaging == last {
+		return nil
+	}
+	weight := float64(b.Rows)
+	if it.averaging == weighted {
+		weight *= it.t
+	}
+	it.mean, it.weight = lengthen(it.mean, len(it.w), 0), it.weight+weight
+	kernel.Scale(it.mean, 1-weight/it.weight, it.mean)
+	kernel.Axpy(it.mean, weight/it.weight, it.w, it.mean)
+	return nil
+}
+
+func (it *iterates) Weights() []float64 {
+	if it.mean != nil {
+		return it.mean
+	}
+	return it.w
+}

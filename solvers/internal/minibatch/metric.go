@@ -1,0 +1,179 @@
+package minibatch
+
+import (
+	"context"
+	"math"
+
+	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/solvers/internal/precondition"
+	"github.com/ringopt/ringopt/solvers/matrix"
+	"github.com/ringopt/ringopt/solvers/method"
+)
+
+// A metric is the matrix A of the proximal term (1/2)(w - w0)'A(w - w0), which
+// is added to the sum of a minibatch's losses. It poses each minibatch in
+// coordinates where A is the identity, and the intercept one more column.
+type metric interface {
+	// widen gives new slots the precision of the prior.
+	widen(slots int, prior float64)
+	// penalise adds (extra/2)|w|^2 to the term, which moves its centre w.
+	penalise(w []float64, extra float64)
+	pose(b *method.Minibatch) *matrix.Matrix
+	// move adds a step in the posed coordinates to w.
+	move(w []float64, b *method.Minibatch, step []float64)
+	// absorb adds the Hessian of a posed minibatch, in one round.
+	absorb(ctx context.Context, b *method.Minibatch, posed *matrix.Matrix, curvatures []float64) error
+}
+
+// vague is the precision of a weight that has no penalty.
+const vague = 1e-8
+
+// diagonal keeps a minibatch sparse, and does work only on its own columns.
+type diagonal struct {
+	*iterates
+	precision []float64
+}
+
+func (d *diagonal) widen(slots int, prior float64) {
+	d.precision = lengthen(lengthen(d.precision, 1, vague), slots, max(prior, vague))
+}
+
+func (d *diagonal) penalise(w []float64, extra float64) {
+	for slot := 1; slot < len(w); slot++ {
+		w[slot] *= d.precision[slot] / (d.precision[slot] + extra)
+		d.precision[slot] += extra
+	}
+}
+
+// scales returns each posed column's factor, the intercept's last.
+func (d *diagonal) scales(b *method.Minibatch) []float64 {
+	scales := make([]float64, len(b.Slots)+1)
+	for j, slot := range b.Slots {
+		scales[j] = 1 / math.Sqrt(d.precision[slot])
+	}
+	if d.Intercept {
+		// Until there is data, the intercept is held as loosely as an average row allows.
+		scales[len(b.Slots)] = 1 / math.Sqrt(max(d.precision[0], 0.01))
+	}
+	return scales
+}
+
+func (d *diagonal) pose(b *method.Minibatch) *matrix.Matrix {
+	scales, n := d.scales(b), b.X.Rows()
+	starts, columns, values := make([]int64, n+1), make([]uint32, 0, int(b.X.Stored())+n), make([]float64, 0, int(b.X.Stored())+n)
+	for i := range n {
+		each(b.X, i, func(j uint32, x float64) { columns, values = append(columns, j), append(values, x*scales[j]) })
+		if d.Intercept {
+			columns, values = append(columns, uint32(len(b.Slots))), append(values, scales[len(b.Slots)])
+		}
+		starts[i+1] = int64(len(columns))
+	}
+	posed, _ := matrix.Sparse(len(scales), starts, columns, values) // well formed, as b.X is
+	return posed
+}
+
+// each visits the entries of a row of any layout.
+func each(x *matrix.Matrix, i int, visit func(column uint32, value float64)) {
+	indices, values := x.Row(i)
+	for k := range max(len(indices), len(values)) {
+		j, value := uint32(k), 1.0
+		if indices != nil {
+			j = indices[k]
+		}
+		if values != nil {
+			value = values[k]
+		}
+		visit(j, value)
+	}
+}
+
+func (d *diagonal) move(w []float64, b *method.Minibatch, step []float64) {
+	scales := d.scales(b)
+	for j, slot := range b.Slots {
+		w[slot] += scales[j] * step[j]
+	}
+	w[0] += scales[len(b.Slots)] * step[len(b.Slots)]
+}
+
+func (d *diagonal) absorb(ctx context.Context, b *method.Minibatch, _ *matrix.Matrix, curvatures []float64) error {
+	sums, err := d.squares(ctx, b, curvatures)
+	for j, slot := range b.Slots {
+		d.precision[slot] += sums[j]
+	}
+	d.precision[0] += sums[len(b.Slots)]
+	return err
+}
+
+// full knows the correlations too. It keeps T, with T T' the inverse of A.
+type full struct {
+	*iterates
+	n    int
+	root []float64
+}
+
+func (f *full) row(slot int) []float64 { return f.root[slot*f.n:][:f.n] }
+
+func (f *full) rows(from int) *matrix.Matrix {
+	t, _ := matrix.Dense(f.n-from, f.n, f.root[from*f.n:]) // the shape is right
+	return t
+}
+
+func (f *full) widen(slots int, prior float64) {
+	if slots == f.n {
+		return
+	}
+	wider := &full{f.iterates, slots, make([]float64, slots*slots)}
+	for slot := range slots {
+		switch {
+		case slot < f.n:
+			copy(wider.row(slot), f.row(slot))
+		case slot > 0:
+			wider.row(slot)[slot] = 1 / math.Sqrt(max(prior, vague))
+		case f.Intercept:
+			wider.row(0)[0] = 1 / math.Sqrt(vague)
+		}
+	}
+	*f = *wider
+}
+
+func (f *full) penalise(w []float64, extra float64) {
+	features, step := f.rows(1), make([]float64, f.n)
+	precondition.Absorb(f.rows(0), features, lengthen(nil, f.n-1, extra), func([]float64) {})
+	features.Accumulate(step, 0, w[1:])
+	kernel.Scale(step, -extra, step)
+	f.move(w, nil, step)
+}
+
+func (f *full) pose(b *method.Minibatch) *matrix.Matrix {
+	t, values, row := f.rows(0), make([]float64, b.X.Rows()*f.n), make([]float64, f.n)
+	for i := range b.X.Rows() {
+		clear(row)
+		row[0] = 1
+		each(b.X, i, func(j uint32, x float64) { row[b.Slots[j]] = x })
+		t.Accumulate(values[i*f.n:], 0, row)
+	}
+	posed, _ := matrix.Dense(b.X.Rows(), f.n, values) // the shape is right
+	return posed
+}
+
+func (f *full) move(w []float64, _ *method.Minibatch, step []float64) {
+	for slot := range w {
+		w[slot] += kernel.Dot(f.row(slot), step[:f.n])
+	}
+}
+
+func (f *full) absorb(ctx context.Context, _ *method.Minibatch, posed *matrix.Matrix, curvatures []float64) (err error) {
+	defer f.Comm.SetPurpose(f.Comm.SetPurpose(collective.Preconditioner))
+	precondition.Absorb(f.rows(0), posed, curvatures, func(sums []float64) { err = collective.Allreduce(ctx, f.Comm, sums, collective.Sum) })
+	return err
+}
+
+// flatten keeps only how well each weight is known.
+func (f *full) flatten() *diagonal {
+	d := &diagonal{iterates: f.iterates}
+	for slot := range f.n {
+		d.precision = append(d.precision, 1/max(kernel.Dot(f.row(slot), f.row(slot)), 1e-300))
+	}
+	return d
+}

@@ -1,0 +1,75 @@
+package method
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/solvers/loss"
+	"github.com/ringopt/ringopt/solvers/matrix"
+)
+
+// OnePass is the status of a streaming method that has read all it was to read.
+const OnePass Status = "one-pass"
+
+// A Minibatch is one rank's part of the next rows of a stream, and may be empty.
+// All but X and Labels is the same on every rank.
+type Minibatch struct {
+	X      *matrix.Matrix
+	Labels []float64
+	// Slots gives each column's place among the weights. Slot 0 is the
+	// intercept's, and a feature keeps its slot for the whole stream.
+	Slots []uint32
+	// Features counts those seen so far, which have slots 1 to Features.
+	Features int
+	// Rows and Entries are sums over the ranks.
+	Rows, Entries int64
+	// Pass counts from 1. Expected is about how many rows a pass has, or 0 if
+	// that is not known.
+	Pass     int
+	Expected float64
+}
+
+// A Learner is one rank's state of a streaming method. It sees each row once.
+type Learner interface {
+	// Learn is a collective. It returns the minibatch's mean loss as it was before
+	// learning from it, and how many times it visited each row.
+	Learn(ctx context.Context, batch *Minibatch) (loss, visits float64, err error)
+	// Weights returns the model so far, by slot.
+	Weights() []float64
+}
+
+// A Stream is the problem that a Learner is made for.
+type Stream struct {
+	Comm *collective.Comm
+	Loss loss.Loss
+	// L2 is the penalty, or with OverRows the penalty times the rows in a pass.
+	L2       float64
+	OverRows bool
+
+	Intercept bool
+	Start     []float64 // weights by slot, as far as there are any
+	Seed      uint64
+	Threads   int
+	Settings  map[string]string
+
+	method Method
+}
+
+// Choice returns the value of one of the method's settings that has choices.
+func (s Stream) Choice(key string) string { return s.method.choice(s.Settings, key) }
+
+// Number returns the value of one of the method's numeric settings.
+func (s Stream) Number(key string) float64 { return s.method.number(s.Settings, key) }
+
+// NewLearner starts a streaming method.
+func (m Method) NewLearner(s Stream) (Learner, error) {
+	if m.Stream == nil {
+		return nil, fmt.Errorf("%s needs all its rows at once; call Run", m.Name)
+	}
+	if err := m.Check(s.Settings); err != nil {
+		return nil, err
+	}
+	s.method = m
+	return m.Stream(s), nil
+}
