@@ -31,7 +31,6 @@ func TestMethodRoundsFollowTheFormulas(t *testing.T) {
 	trials := func(c course) int {
 		return int(c.steps[c.Iteration].Passes - float64(c.Ledger.ByPurpose(collective.Certificate).Rounds))
 	}
-	type settings = map[string]string
 	for _, test := range []struct {
 		solver    string
 		settings  settings

@@ -13,11 +13,14 @@ var expectations = map[string]solvertest.Expect{
 	"big-batch": {Tolerance: 1e-4}, "gd": {Slow: true}, "parallel-sgd": {Slow: true},
 }
 
-// Every method in the table, and then each of its variants. The short run tries
+// Every exact method in the table, and then each of its variants. The short run tries
 // a variant that several methods share on the first of them only.
 func TestConformance(t *testing.T) {
 	tried := map[string]bool{}
 	for _, m := range solvers.All() {
+		if m.Stream != nil {
+			continue
+		}
 		expect := expectations[m.Name]
 		t.Run(m.Name, func(t *testing.T) {
 			t.Parallel()

@@ -13,6 +13,7 @@ import (
 	"github.com/ringopt/ringopt/internal/testenv"
 	"github.com/ringopt/ringopt/io/model"
 	"github.com/ringopt/ringopt/solvers"
+	"github.com/ringopt/ringopt/solvers/method"
 	"github.com/ringopt/ringopt/spmd/job"
 )
 
@@ -94,7 +95,7 @@ func (o optimum) checkSolver(t *testing.T, solver, ranks, data string) {
 
 // The short run gives each solver and problem one of the rank counts, in rotation.
 func TestEverySolverOnEveryOptimum(t *testing.T) {
-	for i, m := range solvers.All() {
+	for i, m := range exactSolvers() {
 		t.Run(m.Name, func(t *testing.T) {
 			for k, o := range optima(t) {
 				for r, ranks := range rankCounts {
@@ -107,8 +108,14 @@ func TestEverySolverOnEveryOptimum(t *testing.T) {
 	}
 }
 
-func sortedA9a(t *testing.T) []string {
-	return slices.SortedStableFunc(strings.Lines(readFile(t, testenv.Data(t, "sets/a9a"))), func(a, b string) int { return strings.Compare(a[:1], b[:1]) })
+func byLabel(text string) []string {
+	return slices.SortedStableFunc(strings.Lines(text), func(a, b string) int { return strings.Compare(a[:1], b[:1]) })
+}
+
+func sortedA9a(t *testing.T) []string { return byLabel(readFile(t, testenv.Data(t, "sets/a9a"))) }
+
+func exactSolvers() []method.Method {
+	return slices.DeleteFunc(solvers.All(), func(m method.Method) bool { return m.Stream != nil })
 }
 
 func TestSortedFile(t *testing.T) {
@@ -128,7 +135,7 @@ func TestSortedFilePerRank(t *testing.T) {
 				t.Fatal(err)
 			}
 		}
-		for i, m := range solvers.All() {
+		for i, m := range exactSolvers() {
 			for _, o := range []optimum{find(t, "a9a", "1/n", "0", "true"), find(t, "a9a", "1/n", "0", "false"), find(t, "a9a", "0", "1e-4", "false")} {
 				// Plain averages of SGD are biased where shards differ.
 				if (o.l1 == "0" || m.TakesL1) && (testenv.Long() || i%3 == r) && m.Name != "parallel-sgd" {

@@ -35,7 +35,7 @@ type Learner interface {
 	// Learn is a collective. It returns the minibatch's mean loss as it was before
 	// learning from it, and how many times it visited each row.
 	Learn(ctx context.Context, batch *Minibatch) (loss, visits float64, err error)
-	// Weights returns the model so far, by slot.
+	// Weights returns a copy of the model so far, by slot.
 	Weights() []float64
 }
 

@@ -45,6 +45,7 @@ type streaming struct {
 	now     StreamProgress
 	visits  float64
 	labels  drift
+	flipped bool // the learner has the classes the other way round
 }
 
 // stream takes the place of load and solve. After bad input it saves the
@@ -66,6 +67,9 @@ func (t *training) stream() (err error) {
 	switch {
 	case isBad && s.now.Batches > 0 && t.Output != "" && len(t.task.classes) != 1:
 		t.summary.Status = failed
+		if s.orient() != nil {
+			return err
+		}
 		s.conclude()
 		if err := t.save(); err != nil {
 			return errors.Join(bad, err)
@@ -162,6 +166,8 @@ func (s *streaming) checkLabels() (err error) {
 	case t.loss.Classifies && len(seen.Labels) > len(t.classes):
 		if _, err = chooseTask(seen, t.loss.Name, s.Positive); err == nil {
 			t.classes = append(t.classes, seen.Labels[1].Label)
+		} else if s.Loss == "" && seen.Labels[len(seen.Labels)-1].IsNumber() {
+			err = fmt.Errorf("%w, or give --loss squared if they are amounts", err)
 		}
 	default:
 		err = t.accepts(seen)
@@ -172,16 +178,14 @@ func (s *streaming) checkLabels() (err error) {
 	return err
 }
 
-// orient turns the weights round if a late second class is the negative one.
+// orient turns the task round if a late second class is the negative one.
 func (s *streaming) orient() error {
 	if !s.task.loss.Classifies {
 		return nil
 	}
 	right, err := chooseTask(&load.Table{Labels: s.source.Labels[:2]}, s.task.loss.Name, s.Positive)
 	if err == nil && !right.classes[1].Is(s.task.classes[1]) {
-		w := s.learner.Weights()
-		kernel.Scale(w, -1, w)
-		s.task, s.labels.sum = right, -s.labels.sum
+		s.task, s.flipped = right, true
 	}
 	return err
 }
@@ -268,6 +272,10 @@ func (s *streaming) conclude() {
 	s.result.W, s.result.Ledger = make([]float64, len(indices)+1), s.comm.Ledger().Since(s.opening)
 	copy(s.result.W, w[1:])
 	s.result.W[len(indices)], s.meanTarget = w[0], s.labels.sum/s.labels.rows
+	if s.flipped {
+		kernel.Scale(s.result.W, -1, s.result.W)
+		s.meanTarget = -s.meanTarget
+	}
 
 	rows, loaded := min(s.source.Rows, s.now.Rows), summary.LoadSeconds
 	s.setUp(rows, len(indices), s.source.Nonzeros)

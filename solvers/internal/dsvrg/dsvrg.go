@@ -19,12 +19,15 @@ import (
 	"github.com/ringopt/ringopt/solvers/method"
 )
 
-var stepSize = method.Setting{Key: "step", Default: 1, Help: "the step size, times the smoothness"}
+var (
+	stepSize = method.Setting{Key: "step", Default: 1, Help: "the step size, times the smoothness"}
+	length   = method.Setting{Key: "length", Default: 1, Help: "single steps between full passes, as a multiple of the rows"}
+)
 
 // Method is DSVRG.
 var Method = method.Method{
 	Name: "dsvrg", Summary: "distributed SVRG: the ranks take turns at a pass",
-	Settings: []method.Setting{descent.Precondition, stepSize},
+	Settings: []method.Setting{descent.Precondition, stepSize, length},
 	Solve:    solve,
 }
 
@@ -39,7 +42,7 @@ func solve(run *method.Run) {
 		if turn == run.Comm.Rank() {
 			site.Effort = efforts[turn]
 			site.Anchor(at, at.Gradient)
-			site.Take(step, stage.Steps{Step: run.Number(stepSize.Key), Length: 1, Shuffled: true, Average: true})
+			site.Take(step, stage.Steps{Step: run.Number(stepSize.Key), Length: run.Number(length.Key), Shuffled: true, Average: true})
 		}
 		run.Broadcast(step, turn)
 		run.Step(trial, at, step)

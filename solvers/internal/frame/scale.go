@@ -73,20 +73,46 @@ func (f *Frame) centreColumns() []float64 {
 	o.X.Accumulate(means, 0, weights)
 	o.Allreduce(means, collective.Sum)
 	kernel.Scale(means, 1/o.Weight, means)
-	squares, centred := slices.Clone(o.MeanSquares), []uint32(nil)
-	for j, mean := range means {
-		if means[j] = 0; mean*mean > 0.98*squares[j] {
-			means[j], squares[j], centred = mean, max(squares[j]-mean*mean, 0), append(centred, uint32(j))
-		}
-	}
-	if centred == nil {
+	squares := slices.Clone(o.MeanSquares)
+	if !KeepNearlyConstant(means, squares, 0.98) {
 		return squares
 	}
-	starts, indices, values, full := []int64{0}, []uint32{}, []float64{}, make([]float64, d)
-	for _, row := range newSparseRows(o.X).rows {
-		for k, j := range row.indices {
-			if full[j] = row.values[k]; means[j] == 0 {
-				indices, values = append(indices, j), append(values, row.values[k])
+	for j, mean := range means {
+		squares[j] = max(squares[j]-mean*mean, 0)
+	}
+	f.X = Centred(o.X, means)
+	f.hessian.Centre(means)
+	return squares
+}
+
+// KeepNearlyConstant zeroes each mean whose square is not above a share of its
+// column's mean square, and reports whether any is left.
+func KeepNearlyConstant(means, meanSquares []float64, share float64) (left bool) {
+	for j, mean := range means {
+		if means[j] = 0; mean*mean > share*meanSquares[j] {
+			means[j], left = mean, true
+		}
+	}
+	return left
+}
+
+// Centred returns sparse rows less means, which may be wider than they are.
+func Centred(x *matrix.Matrix, means []float64) *matrix.Matrix {
+	var centred []uint32
+	for j, mean := range means {
+		if mean != 0 {
+			centred = append(centred, uint32(j))
+		}
+	}
+	starts, indices, values, full := []int64{0}, make([]uint32, 0, x.Stored()), make([]float64, 0, x.Stored()), make([]float64, len(means))
+	for _, row := range newSparseRows(x).rows {
+		for k, value := range row.values {
+			j := uint32(k)
+			if !x.IsDense() {
+				j = row.indices[k]
+			}
+			if full[j] = value; means[j] == 0 {
+				indices, values = append(indices, j), append(values, value)
 			}
 		}
 		for _, j := range centred {
@@ -94,7 +120,6 @@ func (f *Frame) centreColumns() []float64 {
 		}
 		starts = append(starts, int64(len(indices)))
 	}
-	f.X, _ = matrix.Sparse(d, starts, indices, values) // well formed, as o.X is
-	f.hessian.Centre(means)
-	return squares
+	result, _ := matrix.Sparse(len(means), starts, indices, values) // well formed, as x is
+	return result
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/solvers/matrix"
 	"github.com/ringopt/ringopt/solvers/method"
 )
 
@@ -25,6 +26,11 @@ type iterates struct {
 	t         float64 // minibatches so far, the current one included
 	rows      float64 // in them
 	perPass   float64 // rows in a pass, as far as that is known
+
+	// centres holds what is taken from some slots' columns; w[0] makes up for it.
+	centres  []float64
+	ones     []float64
+	counting []uint32
 }
 
 func newIterates(s method.Stream, usual string) iterates {
@@ -57,6 +63,34 @@ func (it *iterates) l2() float64 {
 	}
 	return it.L2
 }
+
+// entries returns a row of any layout as indices and values.
+func (it *iterates) entries(x *matrix.Matrix, i int) ([]uint32, []float64) {
+	indices, values := x.Row(i)
+	if x.IsDense() {
+		for len(it.counting) < len(values) {
+			it.counting = append(it.counting, uint32(len(it.counting)))
+		}
+		return it.counting[:len(values)], values
+	} else if values == nil {
+		it.ones = lengthen(it.ones, len(indices), 1)
+		return indices, it.ones[:len(indices)]
+	}
+	return indices, values
+}
+
+// tally adds up, for each column in turn, the squares of its entries and their number.
+func (it *iterates) tally(totals []float64, b *method.Minibatch) {
+	for i := range b.X.Rows() {
+		indices, values := it.entries(b.X, i)
+		for k, j := range indices {
+			totals[2*int(j)] += values[k] * values[k]
+			totals[2*int(j)+1]++
+		}
+	}
+}
+
+func typicalSquare(totals []float64, j int) float64 { return totals[2*j] / max(totals[2*j+1], 1) }
 
 // margins returns a minibatch's margins at some weights.
 func margins(b *method.Minibatch, w []float64) []float64 {
@@ -110,8 +144,8 @@ func (it *iterates) finish(b *method.Minibatch) error {
 }
 
 func (it *iterates) Weights() []float64 {
-	if it.mean != nil {
-		return it.mean
-	}
-	return it.w
+	w := slices.Clone(it.w)
+	copy(w, it.mean)
+	w[0] -= it.shift(w)
+	return w
 }

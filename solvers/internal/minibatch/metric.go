@@ -33,10 +33,28 @@ const vague = 1e-8
 type diagonal struct {
 	*iterates
 	precision []float64
+	scales    []float64 // of the posed columns, the intercept's last
 }
 
 func (d *diagonal) widen(slots int, prior float64) {
 	d.precision = lengthen(lengthen(d.precision, 1, vague), slots, max(prior, vague))
+}
+
+// introduce is widen for a minibatch with new features, each of which starts as
+// if it had been in so many rows already. A weight fitted to its first few rows
+// alone is mostly noise, and one pass never returns to correct it.
+func (d *diagonal) introduce(ctx context.Context, b *method.Minibatch, prior, rows float64) error {
+	defer d.Comm.SetPurpose(d.Comm.SetPurpose(collective.Preconditioner))
+	first, totals := max(len(d.precision), 1), make([]float64, 2*len(b.Slots))
+	d.widen(len(d.w), prior)
+	d.tally(totals, b)
+	err := collective.Allreduce(ctx, d.Comm, totals, collective.Sum)
+	for j, slot := range b.Slots {
+		if int(slot) >= first {
+			d.precision[slot] += rows * d.Loss.MaxCurvature * typicalSquare(totals, j)
+		}
+	}
+	return err
 }
 
 func (d *diagonal) penalise(w []float64, extra float64) {
@@ -46,54 +64,35 @@ func (d *diagonal) penalise(w []float64, extra float64) {
 	}
 }
 
-// scales returns each posed column's factor, the intercept's last.
-func (d *diagonal) scales(b *method.Minibatch) []float64 {
-	scales := make([]float64, len(b.Slots)+1)
+func (d *diagonal) pose(b *method.Minibatch) *matrix.Matrix {
+	n, last := b.X.Rows(), len(b.Slots)
+	scales := make([]float64, last+1)
 	for j, slot := range b.Slots {
 		scales[j] = 1 / math.Sqrt(d.precision[slot])
 	}
-	if d.Intercept {
-		// Until there is data, the intercept is held as loosely as an average row allows.
-		scales[len(b.Slots)] = 1 / math.Sqrt(max(d.precision[0], 0.01))
+	if d.scales = scales; d.Intercept {
+		// Left wholly free, the first minibatch's intercept would set the step size.
+		scales[last] = 1 / math.Sqrt(max(d.precision[0], d.Loss.MaxCurvature))
 	}
-	return scales
-}
-
-func (d *diagonal) pose(b *method.Minibatch) *matrix.Matrix {
-	scales, n := d.scales(b), b.X.Rows()
-	starts, columns, values := make([]int64, n+1), make([]uint32, 0, int(b.X.Stored())+n), make([]float64, 0, int(b.X.Stored())+n)
+	starts, columns, values := make([]int64, n+1), make([]uint32, 0, int(b.X.Stored())+n), make([]float64, int(b.X.Stored())+n)
 	for i := range n {
-		each(b.X, i, func(j uint32, x float64) { columns, values = append(columns, j), append(values, x*scales[j]) })
-		if d.Intercept {
-			columns, values = append(columns, uint32(len(b.Slots))), append(values, scales[len(b.Slots)])
+		indices, entries := d.entries(b.X, i)
+		posed := values[len(columns):][:len(indices)+1]
+		for k, j := range indices {
+			posed[k] = entries[k] * scales[j]
 		}
+		posed[len(indices)], columns = scales[last], append(append(columns, indices...), uint32(last))
 		starts[i+1] = int64(len(columns))
 	}
 	posed, _ := matrix.Sparse(len(scales), starts, columns, values) // well formed, as b.X is
 	return posed
 }
 
-// each visits the entries of a row of any layout.
-func each(x *matrix.Matrix, i int, visit func(column uint32, value float64)) {
-	indices, values := x.Row(i)
-	for k := range max(len(indices), len(values)) {
-		j, value := uint32(k), 1.0
-		if indices != nil {
-			j = indices[k]
-		}
-		if values != nil {
-			value = values[k]
-		}
-		visit(j, value)
-	}
-}
-
 func (d *diagonal) move(w []float64, b *method.Minibatch, step []float64) {
-	scales := d.scales(b)
 	for j, slot := range b.Slots {
-		w[slot] += scales[j] * step[j]
+		w[slot] += d.scales[j] * step[j]
 	}
-	w[0] += scales[len(b.Slots)] * step[len(b.Slots)]
+	w[0] += d.scales[len(b.Slots)] * step[len(b.Slots)]
 }
 
 func (d *diagonal) absorb(ctx context.Context, b *method.Minibatch, _ *matrix.Matrix, curvatures []float64) error {
@@ -150,7 +149,10 @@ func (f *full) pose(b *method.Minibatch) *matrix.Matrix {
 	for i := range b.X.Rows() {
 		clear(row)
 		row[0] = 1
-		each(b.X, i, func(j uint32, x float64) { row[b.Slots[j]] = x })
+		indices, entries := f.entries(b.X, i)
+		for k, j := range indices {
+			row[b.Slots[j]] = entries[k]
+		}
 		t.Accumulate(values[i*f.n:], 0, row)
 	}
 	posed, _ := matrix.Dense(b.X.Rows(), f.n, values) // the shape is right

@@ -19,6 +19,7 @@ package minibatch
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"math"
 
 	"github.com/ringopt/ringopt/internal/kernel"
@@ -36,6 +37,7 @@ const curvature, convex, stronglyConvex = "curvature", "convex", "strongly-conve
 var (
 	schedule   = method.Setting{Key: "schedule", Choices: []string{"auto", curvature, convex, stronglyConvex}, Help: "how the proximal term grows"}
 	gamma      = method.Setting{Key: "gamma", Default: 0.01, Help: "the convex schedule's constant"}
+	phantoms   = method.Setting{Key: "caution", Default: 16, Help: "rows' worth of curvature that hold a new sparse feature near zero"}
 	inner      = method.Setting{Key: "inner", Help: "K, the iterations on each minibatch"}
 	accelerate = method.Setting{Key: "accelerate", Choices: []string{"no", "catalyst"}, Help: "Catalyst around DANE, which makes it AIDE"}
 )
@@ -43,16 +45,16 @@ var (
 // DSVRG is MP-DSVRG.
 var DSVRG = method.Method{
 	Name: "mp-dsvrg", Summary: "streaming: minibatch-prox with DSVRG",
-	Settings: []method.Setting{descent.Precondition, schedule, average, gamma, inner},
+	Settings: []method.Setting{descent.Precondition, schedule, average, gamma, phantoms, inner},
 	Stream:   func(s method.Stream) method.Learner { return newProx(s, dsvrg.Method, map[string]string{}) },
 }
 
 // DANE is MP-DANE.
 var DANE = method.Method{
 	Name: "mp-dane", Summary: "streaming: minibatch-prox with DANE",
-	Settings: []method.Setting{descent.Precondition, schedule, average, gamma, inner, accelerate},
+	Settings: []method.Setting{descent.Precondition, schedule, average, gamma, phantoms, inner, accelerate},
 	Stream: func(s method.Stream) method.Learner {
-		return newProx(s, saga.PlusPlus, map[string]string{"length": "1", "outer": map[string]string{"no": "plain", "catalyst": "catalyst"}[s.Choice(accelerate.Key)]})
+		return newProx(s, saga.PlusPlus, map[string]string{"outer": map[string]string{"no": "plain", "catalyst": "catalyst"}[s.Choice(accelerate.Key)]})
 	},
 }
 
@@ -62,7 +64,7 @@ type prox struct {
 	settings map[string]string
 	schedule string
 	metric   metric
-	steps    int
+	steps    int // inner iterations so far
 	// prior is the penalty that the metric holds so far, in units of a sum of losses.
 	prior      float64
 	smoothness float64 // the first minibatch's mean
@@ -85,20 +87,20 @@ func newProx(s method.Stream, solver method.Method, settings map[string]string) 
 func (p *prox) Learn(ctx context.Context, b *method.Minibatch) (loss, visits float64, err error) {
 	known := len(p.w)
 	p.begin(b)
+	if err := p.chooseMetric(ctx, b); err != nil {
+		return 0, 0, err
+	}
+	b = p.centred(b)
 	if err := p.prepare(ctx, b); err != nil {
 		return 0, 0, err
 	}
-	// A full metric is itself the best preconditioner, once it has seen enough.
-	p.settings[precondition.Key] = p.Choice(precondition.Key)
-	if _, isFull := p.metric.(*full); isFull && known == len(p.w) && p.rows > 4*float64(b.Rows) {
-		p.settings[precondition.Key] = precondition.Diagonal
-	}
+	steps := p.effort(b, known == len(p.w))
 	problem := objective.Problem{X: p.metric.pose(b), Labels: b.Labels, Offsets: margins(b, p.w), Loss: p.Loss, L2: 1 / float64(b.Rows)}
 	result, err := p.solver.Run(ctx, p.Comm, problem, method.Options{
-		Steps: p.steps, Seed: p.Seed<<32 + uint64(p.t), Threads: p.Threads, Settings: p.settings,
-		Resume: method.State{Iteration: int(p.t-1) * p.steps},
+		Steps: steps, Seed: p.Seed<<32 + uint64(p.t), Threads: p.Threads, Settings: p.settings,
+		Resume: method.State{Iteration: p.steps},
 		Observe: func(now method.Progress) error {
-			if now.Iteration == int(p.t-1)*p.steps {
+			if now.Iteration == p.steps {
 				loss = now.Value
 			}
 			return nil
@@ -107,6 +109,7 @@ func (p *prox) Learn(ctx context.Context, b *method.Minibatch) (loss, visits flo
 	if err != nil {
 		return 0, 0, err
 	}
+	p.steps += steps
 	if p.metric.move(p.w, b, result.W); p.schedule == curvature {
 		_, _, curvatures := p.derive(margins(b, p.w), b.Labels)
 		err = p.metric.absorb(ctx, b, problem.X, curvatures)
@@ -114,20 +117,40 @@ func (p *prox) Learn(ctx context.Context, b *method.Minibatch) (loss, visits flo
 	return loss, result.Passes + 2, cmp.Or(err, p.finish(b))
 }
 
+// effort sets up the inner solver, and returns K. Once the curvature metric has
+// seen far more rows than a minibatch has, it is itself the best preconditioner
+// and little is left to do. A dense minibatch then gets short stages, and a sparse
+// one, whose rare features still need every row, gets few.
+func (p *prox) effort(b *method.Minibatch, familiar bool) int {
+	steps, length, kind := 8.0, 1.0, p.Choice(precondition.Key)
+	if _, isFull := p.metric.(*full); p.schedule == curvature && p.rows > 4*float64(b.Rows) {
+		if ranks := float64(p.Comm.Size()); isFull && familiar {
+			kind, length = precondition.None, min(1, 32*ranks*(float64(len(p.w))/p.rows+2/float64(b.Rows)))
+		} else if !isFull {
+			kind, steps = precondition.None, 2
+		}
+	}
+	p.settings[precondition.Key], p.settings["length"] = kind, fmt.Sprint(length)
+	return int(min(math.Ceil(cmp.Or(p.Number(inner.Key), steps)), 1e6))
+}
+
+// chooseMetric goes by the first minibatch, until a full metric grows too large.
+func (p *prox) chooseMetric(ctx context.Context, b *method.Minibatch) error {
+	switch f, isFull := p.metric.(*full); {
+	case isFull && !frame.Narrow(b.Features, math.Inf(1)):
+		p.metric = f.flatten()
+	case p.metric != nil:
+	case p.schedule == curvature && p.Choice(precondition.Key) == precondition.Auto && frame.Narrow(b.Features, float64(b.Entries)/float64(b.Rows)):
+		p.metric = &full{iterates: &p.iterates}
+	default:
+		p.metric = &diagonal{iterates: &p.iterates}
+		return p.findCentres(ctx, b)
+	}
+	return nil
+}
+
 // prepare brings the metric up to date for a minibatch.
 func (p *prox) prepare(ctx context.Context, b *method.Minibatch) error {
-	narrow := p.schedule == curvature && p.Choice(precondition.Key) == precondition.Auto && frame.Narrow(b.Features, float64(b.Entries)/float64(b.Rows))
-	if p.metric == nil {
-		// Sparse minibatches take their time in single steps, and gain little from more.
-		if p.metric, p.steps = (&diagonal{iterates: &p.iterates}), 8; narrow {
-			p.metric = &full{iterates: &p.iterates}
-		} else if p.schedule == curvature {
-			p.steps = 3
-		}
-		p.steps = int(min(math.Ceil(cmp.Or(p.Number(inner.Key), float64(p.steps))), 1e6))
-	} else if f, isFull := p.metric.(*full); isFull && !frame.Narrow(b.Features, math.Inf(1)) {
-		p.metric = f.flatten()
-	}
 	if p.schedule != curvature {
 		return p.prepareEuclidean(ctx, b)
 	}
@@ -135,6 +158,11 @@ func (p *prox) prepare(ctx context.Context, b *method.Minibatch) error {
 	prior := p.l2() * p.perPass * float64(b.Pass)
 	if p.t == 1 {
 		p.prior = prior
+	}
+	if d, isDiagonal := p.metric.(*diagonal); isDiagonal && len(d.precision) < len(p.w) {
+		if err := d.introduce(ctx, b, p.prior, p.Number(phantoms.Key)); err != nil {
+			return err
+		}
 	}
 	if p.metric.widen(len(p.w), p.prior); prior > 1.02*p.prior {
 		p.metric.penalise(p.w, prior-p.prior)

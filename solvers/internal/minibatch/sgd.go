@@ -35,12 +35,17 @@ type sgd struct {
 	iterates
 	accelerated bool
 	lead        []float64 // the accelerated form's longer steps, of which w is a mean
-	peaks       []float64 // each column's largest square
+	peaks       []float64 // each column's largest typical square
 	norms       float64   // the mean squared norm of recent rows, in scaled columns
 }
 
 func (s *sgd) Learn(ctx context.Context, b *method.Minibatch) (loss, visits float64, err error) {
-	s.begin(b)
+	if s.begin(b); s.t == 1 {
+		if err := s.findCentres(ctx, b); err != nil {
+			return 0, 0, err
+		}
+	}
+	b = s.centred(b)
 	share, d, rows := 2/(s.t+1), len(b.Slots), float64(b.Rows)
 	if s.accelerated {
 		s.lead = append(s.lead, s.w[len(s.lead):]...)
@@ -51,11 +56,9 @@ func (s *sgd) Learn(ctx context.Context, b *method.Minibatch) (loss, visits floa
 	// One round carries the gradient, the loss, and what scaling needs.
 	values, slopes, _ := s.derive(margins(b, s.w), b.Labels)
 	sums := make([]float64, 3*d+2)
-	gradient, squares, counts := sums[:d], sums[d:2*d], sums[2*d:3*d]
+	gradient, totals := sums[:d], sums[d:3*d]
 	b.X.Accumulate(gradient, 0, slopes)
-	for i := range b.X.Rows() {
-		each(b.X, i, func(j uint32, x float64) { squares[j], counts[j] = squares[j]+x*x, counts[j]+1 })
-	}
+	s.tally(totals, b)
 	sums[3*d], sums[3*d+1] = kernel.Sum(slopes), kernel.Sum(values)
 	defer s.Comm.SetPurpose(s.Comm.SetPurpose(collective.Method))
 	if err := collective.Allreduce(ctx, s.Comm, sums, collective.Sum); err != nil {
@@ -65,10 +68,10 @@ func (s *sgd) Learn(ctx context.Context, b *method.Minibatch) (loss, visits floa
 	s.peaks = lengthen(s.peaks, len(s.w), 1e-300)
 	var norms float64
 	for j, slot := range b.Slots {
-		if s.peaks[slot] = max(s.peaks[slot], squares[j]/max(counts[j], 1)); s.Choice(precondition.Key) == precondition.None {
+		if s.peaks[slot] = max(s.peaks[slot], typicalSquare(totals, j)); s.Choice(precondition.Key) == precondition.None {
 			s.peaks[slot] = 1
 		}
-		norms += squares[j] / s.peaks[slot] / rows
+		norms += totals[2*j] / s.peaks[slot] / rows
 	}
 	if s.peaks[0] = 1; s.Intercept {
 		norms++
@@ -79,7 +82,7 @@ func (s *sgd) Learn(ctx context.Context, b *method.Minibatch) (loss, visits floa
 	step := s.Number(stepSize.Key) / (s.Loss.MaxCurvature * s.norms)
 	if s.accelerated {
 		// Momentum piles up noise, so the step falls once that outweighs the bias.
-		step /= 1 + math.Pow(s.t, 1.5)/(30*math.Sqrt(rows))
+		step /= 1 + math.Pow(s.t, 1.5)/(4*math.Sqrt(rows))
 	}
 	descend := func(w []float64, step float64) {
 		for j, slot := range b.Slots {

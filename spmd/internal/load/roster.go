@@ -1,6 +1,9 @@
 package load
 
-import "github.com/ringopt/ringopt/solvers/matrix"
+import (
+	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/solvers/matrix"
+)
 
 // A roster gives features their slots as they turn up, the same on all ranks,
 // and each minibatch columns for just the features in it.
@@ -52,28 +55,71 @@ func (r *roster) admit(f *feature, index uint64) uint32 {
 	return f.slot
 }
 
-// meet starts a minibatch, and returns the distinct indices in this rank's part.
-func (r *roster) meet(runs []run) (indices []uint64) {
-	r.batch++
-	for _, rows := range runs {
-		for at, end := rows.entries(); at < end; at++ {
-			index := rows.index(at)
-			if f := r.find(index); f.met != r.batch {
-				f.met, indices = r.batch, append(indices, index)
-			}
-		}
-	}
-	return indices
+// A part is one rank's rows of a minibatch, with columns of its own.
+type part struct {
+	indices []uint64 // of each of those columns
+	starts  []int64
+	columns []uint32
+	values  []float64 // nil if all are 1
 }
 
-// place gives columns to one rank's indices, and appends their slots.
-func (r *roster) place(slots []uint32, indices []uint64) []uint32 {
-	for _, index := range indices {
-		if f := r.find(index); f.placed != r.batch {
-			f.placed, f.column, slots = r.batch, uint32(len(slots)), append(slots, r.admit(f, index))
+// meet starts a minibatch, and copies this rank's rows of it.
+func (r *roster) meet(runs []run) *part {
+	r.batch++
+	var rows, entries int
+	valued := false
+	for _, run := range runs {
+		lo, hi := run.entries()
+		rows, entries, valued = rows+run.hi-run.lo, entries+hi-lo, valued || run.values != nil
+	}
+	p := &part{starts: make([]int64, 1, rows+1), columns: make([]uint32, 0, entries)}
+	if valued {
+		p.values = make([]float64, 0, entries)
+	}
+	for _, run := range runs {
+		lo, hi := run.entries()
+		for _, end := range run.ends[run.lo:run.hi] {
+			p.starts = append(p.starts, int64(len(p.columns)+int(end)-lo))
+		}
+		for at := lo; at < hi; at++ {
+			if at%ahead == 0 && len(r.near) > 1<<14 {
+				kernel.PrefetchAt(r.near, run.low[min(at+ahead, hi):min(at+2*ahead, hi)])
+			}
+			index := run.index(at)
+			f := r.find(index)
+			if f.met != r.batch {
+				f.met, f.column, p.indices = r.batch, uint32(len(p.indices)), append(p.indices, index)
+			}
+			p.columns = append(p.columns, f.column)
+		}
+		if run.values != nil {
+			p.values = append(p.values, run.values[lo:hi]...)
+		}
+		for valued && len(p.values) < len(p.columns) {
+			p.values = append(p.values, 1)
 		}
 	}
-	return slots
+	return p
+}
+
+// ahead is how many entries of a large table are prefetched at a time.
+const ahead = 64
+
+// place gives the minibatch's columns to one rank's indices. It appends their
+// slots, and returns the column of each.
+func (r *roster) place(slots []uint32, indices []uint64) (_, columns []uint32) {
+	columns = make([]uint32, len(indices))
+	for k, index := range indices {
+		if k+ahead < len(indices) && indices[k+ahead] < uint64(len(r.near)) {
+			kernel.Prefetch(r.near[indices[k+ahead]:][:1])
+		}
+		f := r.find(index)
+		if f.placed != r.batch {
+			f.placed, f.column, slots = r.batch, uint32(len(slots)), append(slots, r.admit(f, index))
+		}
+		columns[k] = f.column
+	}
+	return slots, columns
 }
 
 func (r run) entries() (lo, hi int) {
@@ -84,23 +130,10 @@ func (r run) entries() (lo, hi int) {
 	return lo, hi
 }
 
-// build returns the rows as a matrix over the minibatch's columns.
-func (r *roster) build(runs []run, rows, entries, columns int) (*matrix.Matrix, error) {
-	starts, indices, values := make([]int64, 1, rows+1), make([]uint32, 0, entries), make([]float64, 0, entries)
-	for _, run := range runs {
-		lo, hi := run.entries()
-		for _, end := range run.ends[run.lo:run.hi] {
-			starts = append(starts, int64(len(indices)+int(end)-lo))
-		}
-		for at := lo; at < hi; at++ {
-			indices = append(indices, r.find(run.index(at)).column)
-		}
-		if run.values != nil {
-			values = append(values, run.values[lo:hi]...)
-		}
-		for len(values) < len(indices) {
-			values = append(values, 1)
-		}
+// matrix returns the part over the minibatch's columns, given those of its own.
+func (p *part) matrix(columns []uint32, width int) (*matrix.Matrix, error) {
+	for at, own := range p.columns {
+		p.columns[at] = columns[own]
 	}
-	return matrix.Sparse(columns, starts, indices, values)
+	return matrix.Sparse(width, p.starts, p.columns, p.values)
 }

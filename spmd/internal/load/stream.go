@@ -127,6 +127,7 @@ type Batch struct {
 	// Interrupted and Expired tell what any rank passed to Next.
 	Interrupted, Expired bool
 	runs                 []run
+	columns              []uint32 // of the indices in this rank's bulletin
 }
 
 // Encode fills in the labels.
@@ -152,8 +153,8 @@ func (s *Stream) Next(ctx context.Context, interrupted, expired bool) (*Batch, e
 			return nil, err
 		}
 		runs := s.take(s.size)
-		mine := s.describe(fresh, runs)
-		mine.Stop, mine.Expired = interrupted, expired
+		mine, own := s.describe(fresh, runs), s.meet(runs)
+		mine.Indices, mine.Stop, mine.Expired = own.indices, interrupted, expired
 		all, err := Share(ctx, s.comm, mine)
 		if err != nil {
 			return nil, err
@@ -164,7 +165,7 @@ func (s *Stream) Next(ctx context.Context, interrupted, expired bool) (*Batch, e
 		}
 		if s.options.BatchRows == 0 && s.rows > 0 {
 			// Work on the features of a minibatch must not outweigh that on its entries.
-			most := max(batchEntries, 4*float64(len(b.Slots))) * s.rows / (s.entries + s.rows)
+			most := max(batchEntries, 6*float64(len(b.Slots))) * s.rows / (s.entries + s.rows)
 			s.size = max(firstRows/8, min(int(s.rows)/s.ranks, int(most)))
 		}
 		if err := s.order(ctx, s.comm, s.lines()); err != nil {
@@ -172,7 +173,7 @@ func (s *Stream) Next(ctx context.Context, interrupted, expired bool) (*Batch, e
 		}
 		if b.Rows > 0 || b.Interrupted || b.Expired {
 			b.runs = runs
-			b.X, err = s.build(runs, mine.Rows, mine.Entries, len(b.Slots))
+			b.X, err = own.matrix(b.columns, len(b.Slots))
 			return b, err
 		} else if !more {
 			return nil, io.EOF
@@ -181,7 +182,7 @@ func (s *Stream) Next(ctx context.Context, interrupted, expired bool) (*Batch, e
 }
 
 func (s *Stream) describe(fresh []*parsed, runs []run) bulletin {
-	b := bulletin{Indices: s.meet(runs), More: !s.drained || len(s.ready) > 0}
+	b := bulletin{More: !s.drained || len(s.ready) > 0}
 	seen := slices.Clone(s.Labels)
 	for _, p := range fresh {
 		if p.fault != "" && b.Fault == nil {
@@ -220,14 +221,18 @@ func (s *Stream) merge(ctx context.Context, all []bulletin) (b *Batch, more bool
 			return nil, false, err
 		}
 	}
-	for _, theirs := range all {
+	for rank, theirs := range all {
 		for _, l := range theirs.Labels {
 			if s.Labels.Admits(l.Label) {
 				s.sighted, s.Labels = append(s.sighted, l), append(s.Labels, dataset.Sighting{Label: l.Label})
 				s.LabelFiles = append(s.LabelFiles, s.sources[l.Place.File].File)
 			}
 		}
-		b.Slots, b.Rows, b.Entries = s.place(b.Slots, theirs.Indices), b.Rows+int64(theirs.Rows), b.Entries+int64(theirs.Entries)
+		var columns []uint32
+		if b.Slots, columns = s.place(b.Slots, theirs.Indices); rank == s.rank {
+			b.columns = columns
+		}
+		b.Rows, b.Entries = b.Rows+int64(theirs.Rows), b.Entries+int64(theirs.Entries)
 		b.Interrupted, b.Expired, more = b.Interrupted || theirs.Stop, b.Expired || theirs.Expired, more || theirs.More
 		s.Rows, s.Nonzeros, s.bytes, s.passes = s.Rows+int64(theirs.FirstRows), s.Nonzeros+int64(theirs.FirstFilled), s.bytes+theirs.Bytes, max(s.passes, theirs.Pass)
 	}
