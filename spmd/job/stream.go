@@ -31,7 +31,7 @@ type StreamProgress struct {
 	Passes  float64 // NaN while the input's length is not known
 	Rounds  int64
 	// Loss is progressive: each minibatch is scored before it is learned from.
-	// It is the mean over about the latest half of the first pass's rows.
+	// It is a mean over the first pass that favours the latest third of the rows.
 	Loss float64
 }
 
