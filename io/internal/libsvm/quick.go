@@ -99,9 +99,11 @@ func (p *Parser) quickEntries(at int) int {
 		if digits == 0 || byteAt(text, at+1+digits) != ':' {
 			break
 		}
-		value, end := quickNumber(buffer, at+2+digits)
-		if end < 0 {
-			break
+		value, end := 1.0, at+3+digits
+		if uint16(load(text, end-1)) != '1'|' '<<8 {
+			if value, end = quickNumber(buffer, end-1); end < 0 {
+				break
+			}
 		}
 		if c := byteAt(text, end); c != ' ' && c != '\n' && c != '\r' {
 			break
