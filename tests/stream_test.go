@@ -3,12 +3,14 @@ package tests
 import (
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/ringopt/ringopt/internal/testenv"
 	"github.com/ringopt/ringopt/spmd/job"
@@ -104,6 +106,52 @@ func TestALateBadLineLeavesAPartialModel(t *testing.T) {
 				t.Error(out)
 			}
 		}
+	}
+}
+
+// The first minibatches have no positive row.
+func TestARareClass(t *testing.T) {
+	lines, random := []string(nil), rand.New(rand.NewPCG(1, 2))
+	for i := range 120_000 {
+		x, label := random.NormFloat64(), 0
+		if i > 3000 && random.Float64()*(1+math.Exp(8-1.5*x)) < 1 {
+			label = 1
+		}
+		lines = append(lines, fmt.Sprintf("%d 1:%.4f 2:%.4f\n", label, x, random.NormFloat64()))
+	}
+	data, test := writeFile(t, lines[:60_000]...), writeFile(t, lines[60_000:]...)
+	best := logLoss(t, train(t, data).Path, test)
+	for _, flags := range []string{"--solver mp-dane", "--solver mp-dsvrg -n 3 --l2 0"} {
+		if _, model := piped(t, data, flags); logLoss(t, model, test) > 1.1*best {
+			t.Errorf("%s: a loss of %v, against %v", flags, logLoss(t, model, test), best)
+		}
+	}
+}
+
+func TestOddStreamsEnd(t *testing.T) {
+	if out := execute(t, t.TempDir(), nil, ringopt, "train", "--solver", "mp-dane", "--max-passes", "1e9", writeFile(t, "# none\n")); out.code != 1 || !strings.Contains(out.stderr, "no rows") {
+		t.Error(out)
+	}
+	if s := train(t, "--solver", "mp-dane", "--batch-rows", fmt.Sprint(math.MaxInt), "example:spam"); s.Iterations != 1 {
+		t.Errorf("%d minibatches", s.Iterations)
+	}
+	// The test holds this pipe open, and stops writing to it.
+	pipe := filepath.Join(t.TempDir(), "pipe")
+	if err := syscall.Mkfifo(pipe, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	for _, ranks := range []string{"1", "2"} {
+		p := start(t, nil, ringopt, "train", "-n", ranks, "--solver", "mp-dane", "-o", "model", pipe)
+		writer, err := os.OpenFile(pipe, os.O_WRONLY, 0)
+		if err != nil {
+			t.Fatal(err)
+		}
+		writer.WriteString(strings.Join(survey(9000), ""))
+		p.await("minibatch 2 ")
+		time.Sleep(300 * time.Millisecond)
+		p.cmd.Process.Signal(syscall.SIGTERM)
+		p.ends(hang, 3, "model.partial")
+		writer.Close()
 	}
 }
 

@@ -197,7 +197,7 @@ func (t *trainFlags) run(cmd *cobra.Command, args []string) error {
 			note(summary.Notes)
 		}
 		if !complete {
-			say("ringopt: %s short of --tol; the weights so far are in %s", summary.Status, summary.Path)
+			say("ringopt: %s before it was done; the weights so far are in %s", summary.Status, summary.Path)
 		}
 		if t.asJSON {
 			return json.NewEncoder(os.Stdout).Encode(summary)

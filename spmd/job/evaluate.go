@@ -128,7 +128,7 @@ func (t *training) validate() error {
 	}
 	if summary.Baseline = s.measure(margins, targets); summary.Baseline.loss() < summary.Metrics.loss() {
 		summary.Notes = append(summary.Notes, fmt.Sprintf(
-			"a constant predicts the unseen rows better than the model does; try penalties stronger than --l2 %.3g", summary.L2))
+			"a constant predicts the unseen rows better than the model does; if they are like the training rows, try penalties stronger than --l2 %.3g", summary.L2))
 	}
 	return nil
 }

@@ -46,6 +46,7 @@ type Options struct {
 	// Threads per rank; 0 means spmd.Cores.
 	Threads int
 	// Interrupted is polled while solving. Once it is true on any rank, all stop.
+	// It must be safe for concurrent use.
 	Interrupted func() bool
 	// OnLoad is called before solving, and OnProgress after each iteration.
 	OnLoad     func(Setup)

@@ -100,6 +100,7 @@ func (t *training) streamOptions() load.StreamOptions {
 	return load.StreamOptions{
 		Options:   dataset.Options{LabelMap: t.LabelMap, Threads: t.Threads},
 		BatchRows: cmp.Or(t.BatchRows, m.BatchRows), Passes: int(min(max(math.Ceil(t.MaxPasses), 1), math.MaxInt32)), Holdout: t.Holdout,
+		Poll: t.poll,
 	}
 }
 
@@ -109,8 +110,7 @@ func (s *streaming) end(status method.Status, reason string) error {
 }
 
 func (s *streaming) step(ctx context.Context) error {
-	interrupted, expired := s.poll()
-	batch, err := s.source.Next(ctx, interrupted, expired && s.now.Batches > 0)
+	batch, err := s.source.Next(ctx)
 	switch {
 	case err == io.EOF:
 		return s.end(method.OnePass, "all the rows are read; a streaming solver proves no gap")
@@ -249,7 +249,7 @@ func (s *streaming) record(batch *load.Batch, value, visits float64) error {
 	if s.OnBatch != nil {
 		s.OnBatch(*now)
 	}
-	if s.Trace != "" {
+	if s.Trace != "" && s.comm.Rank() == 0 {
 		passes := now.Passes
 		if math.IsNaN(passes) {
 			passes = -float64(now.Rows) // until the length is known
@@ -283,6 +283,10 @@ func (s *streaming) conclude() {
 	summary.Iterations, summary.Passes, summary.ProgressiveLoss = s.now.Batches, float64(s.now.Rows)/float64(rows), known(s.now.Loss)
 	if summary.VisitsPerRow = s.visits / float64(s.now.Rows); summary.Status != method.OnePass && s.now.Passes > 0 {
 		summary.Passes = s.now.Passes
+		summary.L2, _ = s.penalties(float64(s.now.Rows) / s.now.Passes)
+	}
+	if s.MaxPasses < summary.Passes && s.MaxPasses > 0 && summary.Status == method.OnePass {
+		summary.Notes = append(summary.Notes, "a fraction of a pass needs plain files, whose length is known, so all the rows were read")
 	}
 	for i := range s.steps {
 		if step := &s.steps[i]; step.Passes < 0 {
@@ -317,11 +321,11 @@ func (t *training) eachHeldOut(visit func(*dataset.Block) error) error {
 	ctx, stop := context.WithCancel(t.ctx)
 	defer stop()
 	options := t.streamOptions()
-	options.Unseen, options.Passes, options.BatchRows = true, 1, 1+int(4096*t.Holdout)
+	options.Poll, options.Unseen, options.Passes, options.BatchRows = nil, true, 1, 1+int(4096*t.Holdout)
 	source, err := t.data.Stream(ctx, t.comm, options)
 	for err == nil {
 		var batch *load.Batch
-		if batch, err = source.Next(ctx, false, false); err == nil {
+		if batch, err = source.Next(ctx); err == nil {
 			err = batch.Each(visit)
 		}
 	}

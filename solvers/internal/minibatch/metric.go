@@ -15,8 +15,9 @@ import (
 // is added to the sum of a minibatch's losses. It poses each minibatch in
 // coordinates where A is the identity, and the intercept one more column.
 type metric interface {
-	// widen gives new slots the precision of the prior.
-	widen(slots int, prior float64)
+	slots() int
+	// widen adds slots, with these precisions.
+	widen(priors []float64)
 	// penalise adds (extra/2)|w|^2 to the term, which moves its centre w.
 	penalise(w []float64, extra float64)
 	pose(b *method.Minibatch) *matrix.Matrix
@@ -36,26 +37,9 @@ type diagonal struct {
 	scales    []float64 // of the posed columns, the intercept's last
 }
 
-func (d *diagonal) widen(slots int, prior float64) {
-	d.precision = lengthen(lengthen(d.precision, 1, vague), slots, max(prior, vague))
-}
+func (d *diagonal) slots() int { return len(d.precision) }
 
-// introduce is widen for a minibatch with new features, each of which starts as
-// if it had been in so many rows already. A weight fitted to its first few rows
-// alone is mostly noise, and one pass never returns to correct it.
-func (d *diagonal) introduce(ctx context.Context, b *method.Minibatch, prior, rows float64) error {
-	defer d.Comm.SetPurpose(d.Comm.SetPurpose(collective.Preconditioner))
-	first, totals := max(len(d.precision), 1), make([]float64, 2*len(b.Slots))
-	d.widen(len(d.w), prior)
-	d.tally(totals, b)
-	err := collective.Allreduce(ctx, d.Comm, totals, collective.Sum)
-	for j, slot := range b.Slots {
-		if int(slot) >= first {
-			d.precision[slot] += rows * d.Loss.MaxCurvature * typicalSquare(totals, j)
-		}
-	}
-	return err
-}
+func (d *diagonal) widen(priors []float64) { d.precision = append(d.precision, priors...) }
 
 func (d *diagonal) penalise(w []float64, extra float64) {
 	for slot := 1; slot < len(w); slot++ {
@@ -118,19 +102,16 @@ func (f *full) rows(from int) *matrix.Matrix {
 	return t
 }
 
-func (f *full) widen(slots int, prior float64) {
-	if slots == f.n {
-		return
-	}
-	wider := &full{f.iterates, slots, make([]float64, slots*slots)}
-	for slot := range slots {
-		switch {
-		case slot < f.n:
+func (f *full) slots() int { return f.n }
+
+func (f *full) widen(priors []float64) {
+	n := f.n + len(priors)
+	wider := &full{f.iterates, n, make([]float64, n*n)}
+	for slot := range n {
+		if slot < f.n {
 			copy(wider.row(slot), f.row(slot))
-		case slot > 0:
-			wider.row(slot)[slot] = 1 / math.Sqrt(max(prior, vague))
-		case f.Intercept:
-			wider.row(0)[0] = 1 / math.Sqrt(vague)
+		} else if slot > 0 || f.Intercept {
+			wider.row(slot)[slot] = 1 / math.Sqrt(priors[slot-f.n])
 		}
 	}
 	*f = *wider

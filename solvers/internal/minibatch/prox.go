@@ -22,6 +22,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/solvers/internal/descent"
 	"github.com/ringopt/ringopt/solvers/internal/dsvrg"
@@ -141,7 +142,9 @@ func (p *prox) chooseMetric(ctx context.Context, b *method.Minibatch) error {
 		p.metric = f.flatten()
 	case p.metric != nil:
 	case p.schedule == curvature && p.Choice(precondition.Key) == precondition.Auto && frame.Narrow(b.Features, float64(b.Entries)/float64(b.Rows)):
-		p.metric = &full{iterates: &p.iterates}
+		if p.metric = (&full{iterates: &p.iterates}); p.Loss.Classifies {
+			return p.findCentres(ctx, b)
+		}
 	default:
 		p.metric = &diagonal{iterates: &p.iterates}
 		return p.findCentres(ctx, b)
@@ -159,16 +162,44 @@ func (p *prox) prepare(ctx context.Context, b *method.Minibatch) error {
 	if p.t == 1 {
 		p.prior = prior
 	}
-	if d, isDiagonal := p.metric.(*diagonal); isDiagonal && len(d.precision) < len(p.w) {
-		if err := d.introduce(ctx, b, p.prior, p.Number(phantoms.Key)); err != nil {
-			return err
-		}
+	if err := p.introduce(ctx, b); err != nil {
+		return err
 	}
-	if p.metric.widen(len(p.w), p.prior); prior > 1.02*p.prior {
+	if prior > 1.02*p.prior {
 		p.metric.penalise(p.w, prior-p.prior)
 		p.prior = prior
 	}
 	return nil
+}
+
+// introduce widens the metric for a minibatch's new features. Each starts as if
+// it had been in some rows already: a weight fitted to its first few rows alone
+// is mostly noise, and one pass never returns to correct it. A full metric needs
+// only the one row that keeps a minibatch of one class from running off.
+func (p *prox) introduce(ctx context.Context, b *method.Minibatch) error {
+	first, rows := p.metric.slots(), p.Number(phantoms.Key)
+	if first == len(p.w) {
+		return nil
+	}
+	if _, isFull := p.metric.(*full); isFull && p.Loss.Classifies {
+		rows = min(rows, 1)
+	} else if isFull {
+		rows = 0
+	}
+	defer p.Comm.SetPurpose(p.Comm.SetPurpose(collective.Preconditioner))
+	priors, totals := lengthen(nil, len(p.w)-first, max(p.prior, vague)), make([]float64, 2*len(b.Slots))
+	p.tally(totals, b)
+	err := collective.Allreduce(ctx, p.Comm, totals, collective.Sum)
+	for j, slot := range b.Slots {
+		if int(slot) >= first {
+			priors[int(slot)-first] += rows * p.Loss.MaxCurvature * typicalSquare(totals, j)
+		}
+	}
+	if first == 0 {
+		priors[0] = max(min(rows, 1)*p.Loss.MaxCurvature, vague)
+	}
+	p.metric.widen(priors)
+	return err
 }
 
 // prepareEuclidean sets up the schedules of Theorems 4 and 5. On a pipe, the

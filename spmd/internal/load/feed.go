@@ -6,6 +6,7 @@ import (
 	"math"
 	"math/bits"
 	"slices"
+	"time"
 
 	"github.com/ringopt/ringopt/io/dataset"
 )
@@ -20,6 +21,7 @@ type parcel struct {
 	// from this offset on in a file that is read out of order.
 	Before, Offset int64
 	Text           []byte
+	Idle           bool // it is empty, because the run is to stop and the input has stalled
 	Fault          string
 }
 
@@ -85,11 +87,13 @@ func (p *Plan) bytes(files []int) (total int64) {
 
 // inOrder feeds the files from start to end, reading ahead on a goroutine that
 // ends with ctx, unless it is stuck on a pipe.
-func (p *Plan) inOrder(ctx context.Context, files []int, passes int) feed {
+func (p *Plan) inOrder(ctx context.Context, files []int, passes int, hurried func() bool) feed {
 	parcels := make(chan *parcel, readAhead)
+	sent := false
 	send := func(next *parcel) bool {
 		select {
 		case parcels <- next:
+			sent = true
 			return next.Fault == ""
 		case <-ctx.Done():
 			return false
@@ -97,7 +101,7 @@ func (p *Plan) inOrder(ctx context.Context, files []int, passes int) feed {
 	}
 	go func() {
 		defer close(parcels)
-		for pass := 1; pass <= passes; pass++ {
+		for pass := 1; pass == 1 || sent && pass <= passes; pass++ {
 			for _, file := range files {
 				if !p.readInOrder(file, pass, send) {
 					return
@@ -106,11 +110,17 @@ func (p *Plan) inOrder(ctx context.Context, files []int, passes int) feed {
 		}
 	}()
 	return func() *parcel {
-		select {
-		case next := <-parcels:
-			return next
-		case <-ctx.Done():
-			return nil
+		for {
+			select {
+			case next := <-parcels:
+				return next
+			case <-ctx.Done():
+				return nil
+			case <-time.After(50 * time.Millisecond):
+				if hurried() {
+					return &parcel{Idle: true}
+				}
+			}
 		}
 	}
 }

@@ -24,6 +24,9 @@ type StreamOptions struct {
 	// Holdout is the share of the rows that is left out, or with Unseen, kept.
 	Holdout float64
 	Unseen  bool
+	// Poll, if set, tells whether this rank was interrupted or is out of time.
+	// Another goroutine calls it too, while the input stalls.
+	Poll func() (interrupted, expired bool)
 }
 
 const (
@@ -95,7 +98,10 @@ func (p *Plan) Stream(ctx context.Context, comm *collective.Comm, options Stream
 	case s.Shuffled:
 		s.feed = p.shuffled(mine, p.rank, p.ranks, options.Passes)
 	case private || p.rank == 0:
-		s.feed = p.inOrder(ctx, mine, options.Passes)
+		s.feed = p.inOrder(ctx, mine, options.Passes, func() bool {
+			interrupted, expired := s.poll()
+			return interrupted || expired
+		})
 		fallthrough
 	default:
 		if s.dealt = !private && p.ranks > 1; s.dealt {
@@ -110,21 +116,30 @@ func (p *Plan) Stream(ctx context.Context, comm *collective.Comm, options Stream
 			return float64(hash(hash(p.seed, uint64(at.File), 3), uint64(at.Block), uint64(row))) < options.Holdout*(1<<64) == options.Unseen
 		}
 	}
-	return s, s.order(ctx, comm, s.lines())
+	// The first labels decide the loss, so there must be enough of them.
+	return s, s.order(ctx, comm, max(s.lines(), 4*firstRows))
+}
+
+func (s *Stream) poll() (interrupted, expired bool) {
+	if s.options.Poll == nil {
+		return false, false
+	}
+	return s.options.Poll()
 }
 
 // lines is how many hold the rows of the next minibatch.
 func (s *Stream) lines() int {
+	share := 1 - s.options.Holdout
 	if s.options.Unseen {
-		return int(float64(s.size) / s.options.Holdout)
+		share = s.options.Holdout
 	}
-	return int(float64(s.size) / (1 - s.options.Holdout))
+	return int(min(float64(s.size)/share, 1<<40))
 }
 
 // A Batch is a minibatch whose labels are still the user's.
 type Batch struct {
 	method.Minibatch
-	// Interrupted and Expired tell what any rank passed to Next.
+	// Interrupted and Expired tell what any rank's Poll said.
 	Interrupted, Expired bool
 	runs                 []run
 	columns              []uint32 // of the indices in this rank's bulletin
@@ -146,7 +161,7 @@ type BadInput struct{ Err error }
 func (b BadInput) Error() string { return b.Err.Error() }
 
 // Next returns the next minibatch, in two rounds, or io.EOF after the last.
-func (s *Stream) Next(ctx context.Context, interrupted, expired bool) (*Batch, error) {
+func (s *Stream) Next(ctx context.Context) (*Batch, error) {
 	for {
 		fresh, err := s.collect(ctx)
 		if err != nil {
@@ -154,7 +169,8 @@ func (s *Stream) Next(ctx context.Context, interrupted, expired bool) (*Batch, e
 		}
 		runs := s.take(s.size)
 		mine, own := s.describe(fresh, runs), s.meet(runs)
-		mine.Indices, mine.Stop, mine.Expired = own.indices, interrupted, expired
+		mine.Indices = own.indices
+		mine.Stop, mine.Expired = s.poll()
 		all, err := Share(ctx, s.comm, mine)
 		if err != nil {
 			return nil, err
@@ -175,7 +191,7 @@ func (s *Stream) Next(ctx context.Context, interrupted, expired bool) (*Batch, e
 			b.runs = runs
 			b.X, err = own.matrix(b.columns, len(b.Slots))
 			return b, err
-		} else if !more {
+		} else if !more || s.rows == 0 && !slices.ContainsFunc(all, func(b bulletin) bool { return b.More && b.Pass <= 1 }) {
 			return nil, io.EOF
 		}
 	}

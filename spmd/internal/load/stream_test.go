@@ -28,7 +28,7 @@ func stream(t *testing.T, ranks int, path string, options StreamOptions, feature
 		s, err := plan.Stream(ctx, comm, options)
 		for err == nil {
 			var b *Batch
-			if b, err = s.Next(ctx, false, false); err != nil {
+			if b, err = s.Next(ctx); err != nil {
 				break
 			}
 			b.Encode(number)

@@ -66,8 +66,10 @@ func (s *supply) gather(lines int) [][]*parcel {
 	}
 	for !s.drained && slices.Max(s.owed) > 0 {
 		next, rank := s.feed(), slices.Index(s.owed, slices.Max(s.owed))
-		if s.drained = next == nil || next.Fault != ""; next != nil {
-			parcels[rank], s.owed[rank] = append(parcels[rank], next), s.owed[rank]-next.Lines
+		if s.drained = next == nil || next.Fault != ""; next != nil && next.Idle {
+			break
+		} else if next != nil {
+			parcels[rank], s.owed[rank] = append(parcels[rank], next), s.owed[rank]-max(next.Lines, 1)
 		}
 	}
 	return parcels
