@@ -10,7 +10,7 @@ import "context"
 // ranks and then copied, so all ranks get the same bits.
 //
 // What a rank sends in one step is what it received in the step before. So all
-// steps form one frame in each direction, and a byte is passed on as soon as it
+// steps form one frame in each direction, and a chunk is passed on as soon as it
 // has been added: sending, receiving and adding overlap throughout.
 
 // chunkBytes keeps a chunk in the L2 cache between its addition and its sending.
@@ -85,7 +85,8 @@ func (c *Comm) ring(ctx context.Context, data []byte, first, last int, bounds []
 		if source := out.piece - 1; plan.step(out.piece) != first && in.piece <= source {
 			ready = 0
 			if in.piece == source {
-				ready = in.done
+				// Passing on every few bytes made TCP a fifth slower at 1 MiB.
+				ready = in.done / chunkBytes * chunkBytes
 			}
 		}
 		how := replace
