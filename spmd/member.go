@@ -2,6 +2,7 @@ package spmd
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"runtime"
@@ -119,6 +120,9 @@ func (m *member) run(ctx context.Context, program func(context.Context, *collect
 	return outcome(program(ctx, comm), comm)
 }
 
+// errUnshared, like a lost link, may only mean that a peer has just died.
+var errUnshared = errors.New("the shm transport cannot connect all ranks")
+
 func (m *member) connect(ctx context.Context) (collective.Transport, error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, m.JoinTimeout,
 		fmt.Errorf("no connection within %v; the ranks' hosts must reach each other on any port", m.JoinTimeout))
@@ -134,7 +138,7 @@ func (m *member) connect(ctx context.Context) (collective.Transport, error) {
 	shared, err := shm.Attach(ctx, mesh, hosts)
 	if err == nil && m.Transport == "shm" && shared.Unshared() != nil {
 		shared.Close()
-		return nil, fmt.Errorf("the shm transport cannot connect all ranks: %w; use auto or tcp", shared.Unshared())
+		return nil, fmt.Errorf("%w: %w; use auto or tcp", errUnshared, shared.Unshared())
 	}
 	return shared, err
 }

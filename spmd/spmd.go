@@ -92,7 +92,7 @@ func (c Config) Run(ctx context.Context, program func(context.Context, *collecti
 	// their closing for the first failure.
 	var stop <-chan struct{}
 	if own != nil {
-		m.client.Fail(own, errors.As(own, new(*collective.LinkError)))
+		m.client.Fail(own, errors.As(own, new(*collective.LinkError)) || errors.Is(own, errUnshared))
 	} else {
 		m.client.Finish(m.comm.Status())
 		stop = ctx.Done()
