@@ -3,6 +3,7 @@ package harness
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"fmt"
 	"os"
@@ -11,6 +12,7 @@ import (
 	"regexp"
 	"runtime"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 )
@@ -66,6 +68,37 @@ func Run(limit time.Duration, command ...string) (stdout []byte, seconds float64
 		err = fmt.Errorf("%s: %w\n%s", strings.Join(command, " "), err, stderr.Bytes())
 	}
 	return stdout, time.Since(start).Seconds(), err
+}
+
+// Watch runs a command for at most limit, and returns its wall time and its peak
+// memory, which is 0 off Linux. It polls, since the figure that the system gives
+// for an ended child includes its parent's memory.
+func Watch(limit time.Duration, command ...string) (seconds, peakBytes float64, err error) {
+	ctx, cancel := context.WithTimeout(context.Background(), limit)
+	defer cancel()
+	cmd := exec.CommandContext(ctx, command[0], command[1:]...)
+	cmd.Stderr = os.Stderr
+	start, ended := time.Now(), make(chan error)
+	if err := cmd.Start(); err != nil {
+		return 0, 0, err
+	}
+	go func() { ended <- cmd.Wait() }()
+	highWater := regexp.MustCompile(`VmHWM:\s*(\d+)`)
+	for ticks := time.Tick(10 * time.Millisecond); ; {
+		select {
+		case err := <-ended:
+			if err != nil {
+				err = fmt.Errorf("%s: %w", strings.Join(command, " "), cmp.Or(ctx.Err(), err))
+			}
+			return time.Since(start).Seconds(), peakBytes, err
+		case <-ticks:
+			status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", cmd.Process.Pid)) // it may have ended
+			if match := highWater.FindSubmatch(status); match != nil {
+				kibibytes, _ := strconv.ParseFloat(string(match[1]), 64) // it is digits
+				peakBytes = 1024 * kibibytes
+			}
+		}
+	}
 }
 
 // Median returns the middle value, or the mean of the middle two.

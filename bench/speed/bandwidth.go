@@ -1,0 +1,69 @@
+package main
+
+import (
+	"context"
+	"math/rand/v2"
+	"runtime"
+	"slices"
+	"time"
+
+	"github.com/ringopt/ringopt/bench/internal/harness"
+	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/internal/pages"
+	"github.com/ringopt/ringopt/internal/parallel"
+	"github.com/ringopt/ringopt/solvers/loss"
+	"github.com/ringopt/ringopt/solvers/matrix"
+	"github.com/ringopt/ringopt/solvers/objective"
+	"github.com/ringopt/ringopt/spmd"
+)
+
+// A passRate is in bytes of the matrix per second.
+type passRate struct {
+	columns, threads int
+	pass, read       float64
+}
+
+// bandwidth times margins, losses and gradient over float64 rows that are far
+// larger than any cache, beside a sum of the same memory.
+func (b *bench) bandwidth() error {
+	values, random := pages.Make[float64](int(100e6**share)), rand.New(rand.NewPCG(1, 1))
+	for k := range values {
+		values[k] = random.Float64() - 0.5
+	}
+	return spmd.Run(context.Background(), func(ctx context.Context, comm *collective.Comm) error {
+		for _, columns := range []int{28, 1000} {
+			rows := len(values) / columns
+			x, err := matrix.Dense(rows, columns, values[:rows*columns])
+			if err != nil {
+				return err
+			}
+			for _, threads := range slices.Compact([]int{1, runtime.NumCPU()}) {
+				o, err := objective.New(ctx, comm, objective.Problem{X: x, Labels: slices.Repeat([]float64{1}, rows), Loss: loss.Logistic()}, threads)
+				if err != nil {
+					return err
+				}
+				point := o.NewPoint()
+				copy(point.W[:columns], values)
+				var pass, read []float64
+				for range 3 * *runs {
+					pass = append(pass, rate(len(values), func() { o.Evaluate(point) }))
+					read = append(read, rate(len(values), func() {
+						parallel.Do(threads, func(thread int) {
+							lo, hi := parallel.Share(len(values), thread, threads)
+							kernel.Sum(values[lo:hi])
+						})
+					}))
+				}
+				b.passes = append(b.passes, passRate{columns, threads, harness.Median(pass), harness.Median(read)})
+			}
+		}
+		return nil
+	})
+}
+
+func rate(numbers int, read func()) float64 {
+	start := time.Now()
+	read()
+	return 8 * float64(numbers) / time.Since(start).Seconds()
+}
