@@ -81,3 +81,15 @@ func prefetchRunAVX2(address uintptr, bytes int)
 
 //go:noescape
 func prefetchAtAVX2(address uintptr, size uintptr, indices []uint32)
+
+//go:noescape
+func pairsAVX2(text []byte, at int, indices []uint64, values []float64, last uint64, tables *byte) (end int, n int)
+
+//go:noescape
+func narrowAVX2(dst []uint32, x []uint64)
+
+//go:noescape
+func countAVX2(x []float64, a float64) int
+
+//go:noescape
+func decodeAVX2(dst []float64, codes []byte, table *[256]float64)

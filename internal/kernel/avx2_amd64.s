@@ -2674,3 +2674,466 @@ test1:
 	CMPQ BX, SI
 	JLE  loop1
 	RET
+
+// func pairsAVX2(text []byte, at int, indices []uint64, values []float64, last uint64, tables *byte) (end int, n int)
+// Requires: AVX, AVX2, BMI, BMI2, CMOV
+TEXT ·pairsAVX2(SB), NOSPLIT, $0-112
+	MOVQ        text_base+0(FP), AX
+	MOVQ        indices_base+32(FP), CX
+	MOVQ        values_base+56(FP), DX
+	XORQ        BX, BX
+	MOVQ        at+24(FP), SI
+	ADDQ        SI, AX
+	MOVQ        last+80(FP), SI
+	MOVQ        tables+88(FP), DI
+	VMOVUPD     c00000d00000a0000<>+0(SB), Y0
+	VMOVUPD     c0000000000000020<>+0(SB), Y1
+	VPUNPCKLQDQ Y0, Y1, Y0
+	VMOVUPD     c3a3a3a3a3a3a3a3a<>+0(SB), Y1
+	VMOVUPD     c2e2e2e2e2e2e2e2e<>+0(SB), Y2
+	VMOVUPD     c3030303030303030<>+0(SB), Y3
+	VMOVUPD     c0909090909090909<>+0(SB), Y4
+	VMOVUPD     c010a010a010a010a<>+0(SB), Y5
+	VMOVUPD     c0001006400010064<>+0(SB), Y6
+	VMOVUPD     c0001271000012710<>+0(SB), Y7
+	VMOVUPD     c0000000005f5e100<>+0(SB), Y8
+	VMOVUPD     c4330000000000000<>+0(SB), Y9
+
+window:
+	VMOVUPD        (AX), Y10
+	VMOVUPD        32(AX), Y11
+	VPSHUFB        Y10, Y0, Y12
+	VPCMPEQB       Y12, Y10, Y12
+	VPMOVMSKB      Y12, R8
+	VPSHUFB        Y11, Y0, Y12
+	VPCMPEQB       Y12, Y11, Y12
+	VPMOVMSKB      Y12, R9
+	SHLQ           $0x20, R9
+	ORQ            R9, R8
+	VPCMPEQB       Y1, Y10, Y12
+	VPMOVMSKB      Y12, R9
+	VPCMPEQB       Y1, Y11, Y12
+	VPMOVMSKB      Y12, R10
+	SHLQ           $0x20, R10
+	ORQ            R10, R9
+	VPCMPEQB       Y2, Y10, Y10
+	VPMOVMSKB      Y10, R10
+	VPCMPEQB       Y2, Y11, Y10
+	VPMOVMSKB      Y10, R11
+	SHLQ           $0x20, R11
+	ORQ            R11, R10
+	CMPB           (AX), $0x20
+	JNE            done
+	BLSRQ          R8, R8
+	TZCNTQ         R8, R11
+	TZCNTQ         R9, R12
+	CMPQ           R12, $0x10
+	JA             done
+	MOVQ           R12, R14
+	SHLQ           $0x09, R14
+	VBROADCASTI128 -512(DI)(R14*1), Y11
+	VBROADCASTI128 1(AX), Y10
+	XORL           R15, R15
+	CMPB           1(AX)(R12*1), $0x2d
+	SETEQ          R15
+	LEAQ           1(R12)(R15*1), R12
+	MOVQ           R11, R14
+	SUBQ           R12, R14
+	CMPQ           R14, $0x0f
+	JA             done
+	VINSERTI128    $0x01, (AX)(R12*1), Y10, Y10
+	TZCNTQ         R10, R12
+	CMPQ           R12, R11
+	CMOVQHI        R11, R12
+	MOVQ           R11, R13
+	SUBQ           R12, R13
+	CMPQ           R13, R14
+	JA             done
+	SHLQ           $0x09, R14
+	ADDQ           DI, R14
+	ADDQ           R13, R13
+	VINSERTI128    $0x01, (R14)(R13*8), Y11, Y11
+	VPSUBB         Y3, Y10, Y10
+	VPSHUFB        Y11, Y10, Y10
+	VPSUBUSB       Y4, Y10, Y11
+	VPTEST         Y11, Y11
+	JNZ            done
+	VPMADDUBSW     Y5, Y10, Y10
+	VPMADDWD       Y6, Y10, Y10
+	VPACKUSDW      Y10, Y10, Y10
+	VPMADDWD       Y7, Y10, Y10
+	VPMULUDQ       Y8, Y10, Y11
+	VPSRLQ         $0x20, Y10, Y10
+	VPADDQ         Y10, Y11, Y10
+	VMOVQ          X10, R12
+	CMPQ           R12, SI
+	JB             done
+	MOVQ           R12, (CX)(BX*8)
+	LEAQ           1(R12), SI
+	VEXTRACTI128   $0x01, Y10, X10
+	VORPD          X9, X10, X10
+	VSUBSD         X9, X10, X10
+	ADDQ           R15, R13
+	VDIVSD         8192(DI)(R13*8), X10, X10
+	VMOVSD         X10, (DX)(BX*8)
+	INCQ           BX
+	ADDQ           R11, AX
+	SHRXQ          R11, R8, R8
+	SHRXQ          R11, R9, R9
+	SHRXQ          R11, R10, R10
+	CMPB           (AX), $0x20
+	JNE            done
+	BLSRQ          R8, R8
+	JZ             window
+	TZCNTQ         R8, R11
+	TZCNTQ         R9, R12
+	CMPQ           R12, $0x10
+	JA             done
+	MOVQ           R12, R14
+	SHLQ           $0x09, R14
+	VBROADCASTI128 -512(DI)(R14*1), Y11
+	VBROADCASTI128 1(AX), Y10
+	XORL           R15, R15
+	CMPB           1(AX)(R12*1), $0x2d
+	SETEQ          R15
+	LEAQ           1(R12)(R15*1), R12
+	MOVQ           R11, R14
+	SUBQ           R12, R14
+	CMPQ           R14, $0x0f
+	JA             done
+	VINSERTI128    $0x01, (AX)(R12*1), Y10, Y10
+	TZCNTQ         R10, R12
+	CMPQ           R12, R11
+	CMOVQHI        R11, R12
+	MOVQ           R11, R13
+	SUBQ           R12, R13
+	CMPQ           R13, R14
+	JA             done
+	SHLQ           $0x09, R14
+	ADDQ           DI, R14
+	ADDQ           R13, R13
+	VINSERTI128    $0x01, (R14)(R13*8), Y11, Y11
+	VPSUBB         Y3, Y10, Y10
+	VPSHUFB        Y11, Y10, Y10
+	VPSUBUSB       Y4, Y10, Y11
+	VPTEST         Y11, Y11
+	JNZ            done
+	VPMADDUBSW     Y5, Y10, Y10
+	VPMADDWD       Y6, Y10, Y10
+	VPACKUSDW      Y10, Y10, Y10
+	VPMADDWD       Y7, Y10, Y10
+	VPMULUDQ       Y8, Y10, Y11
+	VPSRLQ         $0x20, Y10, Y10
+	VPADDQ         Y10, Y11, Y10
+	VMOVQ          X10, R12
+	CMPQ           R12, SI
+	JB             done
+	MOVQ           R12, (CX)(BX*8)
+	LEAQ           1(R12), SI
+	VEXTRACTI128   $0x01, Y10, X10
+	VORPD          X9, X10, X10
+	VSUBSD         X9, X10, X10
+	ADDQ           R15, R13
+	VDIVSD         8192(DI)(R13*8), X10, X10
+	VMOVSD         X10, (DX)(BX*8)
+	INCQ           BX
+	ADDQ           R11, AX
+	SHRXQ          R11, R8, R8
+	SHRXQ          R11, R9, R9
+	SHRXQ          R11, R10, R10
+	CMPB           (AX), $0x20
+	JNE            done
+	BLSRQ          R8, R8
+	JZ             window
+	TZCNTQ         R8, R11
+	TZCNTQ         R9, R12
+	CMPQ           R12, $0x10
+	JA             done
+	MOVQ           R12, R14
+	SHLQ           $0x09, R14
+	VBROADCASTI128 -512(DI)(R14*1), Y11
+	VBROADCASTI128 1(AX), Y10
+	XORL           R15, R15
+	CMPB           1(AX)(R12*1), $0x2d
+	SETEQ          R15
+	LEAQ           1(R12)(R15*1), R12
+	MOVQ           R11, R14
+	SUBQ           R12, R14
+	CMPQ           R14, $0x0f
+	JA             done
+	VINSERTI128    $0x01, (AX)(R12*1), Y10, Y10
+	TZCNTQ         R10, R12
+	CMPQ           R12, R11
+	CMOVQHI        R11, R12
+	MOVQ           R11, R13
+	SUBQ           R12, R13
+	CMPQ           R13, R14
+	JA             done
+	SHLQ           $0x09, R14
+	ADDQ           DI, R14
+	ADDQ           R13, R13
+	VINSERTI128    $0x01, (R14)(R13*8), Y11, Y11
+	VPSUBB         Y3, Y10, Y10
+	VPSHUFB        Y11, Y10, Y10
+	VPSUBUSB       Y4, Y10, Y11
+	VPTEST         Y11, Y11
+	JNZ            done
+	VPMADDUBSW     Y5, Y10, Y10
+	VPMADDWD       Y6, Y10, Y10
+	VPACKUSDW      Y10, Y10, Y10
+	VPMADDWD       Y7, Y10, Y10
+	VPMULUDQ       Y8, Y10, Y11
+	VPSRLQ         $0x20, Y10, Y10
+	VPADDQ         Y10, Y11, Y10
+	VMOVQ          X10, R12
+	CMPQ           R12, SI
+	JB             done
+	MOVQ           R12, (CX)(BX*8)
+	LEAQ           1(R12), SI
+	VEXTRACTI128   $0x01, Y10, X10
+	VORPD          X9, X10, X10
+	VSUBSD         X9, X10, X10
+	ADDQ           R15, R13
+	VDIVSD         8192(DI)(R13*8), X10, X10
+	VMOVSD         X10, (DX)(BX*8)
+	INCQ           BX
+	ADDQ           R11, AX
+	SHRXQ          R11, R8, R8
+	SHRXQ          R11, R9, R9
+	SHRXQ          R11, R10, R10
+	CMPB           (AX), $0x20
+	JNE            done
+	BLSRQ          R8, R8
+	JZ             window
+	TZCNTQ         R8, R11
+	TZCNTQ         R9, R12
+	CMPQ           R12, $0x10
+	JA             done
+	MOVQ           R12, R14
+	SHLQ           $0x09, R14
+	VBROADCASTI128 -512(DI)(R14*1), Y11
+	VBROADCASTI128 1(AX), Y10
+	XORL           R15, R15
+	CMPB           1(AX)(R12*1), $0x2d
+	SETEQ          R15
+	LEAQ           1(R12)(R15*1), R12
+	MOVQ           R11, R14
+	SUBQ           R12, R14
+	CMPQ           R14, $0x0f
+	JA             done
+	VINSERTI128    $0x01, (AX)(R12*1), Y10, Y10
+	TZCNTQ         R10, R12
+	CMPQ           R12, R11
+	CMOVQHI        R11, R12
+	MOVQ           R11, R13
+	SUBQ           R12, R13
+	CMPQ           R13, R14
+	JA             done
+	SHLQ           $0x09, R14
+	ADDQ           DI, R14
+	ADDQ           R13, R13
+	VINSERTI128    $0x01, (R14)(R13*8), Y11, Y11
+	VPSUBB         Y3, Y10, Y10
+	VPSHUFB        Y11, Y10, Y10
+	VPSUBUSB       Y4, Y10, Y11
+	VPTEST         Y11, Y11
+	JNZ            done
+	VPMADDUBSW     Y5, Y10, Y10
+	VPMADDWD       Y6, Y10, Y10
+	VPACKUSDW      Y10, Y10, Y10
+	VPMADDWD       Y7, Y10, Y10
+	VPMULUDQ       Y8, Y10, Y11
+	VPSRLQ         $0x20, Y10, Y10
+	VPADDQ         Y10, Y11, Y10
+	VMOVQ          X10, R12
+	CMPQ           R12, SI
+	JB             done
+	MOVQ           R12, (CX)(BX*8)
+	LEAQ           1(R12), SI
+	VEXTRACTI128   $0x01, Y10, X10
+	VORPD          X9, X10, X10
+	VSUBSD         X9, X10, X10
+	ADDQ           R15, R13
+	VDIVSD         8192(DI)(R13*8), X10, X10
+	VMOVSD         X10, (DX)(BX*8)
+	INCQ           BX
+	ADDQ           R11, AX
+	SHRXQ          R11, R8, R8
+	SHRXQ          R11, R9, R9
+	SHRXQ          R11, R10, R10
+	JMP            window
+
+done:
+	MOVQ text_base+0(FP), CX
+	SUBQ CX, AX
+	MOVQ AX, end+96(FP)
+	MOVQ BX, n+104(FP)
+	VZEROUPPER
+	RET
+
+DATA c00000d00000a0000<>+0(SB)/8, $0x00000d00000a0000
+DATA c00000d00000a0000<>+8(SB)/8, $0x00000d00000a0000
+DATA c00000d00000a0000<>+16(SB)/8, $0x00000d00000a0000
+DATA c00000d00000a0000<>+24(SB)/8, $0x00000d00000a0000
+GLOBL c00000d00000a0000<>(SB), RODATA|NOPTR, $32
+
+DATA c0000000000000020<>+0(SB)/8, $0x0000000000000020
+DATA c0000000000000020<>+8(SB)/8, $0x0000000000000020
+DATA c0000000000000020<>+16(SB)/8, $0x0000000000000020
+DATA c0000000000000020<>+24(SB)/8, $0x0000000000000020
+GLOBL c0000000000000020<>(SB), RODATA|NOPTR, $32
+
+DATA c3a3a3a3a3a3a3a3a<>+0(SB)/8, $0x3a3a3a3a3a3a3a3a
+DATA c3a3a3a3a3a3a3a3a<>+8(SB)/8, $0x3a3a3a3a3a3a3a3a
+DATA c3a3a3a3a3a3a3a3a<>+16(SB)/8, $0x3a3a3a3a3a3a3a3a
+DATA c3a3a3a3a3a3a3a3a<>+24(SB)/8, $0x3a3a3a3a3a3a3a3a
+GLOBL c3a3a3a3a3a3a3a3a<>(SB), RODATA|NOPTR, $32
+
+DATA c2e2e2e2e2e2e2e2e<>+0(SB)/8, $0x2e2e2e2e2e2e2e2e
+DATA c2e2e2e2e2e2e2e2e<>+8(SB)/8, $0x2e2e2e2e2e2e2e2e
+DATA c2e2e2e2e2e2e2e2e<>+16(SB)/8, $0x2e2e2e2e2e2e2e2e
+DATA c2e2e2e2e2e2e2e2e<>+24(SB)/8, $0x2e2e2e2e2e2e2e2e
+GLOBL c2e2e2e2e2e2e2e2e<>(SB), RODATA|NOPTR, $32
+
+DATA c3030303030303030<>+0(SB)/8, $0x3030303030303030
+DATA c3030303030303030<>+8(SB)/8, $0x3030303030303030
+DATA c3030303030303030<>+16(SB)/8, $0x3030303030303030
+DATA c3030303030303030<>+24(SB)/8, $0x3030303030303030
+GLOBL c3030303030303030<>(SB), RODATA|NOPTR, $32
+
+DATA c0909090909090909<>+0(SB)/8, $0x0909090909090909
+DATA c0909090909090909<>+8(SB)/8, $0x0909090909090909
+DATA c0909090909090909<>+16(SB)/8, $0x0909090909090909
+DATA c0909090909090909<>+24(SB)/8, $0x0909090909090909
+GLOBL c0909090909090909<>(SB), RODATA|NOPTR, $32
+
+DATA c010a010a010a010a<>+0(SB)/8, $0x010a010a010a010a
+DATA c010a010a010a010a<>+8(SB)/8, $0x010a010a010a010a
+DATA c010a010a010a010a<>+16(SB)/8, $0x010a010a010a010a
+DATA c010a010a010a010a<>+24(SB)/8, $0x010a010a010a010a
+GLOBL c010a010a010a010a<>(SB), RODATA|NOPTR, $32
+
+DATA c0001006400010064<>+0(SB)/8, $0x0001006400010064
+DATA c0001006400010064<>+8(SB)/8, $0x0001006400010064
+DATA c0001006400010064<>+16(SB)/8, $0x0001006400010064
+DATA c0001006400010064<>+24(SB)/8, $0x0001006400010064
+GLOBL c0001006400010064<>(SB), RODATA|NOPTR, $32
+
+DATA c0001271000012710<>+0(SB)/8, $0x0001271000012710
+DATA c0001271000012710<>+8(SB)/8, $0x0001271000012710
+DATA c0001271000012710<>+16(SB)/8, $0x0001271000012710
+DATA c0001271000012710<>+24(SB)/8, $0x0001271000012710
+GLOBL c0001271000012710<>(SB), RODATA|NOPTR, $32
+
+DATA c0000000005f5e100<>+0(SB)/8, $0x0000000005f5e100
+DATA c0000000005f5e100<>+8(SB)/8, $0x0000000005f5e100
+DATA c0000000005f5e100<>+16(SB)/8, $0x0000000005f5e100
+DATA c0000000005f5e100<>+24(SB)/8, $0x0000000005f5e100
+GLOBL c0000000005f5e100<>(SB), RODATA|NOPTR, $32
+
+DATA c4330000000000000<>+0(SB)/8, $0x4330000000000000
+DATA c4330000000000000<>+8(SB)/8, $0x4330000000000000
+DATA c4330000000000000<>+16(SB)/8, $0x4330000000000000
+DATA c4330000000000000<>+24(SB)/8, $0x4330000000000000
+GLOBL c4330000000000000<>(SB), RODATA|NOPTR, $32
+
+// func narrowAVX2(dst []uint32, x []uint64)
+// Requires: AVX, AVX2
+TEXT ·narrowAVX2(SB), NOSPLIT, $0-48
+	MOVQ dst_base+0(FP), AX
+	MOVQ x_base+24(FP), CX
+	XORQ DX, DX
+	MOVQ dst_len+8(FP), BX
+	LEAQ -8(BX), BX
+	JMP  test1
+
+loop1:
+	VMOVUPD (CX)(DX*8), Y0
+	VSHUFPS $0x88, 32(CX)(DX*8), Y0, Y0
+	VPERMQ  $0xd8, Y0, Y0
+	VMOVUPD Y0, (AX)(DX*4)
+	ADDQ    $0x00000008, DX
+
+test1:
+	CMPQ DX, BX
+	JLE  loop1
+	VZEROUPPER
+	RET
+
+// func countAVX2(x []float64, a float64) int
+// Requires: AVX, AVX2, SSE2
+TEXT ·countAVX2(SB), NOSPLIT, $0-40
+	MOVQ         x_base+0(FP), AX
+	MOVSD        a+24(FP), X0
+	VBROADCASTSD X0, Y0
+	XORQ         CX, CX
+	VXORPD       Y1, Y1, Y1
+	MOVQ         x_len+8(FP), DX
+	LEAQ         -4(DX), DX
+	JMP          test1
+
+loop1:
+	VCMPPD $0x00, (AX)(CX*8), Y0, Y2
+	VPSUBQ Y2, Y1, Y1
+	ADDQ   $0x00000004, CX
+
+test1:
+	CMPQ         CX, DX
+	JLE          loop1
+	VEXTRACTI128 $0x01, Y1, X0
+	VPADDQ       X1, X0, X0
+	VMOVQ        X0, AX
+	VPEXTRQ      $0x01, X0, CX
+	ADDQ         CX, AX
+	MOVQ         AX, ret+32(FP)
+	VZEROUPPER
+	RET
+
+// func decodeAVX2(dst []float64, codes []byte, table *[256]float64)
+// Requires: AVX
+TEXT ·decodeAVX2(SB), NOSPLIT, $0-56
+	MOVQ dst_base+0(FP), AX
+	MOVQ codes_base+24(FP), CX
+	MOVQ table+48(FP), DX
+	XORQ BX, BX
+	MOVQ dst_len+8(FP), SI
+	LEAQ -8(SI), SI
+	JMP  test1
+
+loop1:
+	MOVQ    (CX)(BX*1), DI
+	MOVBLZX DI, R8
+	SHRQ    $0x08, DI
+	VMOVSD  (DX)(R8*8), X0
+	MOVBLZX DI, R8
+	SHRQ    $0x08, DI
+	VMOVHPD (DX)(R8*8), X0, X0
+	VMOVUPD X0, (AX)(BX*8)
+	MOVBLZX DI, R8
+	SHRQ    $0x08, DI
+	VMOVSD  (DX)(R8*8), X0
+	MOVBLZX DI, R8
+	SHRQ    $0x08, DI
+	VMOVHPD (DX)(R8*8), X0, X0
+	VMOVUPD X0, 16(AX)(BX*8)
+	MOVBLZX DI, R8
+	SHRQ    $0x08, DI
+	VMOVSD  (DX)(R8*8), X0
+	MOVBLZX DI, R8
+	SHRQ    $0x08, DI
+	VMOVHPD (DX)(R8*8), X0, X0
+	VMOVUPD X0, 32(AX)(BX*8)
+	MOVBLZX DI, R8
+	SHRQ    $0x08, DI
+	VMOVSD  (DX)(R8*8), X0
+	MOVBLZX DI, R8
+	SHRQ    $0x08, DI
+	VMOVHPD (DX)(R8*8), X0, X0
+	VMOVUPD X0, 48(AX)(BX*8)
+	ADDQ    $0x00000008, BX
+
+test1:
+	CMPQ BX, SI
+	JLE  loop1
+	VZEROUPPER
+	RET

@@ -3,7 +3,7 @@ package kernel
 import "golang.org/x/sys/cpu"
 
 func fastest() set {
-	if !cpu.X86.HasAVX2 || !cpu.X86.HasFMA {
+	if !cpu.X86.HasAVX2 || !cpu.X86.HasFMA || !cpu.X86.HasBMI1 || !cpu.X86.HasBMI2 {
 		return portable
 	}
 	return set{
@@ -21,6 +21,18 @@ func fastest() set {
 		gramTile:         gramTileAVX2,
 		prox:             proxWithTail, pairDot: pairDotAVX2, pairAxpy: pairAxpyAVX2,
 		prefetchRun: prefetchRunAVX2, prefetchAt: prefetchAtAVX2,
+		pairs: newDigitTables().pairs,
+		narrow: func(dst []uint32, x []uint64) {
+			n := len(dst) &^ 7
+			narrowAVX2(dst[:n], x)
+			narrowGo(dst[n:], x[n:])
+		},
+		count: func(x []float64, a float64) int { return countAVX2(x[:len(x)&^3], a) + countGo(x[len(x)&^3:], a) },
+		decode: func(dst []float64, codes []byte, table *[256]float64) {
+			n := len(dst) &^ 7
+			decodeAVX2(dst[:n], codes, table)
+			decodeGo(dst[n:], codes[n:], table)
+		},
 	}
 }
 

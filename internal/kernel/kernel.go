@@ -1,6 +1,6 @@
 // Package kernel holds the inner loops: vector arithmetic, products with dense
-// and sparse rows, losses, and the tile of a Gram matrix. Each exists in Go and
-// in generated AVX2+FMA assembly, and one set is chosen when the program starts.
+// and sparse rows, losses, and the tile of a Gram matrix, and reading numbers. Each
+// exists in Go and in generated AVX2+FMA assembly, and one set is chosen when the program starts.
 // The sets agree to rounding, not bit for bit. No kernel allocates, and no
 // result depends on where its operands lie in memory.
 //
@@ -50,6 +50,11 @@ type set struct {
 	pairAxpy    func(pairs [][2]float64, indices []uint32, values []float64, first, second float64)
 	prefetchRun func(address uintptr, bytes int)
 	prefetchAt  func(address, size uintptr, indices []uint32)
+
+	pairs  func(text []byte, at int, indices []uint64, values []float64, least uint64) (end, n int)
+	narrow func(dst []uint32, x []uint64)
+	count  func(x []float64, a float64) int
+	decode func(dst []float64, codes []byte, table *[256]float64)
 }
 
 var portable = set{
@@ -64,6 +69,7 @@ var portable = set{
 	gramTile: gramTileGo,
 	prox:     proxGo, pairDot: pairDotGo, pairAxpy: pairAxpyGo,
 	prefetchRun: func(uintptr, int) {}, prefetchAt: func(_, _ uintptr, _ []uint32) {},
+	pairs: pairsGo, narrow: narrowGo, count: countGo, decode: decodeGo,
 }
 
 var active = choose(os.Getenv(choiceVariable))

@@ -39,6 +39,10 @@ func main() {
 	pairAxpy()
 	prefetchRun()
 	prefetchAt()
+	pairs()
+	narrow()
+	count()
+	decode()
 	asm.Generate()
 }
 

@@ -6,14 +6,17 @@ package libsvm
 import (
 	"bytes"
 	"cmp"
+	"encoding/binary"
 	"fmt"
 	"math"
+	"math/bits"
 	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
 	"unsafe"
 
+	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/io/internal/rows"
 )
 
@@ -28,6 +31,8 @@ type Parser struct {
 	last    uint64 // the index of the row's latest entry, plus 1
 	sorted  bool
 	pairs   []pair
+	// known holds the block's short numeric labels by a hash of their spelling.
+	known [32]knownLabel
 }
 
 type pair struct {
@@ -35,15 +40,17 @@ type pair struct {
 	value float64
 }
 
-// padding follows the text, so that a token always ends and loads of eight
-// bytes stay inside the buffer.
-const padding = "\n\n\n\n\n\n\n\n\n\n\n\n\n\n\n\n"
+type knownLabel struct {
+	spelling uint64 // with the space after it
+	number   float64
+}
 
 // Parse reads whole lines, and may write just beyond the end of text. The
 // block is valid until the next call. An error is a *rows.SyntaxError.
 func (p *Parser) Parse(text []byte) (*rows.Block, error) {
 	b, end := &p.block, len(text)
-	p.text, p.entries = append(text, padding...), 0
+	p.text, p.entries = append(text, kernel.Padding...), 0
+	p.known = [len(p.known)]knownLabel{}
 	room := end/4 + 1 // an entry takes at least "1:1 "
 	*b = rows.Block{
 		Numbers: b.Numbers[:0], Words: b.Words[:0], Starts: append(b.Starts[:0], 0), Lines: b.Lines[:0],
@@ -65,22 +72,55 @@ func (p *Parser) Parse(text []byte) (*rows.Block, error) {
 
 // line reads the line that starts at a position, and returns where it ends.
 func (p *Parser) line(at int) (int, error) {
-	token, at := p.token(at)
+	word := binary.LittleEndian.Uint64(p.text[at:])
+	blanks := (word - 0x2121212121212121) &^ word & 0x8080808080808080
+	spelling, length := word&(blanks^(blanks-1)), bits.TrailingZeros64(blanks)/8
+	known := &p.known[spelling*0x9e3779b97f4a7c15>>59]
+	if known.spelling == spelling && spelling != 0 {
+		end, err := p.row(at + length)
+		p.finishRow(known.number, "")
+		return end, err
+	}
+
+	token, end := p.token(at)
 	if token == "" {
-		return at, nil
+		return end, nil
 	}
 	label := rows.Label{Number: math.NaN()}
 	if strings.Contains(token, ":") {
-		at -= len(token)
-	} else if err := p.label(&label, token, at); err != nil {
+		end -= len(token)
+	} else if err := p.label(&label, token, end); err != nil {
 		return 0, err
 	}
+	if label.IsNumber() && end == at+length && length < 8 {
+		*known = knownLabel{spelling, label.Number}
+	}
+	end, err := p.row(end)
+	p.finishRow(label.Number, p.admit(label))
+	return end, err
+}
+
+// row reads the entries that follow a label, and returns where the line ends.
+func (p *Parser) row(at int) (int, error) {
+	b, first := &p.block, p.entries
 	for p.last, p.sorted = 0, true; ; {
-		if token, at = p.token(p.quickEntries(at)); token == "" {
-			return at, p.finishRow(label)
+		var n int
+		if at, n = kernel.Pairs(p.text, at, b.Indices[p.entries:], b.Values[p.entries:], p.last); n > 0 {
+			p.entries += n
+			p.last = b.Indices[p.entries-1] + 1
 		}
-		if err := p.entry(token); err != nil {
-			return 0, err
+		var token string
+		if p.text[at] != '\n' {
+			token, at = p.token(at)
+		}
+		if token != "" {
+			if err := p.entry(token); err != nil {
+				return 0, err
+			}
+		} else if p.sorted {
+			return at, nil
+		} else {
+			return at, p.sortRow(b.Indices[first:p.entries], b.Values[first:p.entries])
 		}
 	}
 }
@@ -130,7 +170,7 @@ const form = "a LIBSVM line is a label and then index:value pairs"
 
 func (p *Parser) label(label *rows.Label, token string, end int) error {
 	label.Text = token
-	if number, stop := quickNumber(p.text, end-len(token)); stop == end {
+	if number, stop := kernel.Decimal(p.text, end-len(token)); stop == end {
 		label.Number = number
 	} else if number, ok := rows.ParseNumber(token); ok && !math.IsInf(number, 0) {
 		label.Number = number
@@ -194,35 +234,30 @@ func (p *Parser) entry(token string) error {
 	return nil
 }
 
-func (p *Parser) finishRow(label rows.Label) error {
+func (p *Parser) finishRow(number float64, word string) {
 	b := &p.block
-	b.Starts = append(b.Starts, p.entries)
-	if !p.sorted {
-		if err := p.sortRow(b.Row(b.Len())); err != nil {
-			return err
-		}
+	if word != "" || len(b.Words) > 0 {
+		b.Words = append(append(b.Words, make([]string, b.Len()-len(b.Words))...), word)
 	}
+	b.Starts, b.Numbers, b.Lines = append(b.Starts, p.entries), append(b.Numbers, number), append(b.Lines, int32(b.LineCount))
+}
+
+// admit notes a label. If that is a word, it returns it in memory that outlasts
+// the text.
+func (p *Parser) admit(label rows.Label) string {
+	b := &p.block
 	if b.Labels.Admits(label) {
 		b.Labels = append(b.Labels, rows.Sighting{Label: rows.Label{Text: strings.Clone(label.Text), Number: label.Number}, Line: int64(b.LineCount)})
 	}
-	if isWord := !label.IsNumber() && !label.IsAbsent(); isWord || len(b.Words) > 0 {
-		b.Words = append(b.Words, make([]string, b.Len()+1-len(b.Words))...)
-		if isWord {
-			b.Words[b.Len()] = p.keep(label)
-		}
+	if label.IsNumber() {
+		return ""
 	}
-	b.Numbers, b.Lines = append(b.Numbers, label.Number), append(b.Lines, int32(b.LineCount))
-	return nil
-}
-
-// keep returns a word in memory that outlasts the text.
-func (p *Parser) keep(word rows.Label) string {
-	for _, seen := range p.block.Labels {
-		if seen.Is(word) {
+	for _, seen := range b.Labels {
+		if seen.Is(label) {
 			return seen.Text
 		}
 	}
-	return strings.Clone(word.Text)
+	return strings.Clone(label.Text)
 }
 
 func (p *Parser) sortRow(indices []uint64, values []float64) error {

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/io/internal/rows"
 )
 
@@ -155,7 +156,7 @@ func BenchmarkParse(b *testing.B) {
 			text = fmt.Appendf(text, " %d:%.6g", j+1, random.NormFloat64())
 		}
 	}
-	text = slices.Grow(text, len(padding))
+	text = slices.Grow(text, len(kernel.Padding))
 	b.SetBytes(int64(len(text)))
 	for p := new(Parser); b.Loop(); {
 		if _, err := p.Parse(text); err != nil {

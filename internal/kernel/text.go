@@ -1,4 +1,4 @@
-package libsvm
+package kernel
 
 import (
 	"encoding/binary"
@@ -7,9 +7,12 @@ import (
 	"unsafe"
 )
 
-// The quick path reads ordinary tokens eight bytes at a time, without bounds
-// checks: it never passes a line break, and the text ends in a run of them.
-// It leaves whatever is unusual, and so every error, to the careful path.
+// Padding must follow the text that a kernel reads. The kernels take ordinary
+// tokens many bytes at a time, and never pass a line break. They leave whatever
+// is unusual, and so every error, to the caller.
+const Padding = lineBreaks + lineBreaks + lineBreaks + lineBreaks
+
+const lineBreaks = "\n\n\n\n\n\n\n\n\n\n\n\n\n\n\n\n"
 
 func load(text unsafe.Pointer, at int) uint64 {
 	return binary.LittleEndian.Uint64((*[8]byte)(unsafe.Add(text, at))[:])
@@ -40,10 +43,10 @@ var (
 	powers = [32]float64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22}
 )
 
-// quickNumber reads a decimal number, and returns it with its end, or an end of
+// Decimal reads a decimal number, and returns it with its end, or an end of
 // -1 to decline. It takes those whose digits and power of ten are both exact in
 // a float64, so that one multiplication or division rounds correctly.
-func quickNumber(buffer []byte, at int) (float64, int) {
+func Decimal(buffer []byte, at int) (float64, int) {
 	text := unsafe.Pointer(unsafe.SliceData(buffer))
 	var sign uint64
 	if byteAt(text, at) == '-' {
@@ -88,33 +91,33 @@ func quickNumber(buffer []byte, at int) (float64, int) {
 	return math.Float64frombits(math.Float64bits(value/powers[decimals&31]) | sign<<63), at
 }
 
-// quickEntries reads pairs from a position for as long as each follows one
-// space, and returns where it stopped.
-func (p *Parser) quickEntries(at int) int {
-	buffer, text := p.text, unsafe.Pointer(unsafe.SliceData(p.text))
-	indices, values, n, last := p.block.Indices, p.block.Values, p.entries, p.last
-	for byteAt(text, at) == ' ' {
+// Pairs reads index:value pairs from a position, for as long as each follows one
+// space and no index is below least or repeats or falls. It returns where it
+// stopped, and how many it read. There must be room for all in the text.
+func Pairs(text []byte, at int, indices []uint64, values []float64, least uint64) (end, n int) {
+	need(len(values) == len(indices) && 4*len(indices) >= len(text)-len(Padding)-at && at+len(Padding) <= len(text))
+	return active.pairs(text, at, indices, values, least)
+}
+
+// pairsGo also stops when indices is full.
+func pairsGo(buffer []byte, at int, indices []uint64, values []float64, least uint64) (_, n int) {
+	for text := unsafe.Pointer(unsafe.SliceData(buffer)); byteAt(text, at) == ' ' && n < len(indices); n++ {
 		x := load(text, at+1) ^ zeros
 		digits := digitCount(x)
-		if digits == 0 || byteAt(text, at+1+digits) != ':' {
+		index := digitValue(x, digits)
+		if digits == 0 || byteAt(text, at+1+digits) != ':' || index < least {
 			break
 		}
 		value, end := 1.0, at+3+digits
 		if uint16(load(text, end-1)) != '1'|' '<<8 {
-			if value, end = quickNumber(buffer, end-1); end < 0 {
+			if value, end = Decimal(buffer, end-1); end < 0 {
 				break
 			}
 		}
 		if c := byteAt(text, end); c != ' ' && c != '\n' && c != '\r' {
 			break
 		}
-		index := digitValue(x, digits)
-		if index < last {
-			p.sorted = false
-		}
-		indices[n], values[n] = index, value
-		at, n, last = end, n+1, index+1
+		indices[n], values[n], at, least = index, value, end, index+1
 	}
-	p.entries, p.last = n, last
-	return at
+	return at, n
 }
