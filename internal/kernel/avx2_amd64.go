@@ -89,6 +89,9 @@ func pairsAVX2(text []byte, at int, indices []uint64, values []float64, last uin
 func narrowAVX2(dst []uint32, x []uint64)
 
 //go:noescape
+func largestAVX2(x []uint32) uint32
+
+//go:noescape
 func countAVX2(x []float64, a float64) int
 
 //go:noescape

@@ -3060,6 +3060,35 @@ test1:
 	VZEROUPPER
 	RET
 
+// func largestAVX2(x []uint32) uint32
+// Requires: AVX, AVX2
+TEXT ·largestAVX2(SB), NOSPLIT, $0-28
+	MOVQ   x_base+0(FP), AX
+	XORQ   CX, CX
+	VXORPD Y0, Y0, Y0
+	MOVQ   x_len+8(FP), DX
+	LEAQ   -8(DX), DX
+	JMP    test1
+
+loop1:
+	VPMAXUD (AX)(CX*4), Y0, Y0
+	ADDQ    $0x00000008, CX
+
+test1:
+	CMPQ         CX, DX
+	JLE          loop1
+	VEXTRACTI128 $0x01, Y0, X1
+	VPMAXUD      X1, X0, X0
+	VPSHUFD      $0x4e, X0, X1
+	VPMAXUD      X1, X0, X0
+	VPSHUFD      $0xb1, X0, X1
+	VPMAXUD      X1, X0, X0
+	VPSHUFD      $0x00, X0, X1
+	VMOVD        X0, AX
+	MOVL         AX, ret+24(FP)
+	VZEROUPPER
+	RET
+
 // func countAVX2(x []float64, a float64) int
 // Requires: AVX, AVX2, SSE2
 TEXT ·countAVX2(SB), NOSPLIT, $0-40

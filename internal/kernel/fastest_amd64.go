@@ -27,7 +27,8 @@ func fastest() set {
 			narrowAVX2(dst[:n], x)
 			narrowGo(dst[n:], x[n:])
 		},
-		count: func(x []float64, a float64) int { return countAVX2(x[:len(x)&^3], a) + countGo(x[len(x)&^3:], a) },
+		largest: func(x []uint32) uint32 { return max(largestAVX2(x[:len(x)&^7]), largestGo(x[len(x)&^7:])) },
+		count:   func(x []float64, a float64) int { return countAVX2(x[:len(x)&^3], a) + countGo(x[len(x)&^3:], a) },
 		decode: func(dst []float64, codes []byte, table *[256]float64) {
 			n := len(dst) &^ 7
 			decodeAVX2(dst[:n], codes, table)

@@ -51,10 +51,11 @@ type set struct {
 	prefetchRun func(address uintptr, bytes int)
 	prefetchAt  func(address, size uintptr, indices []uint32)
 
-	pairs  func(text []byte, at int, indices []uint64, values []float64, least uint64) (end, n int)
-	narrow func(dst []uint32, x []uint64)
-	count  func(x []float64, a float64) int
-	decode func(dst []float64, codes []byte, table *[256]float64)
+	pairs   func(text []byte, at int, indices []uint64, values []float64, least uint64) (end, n int)
+	narrow  func(dst []uint32, x []uint64)
+	largest func(x []uint32) uint32
+	count   func(x []float64, a float64) int
+	decode  func(dst []float64, codes []byte, table *[256]float64)
 }
 
 var portable = set{
@@ -69,7 +70,7 @@ var portable = set{
 	gramTile: gramTileGo,
 	prox:     proxGo, pairDot: pairDotGo, pairAxpy: pairAxpyGo,
 	prefetchRun: func(uintptr, int) {}, prefetchAt: func(_, _ uintptr, _ []uint32) {},
-	pairs: pairsGo, narrow: narrowGo, count: countGo, decode: decodeGo,
+	pairs: pairsGo, narrow: narrowGo, largest: largestGo, count: countGo, decode: decodeGo,
 }
 
 var active = choose(os.Getenv(choiceVariable))

@@ -6,6 +6,9 @@ func Narrow(dst []uint32, x []uint64) {
 	active.narrow(dst, x)
 }
 
+// Largest returns the largest of x, or 0.
+func Largest(x []uint32) uint32 { return active.largest(x) }
+
 // Count returns how many of x equal a.
 func Count(x []float64, a float64) int { return active.count(x, a) }
 
@@ -19,6 +22,13 @@ func narrowGo(dst []uint32, x []uint64) {
 	for i, v := range x[:len(dst)] {
 		dst[i] = uint32(v)
 	}
+}
+
+func largestGo(x []uint32) (most uint32) {
+	for _, v := range x {
+		most = max(most, v)
+	}
+	return most
 }
 
 func countGo(x []float64, a float64) (n int) {

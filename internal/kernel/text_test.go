@@ -68,6 +68,9 @@ func TestStorage(t *testing.T) {
 					ones++
 				}
 			}
+			if most := slices.Max(append(short, 0)); Largest(short) != most {
+				t.Fatalf("the largest of %v is not %d", short, Largest(short))
+			}
 			decoded, narrowed := whole(rng, n), make([]uint32, n)
 			Decode(decoded, codes, table)
 			same(t, "Decode", decoded, want)

@@ -2,7 +2,10 @@
 // fraction of the faults to fill and of the TLB misses to read.
 package pages
 
-import "unsafe"
+import (
+	"os"
+	"unsafe"
+)
 
 const hugeBytes = 2 << 20
 
@@ -19,4 +22,16 @@ func Make[T any](n int) []T {
 	memory = memory[-uintptr(unsafe.Pointer(&memory[0]))%hugeBytes:]
 	advise(memory[:size])
 	return unsafe.Slice((*T)(unsafe.Pointer(&memory[0])), n)
+}
+
+// Release gives the memory of x, up to its capacity, back to the system now. What
+// x held is lost. The pages that the next allocation gets are then often these,
+// which on a virtual machine cost a fraction of what fresh ones do.
+func Release[T any](x []T) {
+	var element T
+	memory := unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(x))), cap(x)*int(unsafe.Sizeof(element)))
+	if page := os.Getpagesize(); len(memory) >= 8*page {
+		memory = memory[-uintptr(unsafe.Pointer(&memory[0]))%uintptr(page):]
+		discard(memory[:len(memory)/page*page])
+	}
 }

@@ -15,7 +15,8 @@ type Matrix struct {
 	rows, columns int
 	starts        []int64 // nil if dense
 	indices       []uint32
-	values        []float64 // nil if sparse and all ones
+	values        []float64 // nil if sparse and all ones, or coded
+	coded         *coded
 }
 
 // Dense returns a matrix over values, which holds one row after another.
@@ -41,12 +42,10 @@ func Sparse(columns int, starts []int64, indices []uint32, values []float64) (*M
 			return nil, fmt.Errorf("row %d of a sparse matrix ends before it starts", i)
 		}
 	}
-	for _, j := range indices {
-		if int(j) >= columns {
-			return nil, fmt.Errorf("a sparse matrix of %d columns has an entry in column %d", columns, j)
-		}
+	if j := kernel.Largest(indices); len(indices) > 0 && int(j) >= columns {
+		return nil, fmt.Errorf("a sparse matrix of %d columns has an entry in column %d", columns, j)
 	}
-	return &Matrix{len(starts) - 1, columns, starts, indices, values}, nil
+	return &Matrix{rows: len(starts) - 1, columns: columns, starts: starts, indices: indices, values: values}, nil
 }
 
 // Rows returns the number of rows.
@@ -59,12 +58,21 @@ func (m *Matrix) Columns() int { return m.columns }
 func (m *Matrix) IsDense() bool { return m.starts == nil }
 
 // Stored returns the number of entries that a pass over all rows reads.
-func (m *Matrix) Stored() int64 { return int64(max(len(m.indices), len(m.values))) }
+func (m *Matrix) Stored() int64 {
+	if m.IsDense() {
+		return int64(m.rows) * int64(m.columns)
+	}
+	return int64(len(m.indices))
+}
 
 // Row returns row i's storage. A dense row has no indices, and a sparse row of
-// ones has no values.
+// ones has no values. A coded row's values are a new copy.
 func (m *Matrix) Row(i int) (indices []uint32, values []float64) {
-	if m.IsDense() {
+	if c := m.coded; c != nil {
+		values = make([]float64, m.columns)
+		kernel.Decode(values, c.codes[i*m.columns:][:m.columns], &c.table)
+		return nil, values
+	} else if m.IsDense() {
 		return nil, m.values[i*m.columns:][:m.columns]
 	}
 	lo, hi := m.starts[i], m.starts[i+1]
@@ -96,7 +104,7 @@ func (m *Matrix) AccumulateSquares(sum []float64, first int, a []float64) {
 
 func (m *Matrix) margins(e kernel.Entries, out []float64, first int, w []float64) {
 	if m.IsDense() {
-		kernel.DenseMargins(e, out, m.values[first*m.columns:][:len(out)*m.columns], w[:m.columns])
+		m.denseRows(first, len(out), func(lo, hi int, x []float64) { kernel.DenseMargins(e, out[lo:hi], x, w[:m.columns]) })
 		return
 	}
 	kernel.SparseMargins(m.entries(e), out, m.starts[first:][:len(out)+1], m.indices, m.values, w[:m.columns])
@@ -104,7 +112,7 @@ func (m *Matrix) margins(e kernel.Entries, out []float64, first int, w []float64
 
 func (m *Matrix) accumulate(e kernel.Entries, sum []float64, first int, a []float64) {
 	if m.IsDense() {
-		kernel.DenseAccumulate(e, sum[:m.columns], m.values[first*m.columns:][:len(a)*m.columns], a)
+		m.denseRows(first, len(a), func(lo, hi int, x []float64) { kernel.DenseAccumulate(e, sum[:m.columns], x, a[lo:hi]) })
 		return
 	}
 	kernel.SparseAccumulate(m.entries(e), sum[:m.columns], m.starts[first:][:len(a)+1], m.indices, m.values, a)

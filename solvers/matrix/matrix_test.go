@@ -1,6 +1,7 @@
 package matrix
 
 import (
+	"math/rand/v2"
 	"slices"
 	"testing"
 )
@@ -34,6 +35,39 @@ func TestBadSparseRowsAreRefused(t *testing.T) {
 	} {
 		if _, err := Sparse(2, c.starts, c.indices, c.values); err == nil {
 			t.Errorf("%s was accepted", name)
+		}
+	}
+}
+
+func TestCodedRowsGiveTheSameBits(t *testing.T) {
+	const rows, columns = 301, 777
+	random := rand.New(rand.NewPCG(1, 2))
+	numbers := func(n int) (x []float64) {
+		for range n {
+			x = append(x, random.NormFloat64())
+		}
+		return x
+	}
+	table, codes, values := [256]float64(numbers(256)), make([]byte, rows*columns), make([]float64, rows*columns)
+	for k := range codes {
+		codes[k] = byte(random.Uint32())
+		values[k] = table[codes[k]]
+	}
+	coded, _ := Coded(rows, columns, codes, table)
+	dense, _ := Dense(rows, columns, values)
+	for range 50 {
+		first := random.IntN(rows)
+		w, a := numbers(columns), numbers(random.IntN(rows-first+1))
+		products := func(m *Matrix) []float64 {
+			margins, sum := make([]float64, len(a)), make([]float64, columns)
+			m.Margins(margins, first, w)
+			m.Accumulate(sum, first, a)
+			m.AccumulateSquares(sum, first, a)
+			_, row := m.Row(first)
+			return slices.Concat(margins, sum, row)
+		}
+		if want := products(dense); !slices.Equal(products(coded), want) || !slices.Equal(products(coded.Expanded()), want) {
+			t.Fatalf("%d rows from %d on differ", len(a), first)
 		}
 	}
 }

@@ -41,6 +41,7 @@ func main() {
 	prefetchAt()
 	pairs()
 	narrow()
+	largest()
 	count()
 	decode()
 	asm.Generate()

@@ -103,7 +103,7 @@ func (f *Frame) Refresh(at *objective.Point, iteration int) bool {
 	}
 	if f.hessian.Active() && (f.whitened || o.Intercept) {
 		f.copyRows(at)
-	} else if !f.hessian.Active() && f.kind != precondition.None {
+	} else if f.X = f.X.Expanded(); !f.hessian.Active() && f.kind != precondition.None {
 		f.scaleColumns()
 	}
 	f.deal(at)

@@ -63,7 +63,7 @@ type gram struct {
 	sum     *symmetric
 	credit  float64
 	rows    int
-	v       []float64
+	v, row  []float64
 	touched []int32
 	panel   []float64
 	waiting int // rows in the panel
@@ -83,18 +83,22 @@ func (l *layout) newGram(old *gram) *gram {
 	return g
 }
 
+var one = []float64{1}
+
 func (g *gram) add(x *matrix.Matrix, i int, weight float64) {
 	g.rows++
 	k, root := len(g.block), math.Sqrt(weight)
-	indices, values := x.Row(i)
 	g.v[k] = root
 	if x.IsDense() {
+		g.row = append(g.row[:0], make([]float64, x.Columns())...)
+		x.Accumulate(g.row, i, one)
 		for slot, j := range g.block {
-			g.v[slot] = root * (values[j] - g.shifts[slot])
+			g.v[slot] = root * (g.row[j] - g.shifts[slot])
 		}
 		g.pack()
 		return
 	}
+	indices, values := x.Row(i)
 	g.touched = append(append(g.touched[:0], int32(k)), g.shifted...)
 	for _, slot := range g.shifted {
 		g.v[slot] = -root * g.shifts[slot]

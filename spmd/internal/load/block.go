@@ -1,9 +1,7 @@
 package load
 
 import (
-	"math"
-	"slices"
-
+	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/io/dataset"
 )
@@ -17,11 +15,35 @@ type block struct {
 
 	numbers   []float64
 	words     []string
-	ends      []uint32  // of each row's entries
-	low, high []uint32  // the halves of each index; high is nil if all are 0
-	values    []float64 // nil if all are 1
-	largest   uint64    // no index is above it
-	nonzeros  int
+	ends      []uint32 // of each row's entries
+	low, high []uint32 // the halves of each index; high is nil if all are 0
+	// alike tells that low repeats one run of indices, once for each row. Other
+	// blocks then share its memory, so it must not be changed.
+	alike    bool
+	largest  uint64 // no index is above it
+	nonzeros int
+	// The values are in one of these forms, or in neither if all are 1.
+	values []float64
+	codes  []byte
+	book   *codebook
+
+	slabs [][]byte // those of its group that it began
+}
+
+func (b *block) valued() bool { return b.values != nil || b.codes != nil }
+
+// copyValues writes the values of the entries from at on.
+func (b *block) copyValues(to []float64, at int) {
+	switch {
+	case b.values != nil:
+		copy(to, b.values[at:])
+	case b.codes != nil:
+		kernel.Decode(to, b.codes[at:][:len(to)], &b.book.values)
+	default:
+		for k := range to {
+			to[k] = 1
+		}
+	}
 }
 
 func (b *block) rows() int { return len(b.numbers) }
@@ -49,74 +71,21 @@ func (b *block) label(i int) dataset.Label {
 
 // appendRow adds row i to a block in the parser's form.
 func (b *block) appendRow(to *dataset.Block, i int) {
-	for at, end := b.span(i); at < end; at++ {
-		value := 1.0
-		if b.values != nil {
-			value = b.values[at]
-		}
-		to.Indices, to.Values = append(to.Indices, b.index(at)), append(to.Values, value)
+	lo, hi := b.span(i)
+	for at := lo; at < hi; at++ {
+		to.Indices, to.Values = append(to.Indices, b.index(at)), append(to.Values, 0)
 	}
+	b.copyValues(to.Values[len(to.Values)-(hi-lo):], lo)
 	to.Starts, to.Numbers = append(to.Starts, len(to.Indices)), append(to.Numbers, b.numbers[i])
 	if len(b.words) > 0 || len(to.Words) > 0 {
 		to.Words = append(append(to.Words, make([]string, to.Len()-1-len(to.Words))...), b.label(i).Text)
 	}
 }
 
-// An arena hands out pieces of large slabs, which double in size.
-type arena struct {
-	floats slabs[float64]
-	uints  slabs[uint32]
-	// exact is for blocks that are freed one by one.
-	exact bool
-}
-
-type slabs[T float64 | uint32] struct {
-	free []T
-	size int
-}
-
-func (s *slabs[T]) take(n int, exact bool) []T {
-	if exact {
-		return make([]T, n)
+// release empties the block. All of its group must go with it.
+func (b *block) release() {
+	for _, slab := range b.slabs {
+		pages.Release(slab)
 	}
-	if n > len(s.free) {
-		s.size = min(max(2*s.size, 1<<14), 1<<23)
-		s.free = pages.Make[T](max(n, s.size))
-	}
-	piece := s.free[:n:n]
-	s.free = s.free[n:]
-	return piece
-}
-
-// keep copies rows out of the parser's memory.
-func (a *arena) keep(at address, rows *dataset.Block) *block {
-	b := &block{
-		address: at, lines: rows.LineCount, labels: rows.Labels, words: slices.Clone(rows.Words),
-		numbers: a.floats.take(rows.Len(), a.exact), ends: a.uints.take(rows.Len(), a.exact), low: a.uints.take(len(rows.Indices), a.exact),
-	}
-	copy(b.numbers, rows.Numbers)
-	for i, end := range rows.Starts[1:] {
-		if b.ends[i] = uint32(end); end > 0 {
-			b.largest = max(b.largest, rows.Indices[end-1])
-		}
-	}
-	var notOne, nonzeros uint64
-	low, values := b.low, rows.Values[:len(b.low)]
-	for k, index := range rows.Indices[:len(low)] {
-		bits := math.Float64bits(values[k])
-		low[k] = uint32(index)
-		notOne |= bits ^ math.Float64bits(1)
-		nonzeros += -(bits &^ (1 << 63)) >> 63
-	}
-	if b.nonzeros = int(nonzeros); notOne != 0 {
-		b.values = a.floats.take(len(values), a.exact)
-		copy(b.values, values)
-	}
-	if b.largest > math.MaxUint32 {
-		b.high = a.uints.take(len(low), a.exact)
-		for k, index := range rows.Indices {
-			b.high[k] = uint32(index >> 32)
-		}
-	}
-	return b
+	*b = block{}
 }

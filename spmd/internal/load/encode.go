@@ -1,10 +1,13 @@
 package load
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
+	"math/bits"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/pages"
@@ -44,95 +47,77 @@ func (t *Table) Encode(ctx context.Context, comm *collective.Comm, target func(d
 	dense := float64(c.entries) >= denseFrom*float64(t.Rows)*float64(len(features.indices))
 	features.assign(!dense)
 
-	places, n := t.shuffle()
-	s := &Shard{Labels: pages.Make[float64](n), Indices: features.indices, Columns: features.columns, Nonzeros: c.nonzeros}
-	t.each(func(_, k int, b *block) {
-		for i, place := range places[k] {
-			s.Labels[place] = target(b.label(i))
-		}
-	})
-	if dense {
-		s.X, err = t.dense(features, places, n)
-	} else {
-		s.X, err = t.sparse(features, places, n, c.valued)
+	var n int
+	var entries int64
+	for _, b := range t.blocks {
+		n, entries = n+b.rows(), entries+int64(len(b.low))
 	}
-	t.blocks = nil
+	s := &Shard{Labels: pages.Make[float64](n), Indices: features.indices, Columns: features.columns, Nonzeros: c.nonzeros}
+	to := newLayout(t, features, n, entries, dense, c.valued)
+	t.shuffle(entries >= groupedFrom, to, func(b *block, places []int) {
+		t.placeLabels(s.Labels, b, places, target)
+	})
+	pages.Release(features.counts)
+	pages.Release(features.near)
+	s.X, err = to.matrix()
 	return s, err
 }
 
-// shuffle returns a random place among this rank's n rows for each row of each block.
-func (t *Table) shuffle() (places [][]int64, n int) {
-	for _, b := range t.blocks {
-		n += b.rows()
+// placeLabels picks between two classes without a branch, which would be
+// mispredicted for half the rows.
+func (t *Table) placeLabels(labels []float64, b *block, places []int, target func(dataset.Label) float64) {
+	if len(t.Labels) != 2 || !t.Labels[0].IsNumber() || !t.Labels[1].IsNumber() {
+		for i, place := range places {
+			labels[place] = target(b.label(i))
+		}
+		return
 	}
-	order := pages.Make[int64](n)
-	random := rand.New(rand.NewPCG(hash(t.plan.seed, uint64(t.plan.rank), 1), 0))
-	for i := range order {
-		j := random.IntN(i + 1)
-		order[i] = order[j]
-		order[j] = int64(i)
+	targets, second := [2]float64{target(t.Labels[0].Label), target(t.Labels[1].Label)}, t.Labels[1].Number
+	for i, place := range places {
+		class := 0
+		if b.numbers[i] == second {
+			class = 1
+		}
+		labels[place] = targets[class]
 	}
-	for _, b := range t.blocks {
-		places, order = append(places, order[:b.rows()]), order[b.rows():]
-	}
-	return places, n
 }
 
-func (t *Table) dense(features *dictionary, places [][]int64, n int) (*matrix.Matrix, error) {
-	d := len(features.indices)
-	values := pages.Make[float64](n * d)
-	t.each(func(_, k int, b *block) {
-		var columns []uint32
-		for i, place := range places[k] {
-			row := values[int(place)*d:][:d]
-			lo, hi := b.span(i)
-			if hi-lo == d && b.values != nil {
-				copy(row, b.values[lo:hi])
-				continue
-			}
-			columns = append(columns[:0], make([]uint32, hi-lo)...)
-			if features.translate(columns, b, lo); b.values == nil {
-				for _, j := range columns {
-					row[j] = 1
-				}
-				continue
-			}
-			for at, value := range b.values[lo:hi] {
-				row[columns[at]] = value
-			}
-		}
-	})
-	return matrix.Dense(n, d, values)
-}
+// groupedFrom entries are enough for each group to have many blocks.
+const groupedFrom = 1 << 21
 
-func (t *Table) sparse(features *dictionary, places [][]int64, n int, valued bool) (*matrix.Matrix, error) {
-	starts := pages.Make[int64](n + 1)
-	t.each(func(_, k int, b *block) {
-		for i, place := range places[k] {
-			lo, hi := b.span(i)
-			starts[place+1] = int64(hi - lo)
+// shuffle moves the rows to random places in a layout, and calls visit on each
+// block with those. If grouped, it takes the groups one after another.
+func (t *Table) shuffle(grouped bool, to layout, visit func(b *block, places []int)) {
+	parts := make([]Table, groups)
+	for _, b := range t.blocks {
+		part := &parts[0]
+		if grouped {
+			part = &parts[b.group()]
 		}
-	})
-	for i := range n {
-		starts[i+1] += starts[i]
+		part.threads, part.blocks, part.Rows = t.threads, append(part.blocks, b), part.Rows+int64(b.rows())
 	}
-	columns := pages.Make[uint32](int(starts[n]))
-	var values []float64
-	if valued {
-		values = pages.Make[float64](len(columns))
-	}
-	t.each(func(_, k int, b *block) {
-		for i, place := range places[k] {
-			lo, hi := b.span(i)
-			at := int(starts[place])
-			if features.translate(columns[at:][:hi-lo], b, lo); b.values != nil {
-				copy(values[at:], b.values[lo:hi])
-			} else if valued {
-				for j := range hi - lo {
-					values[at+j] = 1
-				}
-			}
+	t.blocks = nil
+	random := rand.NewPCG(hash(t.plan.seed, uint64(t.plan.rank), 1), 0)
+	room, first := pages.Make[int](int(slices.MaxFunc(parts, func(a, b Table) int { return cmp.Compare(a.Rows, b.Rows) }).Rows)), 0
+	defer pages.Release(room)
+	for _, part := range parts {
+		order, places := room[:part.Rows], make([][]int, len(part.blocks))
+		for i := range order {
+			j, _ := bits.Mul64(random.Uint64(), uint64(i+1))
+			order[i] = order[j]
+			order[j] = first + i
 		}
-	})
-	return matrix.Sparse(len(features.indices), starts, columns, values)
+		for k, b := range part.blocks {
+			places[k], order = order[:b.rows()], order[b.rows():]
+		}
+		to.reserve(part.blocks, places, first, int(part.Rows))
+		part.each(func(thread, k int, b *block) {
+			visit(b, places[k])
+			to.put(thread, b, places[k])
+		})
+		for _, b := range part.blocks {
+			b.release()
+		}
+		first += int(part.Rows)
+	}
 }

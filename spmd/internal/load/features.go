@@ -31,7 +31,9 @@ type census struct {
 func (t *Table) census(ctx context.Context, comm *collective.Comm) (c census, err error) {
 	sums, largest := make([]int64, 3), []int64{0}
 	for _, b := range t.blocks {
-		sums[0], sums[1], sums[2] = sums[0]+int64(len(b.low)), sums[1]+int64(b.nonzeros), sums[2]+int64(len(b.values))
+		if sums[0], sums[1] = sums[0]+int64(len(b.low)), sums[1]+int64(b.nonzeros); b.valued() {
+			sums[2]++
+		}
 		largest[0] = max(largest[0], int64(min(b.largest, math.MaxInt64)))
 	}
 	if err = collective.Allreduce(ctx, comm, sums, collective.Sum); err == nil {
@@ -55,9 +57,12 @@ func (t *Table) countNear(ctx context.Context, comm *collective.Comm, length int
 		if partial[thread] == nil {
 			partial[thread] = pages.Make[uint32](length)
 		}
-		counts := partial[thread]
-		for _, index := range b.low {
-			counts[index]++
+		counts, indices, times := partial[thread], b.low, uint32(1)
+		if b.alike {
+			indices, times = indices[:len(indices)/b.rows()], uint32(b.rows())
+		}
+		for _, index := range indices {
+			counts[index] += times
 		}
 	})
 	totals := pages.Make[int64](length)
@@ -65,11 +70,12 @@ func (t *Table) countNear(ctx context.Context, comm *collective.Comm, length int
 		for index, n := range counts {
 			totals[index] += int64(n)
 		}
+		pages.Release(counts)
 	}
 	if err := collective.Allreduce(ctx, comm, totals, collective.Sum); err != nil {
 		return nil, err
 	}
-	d := &dictionary{near: pages.Make[uint32](length), counts: totals[:0]}
+	d := &dictionary{near: pages.Make[uint32](length), indices: pages.Make[uint64](length)[:0], counts: totals[:0]}
 	for index, n := range totals {
 		if n > 0 {
 			d.indices, d.counts = append(d.indices, uint64(index)), append(d.counts, n)
@@ -126,7 +132,7 @@ func (d *dictionary) assign(frequentFirst bool) {
 	for c := 1; c < len(next); c++ {
 		next[c] += next[c-1]
 	}
-	d.columns = make([]uint32, len(d.indices))
+	d.columns = pages.Make[uint32](len(d.indices))
 	for k, index := range d.indices {
 		d.columns[k] = next[class(k)]
 		if next[class(k)]++; d.far == nil {
@@ -145,7 +151,8 @@ func (d *dictionary) translate(columns []uint32, b *block, at int) {
 		}
 		return
 	}
+	near := d.near
 	for k, index := range b.low[at:][:len(columns)] {
-		columns[k] = d.near[index]
+		columns[k] = near[index]
 	}
 }

@@ -121,7 +121,7 @@ func reset(b *dataset.Block) {
 // Split moves exactly n of all ranks' rows to a new table. Which rows go
 // depends on the seed and their places in the input, and on nothing else.
 func (t *Table) Split(n int64) *Table {
-	held := *t
+	held, whole := *t, slices.Clone(t.blocks)
 	held.Rows, held.blocks = n, make([]*block, len(t.blocks))
 	type workspace struct {
 		sides  [2]dataset.Block
@@ -141,6 +141,9 @@ func (t *Table) Split(n int64) *Table {
 		}
 		t.blocks[k], held.blocks[k] = w.memory[0].keep(b.address, &w.sides[0]), w.memory[1].keep(b.address, &w.sides[1])
 	})
+	for _, b := range whole {
+		b.release()
+	}
 	t.Rows -= n
 	return &held
 }

@@ -1,0 +1,74 @@
+package matrix
+
+import (
+	"fmt"
+	"sync"
+
+	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/internal/pages"
+)
+
+// Coded returns a dense matrix of at most 256 distinct values, at a byte an
+// entry: each is table[code]. Its products have the same bits as those of
+// [Dense]. The caller must not change codes later.
+func Coded(rows, columns int, codes []byte, table [256]float64) (*Matrix, error) {
+	if rows < 0 || columns < 0 || len(codes) != rows*columns {
+		return nil, fmt.Errorf("%d codes do not make %d rows of %d columns", len(codes), rows, columns)
+	}
+	return &Matrix{rows: rows, columns: columns, coded: &coded{codes: codes, table: table}}, nil
+}
+
+// Expanded returns m, or a plain dense copy of it if it is coded.
+func (m *Matrix) Expanded() *Matrix {
+	if m.coded == nil {
+		return m
+	}
+	values := pages.Make[float64](len(m.coded.codes))
+	kernel.Decode(values, m.coded.codes, &m.coded.table)
+	return &Matrix{rows: m.rows, columns: m.columns, values: values}
+}
+
+type coded struct {
+	codes []byte
+	table [256]float64
+	// A thread tends to get back the window that it used last, so the products
+	// of a block of rows decode it once between them.
+	windows sync.Pool
+}
+
+// A window holds the decoded entries from first on.
+type window struct {
+	first  int
+	values []float64
+}
+
+// windowEntries stay in the L2 cache.
+const windowEntries = 32 << 10
+
+// denseRows calls visit on the values of count rows from first on, in runs that
+// start lo rows in.
+func (m *Matrix) denseRows(first, count int, visit func(lo, hi int, values []float64)) {
+	c := m.coded
+	if c == nil {
+		visit(0, count, m.values[first*m.columns:][:count*m.columns])
+		return
+	}
+	w, _ := c.windows.Get().(*window)
+	if w == nil {
+		w = &window{}
+	}
+	// The kernels take rows in fours, which a run must not cut.
+	run := max(windowEntries/max(m.columns, 1)&^3, 8)
+	for lo := 0; lo < count; lo += run {
+		hi := min(lo+run, count)
+		if at, n := (first+lo)*m.columns, (hi-lo)*m.columns; w.first != at || len(w.values) != n {
+			if cap(w.values) < n {
+				w.values = make([]float64, run*m.columns)
+			}
+			w.first, w.values = at, w.values[:n]
+			kernel.Decode(w.values, c.codes[at:][:n], &c.table)
+		}
+		visit(lo, hi, w.values)
+	}
+	c.windows.Put(w)
+}
