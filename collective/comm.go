@@ -49,7 +49,8 @@ type Comm struct {
 	out     sender
 	in      receiver
 	idle    idleness
-	moved   int64 // bytes that have crossed links, in either direction
+	moved   int64     // bytes that have crossed links, in either direction
+	traffic []Traffic // by peer
 
 	ledger  Ledger
 	purpose Purpose
@@ -68,7 +69,7 @@ func New(t Transport, options Options) *Comm {
 	return &Comm{
 		transport: t, rank: t.Rank(), size: size, options: options,
 		bounds: make([]int, size+1), lengths: make([]int64, size), counts: make([]int, size),
-		children: make([]int, 0, 32),
+		children: make([]int, 0, 32), traffic: make([]Traffic, size),
 	}
 }
 

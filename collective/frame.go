@@ -55,6 +55,7 @@ func (c *Comm) push(body []byte) (int, error) {
 	n, err := out.link.Write(out.unsent, body)
 	c.moved += int64(n)
 	c.cost.BytesSent += int64(n)
+	c.traffic[out.peer].Sent += int64(n)
 	head := min(n, len(out.unsent))
 	out.unsent = out.unsent[head:]
 	return n - head, c.linkError(out.peer, err)
@@ -119,6 +120,7 @@ func (c *Comm) pull(dst []byte, how arrival) (int, error) {
 func (c *Comm) received(n int) {
 	c.moved += int64(n)
 	c.cost.BytesReceived += int64(n)
+	c.traffic[c.in.peer].Received += int64(n)
 }
 
 func (c *Comm) linkError(peer int, err error) error {

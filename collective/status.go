@@ -1,6 +1,9 @@
 package collective
 
-import "fmt"
+import (
+	"cmp"
+	"fmt"
+)
 
 // history remembers a rank's collective calls. Headers expose most mismatches,
 // but not those in which no rank reads another's frame: two ranks that each
@@ -29,12 +32,25 @@ type Status struct {
 	Unanswered int64    // messages sent, less those received
 	Recent     []string // the last few, latest first
 	Waiting    string   // what the rank waits for; empty if it has finished
+
+	Links map[int]Traffic // by peer, for the links that the rank has used
+}
+
+// Traffic is one rank's view of its link to another.
+type Traffic struct {
+	Sent, Received int64 // bytes
+	Awaited        bool  `json:",omitempty"` // the rank waits to receive more
 }
 
 // Status returns the status of a rank that will make no more calls.
 func (c *Comm) Status() *Status {
 	h := &c.history
-	s := &Status{Rank: c.rank, Calls: h.calls, Digest: h.digest, Unanswered: h.unanswered}
+	s := &Status{Rank: c.rank, Calls: h.calls, Digest: h.digest, Unanswered: h.unanswered, Links: map[int]Traffic{}}
+	for peer, link := range c.traffic {
+		if link != (Traffic{}) {
+			s.Links[peer] = link
+		}
+	}
 	for n := h.calls; n > 0 && len(s.Recent) < len(h.recent); n-- {
 		s.Recent = append(s.Recent, h.recent[n%uint64(len(h.recent))].String())
 	}
@@ -58,6 +74,21 @@ func (s *Status) Conflict(other *Status) error {
 		return fmt.Errorf("%w: ranks %d and %d differ somewhere in their first %d calls", ErrMismatch, s.Rank, other.Rank, s.Calls)
 	case ahead > 0 && s.Waiting == "" && len(other.Recent) > 0:
 		return mismatch(s.Rank, fmt.Sprintf("its end after %d calls", s.Calls), other.Rank, other.Recent[0])
+	}
+	return cmp.Or(s.strands(other), other.strands(s))
+}
+
+// strands returns an error if s has finished, and other waits for it in vain.
+// Bytes that are still on their way are no such case.
+func (s *Status) strands(other *Status) error {
+	if s.Waiting != "" || other.Waiting == "" {
+		return nil
+	}
+	switch mine, theirs := s.Links[other.Rank], other.Links[s.Rank]; {
+	case theirs.Awaited && theirs.Received == mine.Sent:
+		return fmt.Errorf("%w: rank %d waits for %s, but rank %d has finished without sending it; give each Recv its Send", ErrMismatch, other.Rank, other.Waiting, s.Rank)
+	case theirs.Sent > mine.Received:
+		return fmt.Errorf("%w: rank %d has finished without receiving what rank %d sent it; give each Send its Recv", ErrMismatch, s.Rank, other.Rank)
 	}
 	return nil
 }

@@ -24,6 +24,8 @@ type Transport interface {
 // returns nothing and a nil error.
 type Link interface {
 	// Write sends as much of head and then body as fits, and keeps neither.
+	// The caller offers what is left again, so a link may start to send bytes
+	// in one call and count them in a later one.
 	Write(head, body []byte) (int, error)
 	// Read moves bytes that have arrived into p.
 	Read(p []byte) (int, error)

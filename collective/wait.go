@@ -76,6 +76,11 @@ func (c *Comm) sleep(ctx context.Context, from, to int) error {
 		c.idle.stalled = true
 		status := c.Status()
 		status.Waiting = fmt.Sprintf("rank %d in %v", peer, c.call)
+		if from != NoPeer {
+			link := status.Links[from]
+			link.Awaited = true
+			status.Links[from] = link
+		}
 		c.options.OnStall(status)
 	}
 	return c.linkError(peer, c.transport.Wait(from, to, sleepFor))

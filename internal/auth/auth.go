@@ -10,6 +10,7 @@
 package auth
 
 import (
+	"cmp"
 	"container/list"
 	"context"
 	"crypto/hmac"
@@ -21,6 +22,7 @@ import (
 	"io"
 	"net"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 )
@@ -172,6 +174,45 @@ func (d Door) Dial(ctx context.Context, address string, rank int) (*net.TCPConn,
 		case <-time.After(pause):
 		}
 	}
+}
+
+// headStart is how long an address is tried alone before the next one joins it.
+const headStart = 100 * time.Millisecond
+
+// Try makes one attempt at each address, the earlier ones first, and returns
+// the first connection on which the door answers. Only the door can, so it does
+// no harm if an address means another machine from here.
+func (d Door) Try(ctx context.Context, addresses []string, rank int) (*net.TCPConn, error) {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	var (
+		group  sync.WaitGroup
+		winner atomic.Pointer[net.TCPConn]
+		errs   = make([]error, len(addresses))
+	)
+	for i, address := range addresses {
+		over := make(chan struct{})
+		group.Go(func() {
+			defer close(over)
+			conn, err := d.dialOnce(ctx, address, rank)
+			switch {
+			case err != nil:
+				errs[i] = fmt.Errorf("%s: %w", address, err)
+			case winner.CompareAndSwap(nil, conn):
+				cancel()
+			default:
+				conn.Close()
+			}
+		})
+		select {
+		case <-over:
+		case <-time.After(headStart):
+		}
+	}
+	if group.Wait(); winner.Load() == nil {
+		return nil, cmp.Or(errors.Join(errs...), errors.New("there is no address to try"))
+	}
+	return winner.Load(), nil
 }
 
 func (d Door) dialOnce(ctx context.Context, address string, rank int) (*net.TCPConn, error) {

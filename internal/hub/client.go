@@ -27,7 +27,15 @@ type Client struct {
 
 // Dial connects to the hub, waiting for it to appear until ctx ends.
 func Dial(ctx context.Context, address, secret string, rank int) (*Client, error) {
-	conn, err := door(secret).Dial(ctx, address, rank)
+	return newClient(door(secret).Dial(ctx, address, rank))
+}
+
+// Try makes one attempt to connect to a hub that is at one of the addresses.
+func Try(ctx context.Context, addresses []string, secret string, rank int) (*Client, error) {
+	return newClient(door(secret).Try(ctx, addresses, rank))
+}
+
+func newClient(conn *net.TCPConn, err error) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
@@ -83,7 +91,7 @@ func (c *Client) listen(lost *Failure) {
 }
 
 func (c *Client) pulse(timeout time.Duration, frozen *Failure) {
-	interval, clock := beatEvery(timeout), watch{time.Now()}
+	interval, clock := BeatEvery(timeout), StartWatch()
 	ticker := time.NewTicker(interval)
 	defer ticker.Stop()
 	for silent := time.Duration(0); silent < timeout; {
@@ -92,7 +100,7 @@ func (c *Client) pulse(timeout time.Duration, frozen *Failure) {
 			return
 		case <-ticker.C:
 		}
-		if silent += clock.lap(interval); c.heard.Swap(false) {
+		if silent += clock.Lap(interval); c.heard.Swap(false) {
 			silent = 0
 		}
 		c.mu.Lock()

@@ -1,6 +1,7 @@
 package hub
 
 import (
+	"cmp"
 	"crypto/rand"
 	"fmt"
 	"slices"
@@ -18,6 +19,7 @@ type rankState struct {
 	Member
 	rank   int
 	send   func(frame []byte)
+	hangUp func()
 	silent time.Duration
 	status *collective.Status // set while it is stalled or done
 	spell  int
@@ -55,15 +57,28 @@ func tell(ranks []*rankState, m message) {
 
 func (j *job) fail(f *Failure) {
 	if j.failure == nil {
+		f.Message += j.where(f.Rank)
 		j.failure = f
 		j.onFailure(f)
 		tell(j.joined(), message{Failure: f})
 	}
 }
 
+// where names a rank's host, if the job has several.
+func (j *job) where(rank int) string {
+	if rank < 0 || rank >= len(j.ranks) || j.ranks[rank] == nil {
+		return ""
+	}
+	host := j.ranks[rank].HostName
+	if !slices.ContainsFunc(j.joined(), func(r *rankState) bool { return r.HostName != host }) {
+		return ""
+	}
+	return Where(rank, host)
+}
+
 func (j *job) lose(r *rankState) {
 	if j.has(r) {
-		j.fail(blame(r.rank, "rank %d died: its process ended, or its connection broke, before the job's end", r.rank))
+		j.fail(loss(r.rank, "rank %d died: its process ended, or its connection broke, before the job's end", r.rank))
 	}
 }
 
@@ -75,7 +90,7 @@ func (j *job) hear(r *rankState, m message) {
 	case !j.has(r) || j.failure != nil:
 	case m.Error != "":
 		f := blame(r.rank, "rank %d failed: %s", r.rank, m.Error)
-		if f.Own = true; !m.Symptom {
+		if f.Own, f.Lost = true, m.Symptom; !m.Symptom {
 			j.fail(f)
 		} else if j.symptom == nil {
 			j.symptom = f
@@ -136,7 +151,7 @@ func (j *job) admit(r *rankState, hello Member) {
 		return
 	}
 	j.ranks[r.rank] = r
-	j.interval = min(j.interval, beatEvery(r.PeerTimeout))
+	j.interval = min(j.interval, BeatEvery(r.PeerTimeout))
 	if slices.Contains(j.ranks, nil) {
 		j.checkJoining()
 		return
@@ -199,6 +214,21 @@ func (j *job) compare(r *rankState, status *collective.Status) {
 	}
 }
 
+// cutLink looks, in a job that stands still, for bytes that one rank has sent
+// and another still waits for.
+func (j *job) cutLink(timeout time.Duration) *Failure {
+	ranks := slices.DeleteFunc(j.joined(), func(r *rankState) bool { return r.status == nil })
+	for _, to := range ranks {
+		for _, from := range ranks {
+			if link := to.status.Links[from.rank]; link.Awaited && from.status.Links[to.rank].Sent > link.Received {
+				return loss(collective.NoPeer, "the link from rank %d to rank %d is cut: what was sent has not arrived in %v; check the network between them%s%s",
+					from.rank, to.rank, timeout, j.where(from.rank), j.where(to.rank))
+			}
+		}
+	}
+	return nil
+}
+
 func (j *job) tick(elapsed time.Duration) {
 	ranks := j.joined()
 	if len(ranks) == 0 || j.failure != nil {
@@ -212,7 +242,7 @@ func (j *job) tick(elapsed time.Duration) {
 	timeout := time.Duration(0)
 	for _, r := range ranks {
 		if r.silent += elapsed; r.silent >= r.PeerTimeout {
-			f := blame(r.rank, "rank %d sent no heartbeat for %v: it is frozen, or its network is down; if it is only swapping, raise --peer-timeout", r.rank, r.PeerTimeout)
+			f := loss(r.rank, "rank %d sent no heartbeat for %v: it is frozen, or its network is down; if it is only swapping, raise --peer-timeout", r.rank, r.PeerTimeout)
 			f.Frozen = true
 			j.fail(f)
 		}
@@ -225,7 +255,7 @@ func (j *job) tick(elapsed time.Duration) {
 		timeout = max(timeout, r.PeerTimeout)
 	}
 	if j.stuck >= timeout {
-		j.fail(blame(collective.NoPeer, "no rank has moved for %v, so the program is deadlocked or a link is cut: %s", timeout, strings.Join(waits, "; ")))
+		j.fail(cmp.Or(j.cutLink(timeout), blame(collective.NoPeer, "no rank has moved for %v, so the program is deadlocked: %s", timeout, strings.Join(waits, "; "))))
 	}
 	if j.symptom != nil {
 		if j.suspected += elapsed; j.suspected >= symptomWait {

@@ -7,6 +7,7 @@ package hub
 import (
 	"encoding/binary"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -21,6 +22,9 @@ const (
 	EnvRank        = "RINGOPT_RANK"
 	EnvSize        = "RINGOPT_SIZE"
 	EnvCoordinator = "RINGOPT_COORDINATOR"
+	EnvRendezvous  = "RINGOPT_RENDEZVOUS"
+	EnvJob         = "RINGOPT_JOB"
+	EnvInterface   = "RINGOPT_INTERFACE"
 	EnvToken       = "RINGOPT_TOKEN"
 	EnvTransport   = "RINGOPT_TRANSPORT"
 	EnvJoinTimeout = "RINGOPT_JOIN_TIMEOUT"
@@ -28,7 +32,16 @@ const (
 	EnvSolo        = "RINGOPT_SOLO"
 	// EnvLaunched is set when the launcher runs the hub, and reports failures.
 	EnvLaunched = "RINGOPT_LAUNCHED"
+	// EnvHost is the name by which the launcher knows the rank's host.
+	EnvHost = "RINGOPT_HOST"
+	// EnvRestart counts the times that the launcher has started the job again,
+	// and EnvLostHosts lists the hosts that it had to leave out this time.
+	EnvRestart   = "RINGOPT_RESTART"
+	EnvLostHosts = "RINGOPT_LOST_HOSTS"
 )
+
+// ErrLaunchedMPI refuses a transport that ringopt's launcher cannot set up.
+var ErrLaunchedMPI = errors.New("the mpi transport needs the MPI library's own launcher; start the ranks with mpirun, mpiexec or srun")
 
 // MaxRanks bounds a job, in which every pair of ranks has a connection.
 const MaxRanks = 1024
@@ -38,7 +51,8 @@ type Member struct {
 	Size      int
 	Version   string
 	Transport string
-	Address   string // of its listener
+	Address   string // of its listener; an unspecified IP stands for the hub's host
+	HostName  string // for messages
 	Host      string // equal for ranks that can share memory
 	Cores     string // equal for ranks that compete for the same cores
 	CoreCount int
@@ -59,6 +73,7 @@ type Failure struct {
 	Own     bool // Rank reported it, and is alive to tell its user
 	Hub     bool // the hub itself is lost
 	Frozen  bool // Rank will not exit by itself
+	Lost    bool // a rank or a link is gone, so another run may succeed
 }
 
 func (f *Failure) Error() string { return f.Message }
@@ -66,6 +81,15 @@ func (f *Failure) Error() string { return f.Message }
 func blame(rank int, format string, args ...any) *Failure {
 	return &Failure{Rank: rank, Message: fmt.Sprintf(format, args...)}
 }
+
+func loss(rank int, format string, args ...any) *Failure {
+	f := blame(rank, format, args...)
+	f.Lost = true
+	return f
+}
+
+// Where is what a message adds to say which host a rank is on.
+func Where(rank int, host string) string { return fmt.Sprintf(" (rank %d is on %s)", rank, host) }
 
 // A message with no field set is a heartbeat. One from a rank that lacks
 // Stalled also says that the rank is not stalled.
@@ -123,16 +147,20 @@ func read(r io.Reader) (m message, err error) {
 	return m, json.Unmarshal(body, &m)
 }
 
-// beatEvery returns the interval between heartbeats.
-func beatEvery(peerTimeout time.Duration) time.Duration {
+// BeatEvery returns the interval between heartbeats.
+func BeatEvery(peerTimeout time.Duration) time.Duration {
 	return min(max(peerTimeout/20, 5*time.Millisecond), 250*time.Millisecond)
 }
 
-// A watch measures time in which this process was running. After Ctrl-Z or a
+// A Watch measures time in which this process was running. After Ctrl-Z or a
 // laptop's sleep, the time that everyone was away is held against nobody.
-type watch struct{ last time.Time }
+type Watch struct{ last time.Time }
 
-func (w *watch) lap(interval time.Duration) time.Duration {
+// StartWatch returns a Watch whose first lap begins now.
+func StartWatch() Watch { return Watch{time.Now()} }
+
+// Lap ends a lap that was meant to last interval, and returns its length.
+func (w *Watch) Lap(interval time.Duration) time.Duration {
 	elapsed := time.Since(w.last)
 	w.last = time.Now()
 	return min(elapsed, 4*interval)

@@ -25,7 +25,7 @@ func Serve(listener net.Listener, secret string, size int, again bool) *Server {
 	s := &Server{events: make(chan func(*job)), failed: make(chan struct{})}
 	s.ctx, s.stop = context.WithCancel(context.Background())
 	accepting, stopAccepting := context.WithCancel(s.ctx)
-	j := &job{ranks: make([]*rankState, size), interval: beatEvery(time.Hour), exited: collective.NoPeer}
+	j := &job{ranks: make([]*rankState, size), interval: BeatEvery(time.Hour), exited: collective.NoPeer}
 	j.onStart = func() {
 		if !again {
 			stopAccepting()
@@ -50,7 +50,7 @@ func Serve(listener net.Listener, secret string, size int, again bool) *Server {
 
 // loop is the only goroutine that touches j.
 func (s *Server) loop(j *job) {
-	interval, clock := j.interval, watch{time.Now()}
+	interval, clock := j.interval, StartWatch()
 	ticker := time.NewTicker(interval)
 	defer ticker.Stop()
 	for {
@@ -59,11 +59,11 @@ func (s *Server) loop(j *job) {
 			return
 		case event := <-s.events:
 			if event(j); j.interval != interval {
-				interval, clock = j.interval, watch{time.Now()}
+				interval, clock = j.interval, StartWatch()
 				ticker.Reset(interval)
 			}
 		case <-ticker.C:
-			j.tick(clock.lap(interval))
+			j.tick(clock.Lap(interval))
 		}
 	}
 }
@@ -83,7 +83,7 @@ func (s *Server) attend(conn *net.TCPConn, rank int) {
 	// Closing waits a moment for the rank to hang up first: closing a socket
 	// with unread heartbeats would reset it, and lose the last word sent.
 	defer context.AfterFunc(s.ctx, func() { conn.SetReadDeadline(time.Now().Add(200 * time.Millisecond)) })()
-	r := &rankState{rank: rank, send: func(frame []byte) { write(conn, frame) }}
+	r := &rankState{rank: rank, send: func(frame []byte) { write(conn, frame) }, hangUp: func() { conn.Close() }}
 	for {
 		m, err := read(conn)
 		if err != nil {
@@ -101,9 +101,23 @@ func (s *Server) Exited(rank int, reason string) {
 		if reason != "" {
 			j.fail(blame(rank, "rank %d %s", rank, reason))
 		}
+		// Its host may be cut off, and Close would wait for it to hang up.
+		if r := j.ranks[rank]; r != nil && j.failure != nil {
+			r.hangUp()
+		}
 		j.exited = rank
 		j.checkJoining()
 	})
+}
+
+// PeerTimeout returns the longest that any rank has asked for, or 0 if none has joined.
+func (s *Server) PeerTimeout() (timeout time.Duration) {
+	s.post(func(j *job) {
+		for _, r := range j.joined() {
+			timeout = max(timeout, r.PeerTimeout)
+		}
+	})
+	return timeout
 }
 
 // Failed is closed when the job fails.
