@@ -142,34 +142,36 @@ func everyCall[T Number](size, n int, op Op) func(context.Context, *Comm) error 
 func TestConformance(t *testing.T) {
 	for _, network := range networks {
 		for _, size := range []int{1, 2, 3, 4, 5, 6, 7, 8, 9, 16, 64} {
-			t.Run(fmt.Sprint(network.name, "/", size), func(t *testing.T) {
-				lengths := []int{0, 1, size - 1, size + 1, 1001}
-				switch {
-				case long && size <= 16 || size == 3:
-					lengths = append(lengths, 4097, 70_001, 2_000_003)
-				case long || size <= 9:
-					lengths = append(lengths, 4097, 70_001)
+			t.Run(fmt.Sprint(network.name, "/", size), func(t *testing.T) { conform(t, network, size) })
+		}
+	}
+}
+
+func conform(t *testing.T, network network, size int) {
+	lengths := []int{0, 1, size - 1, size + 1, 1001}
+	switch {
+	case long && size <= 16 || size == 3:
+		lengths = append(lengths, 4097, 70_001, 2_000_003)
+	case long || size <= 9:
+		lengths = append(lengths, 4097, 70_001)
+	}
+	comms := network.connect(t, size)
+	for i, n := range lengths {
+		for _, algorithm := range []Algorithm{Auto, Ring, LogDepth, Star} {
+			op := Op((i + int(algorithm)) % 3)
+			programs := []func(int, int, Op) func(context.Context, *Comm) error{everyCall[float64], everyCall[float32], everyCall[int64]}
+			if !long && (n > 5000 || size > 9) {
+				if algorithm == Auto {
+					continue
 				}
-				comms := network.connect(t, size)
-				for i, n := range lengths {
-					for _, algorithm := range []Algorithm{Auto, Ring, LogDepth, Star} {
-						op := Op((i + int(algorithm)) % 3)
-						programs := []func(int, int, Op) func(context.Context, *Comm) error{everyCall[float64], everyCall[float32], everyCall[int64]}
-						if !long && (n > 5000 || size > 9) {
-							if algorithm == Auto {
-								continue
-							}
-							programs, op = programs[(i+size)%3:][:1], Sum
-						}
-						for _, program := range programs {
-							for _, c := range comms {
-								c.SetAlgorithm(algorithm)
-							}
-							mustRun(t, comms, program(size, n, op))
-						}
-					}
+				programs, op = programs[(i+size)%3:][:1], Sum
+			}
+			for _, program := range programs {
+				for _, c := range comms {
+					c.SetAlgorithm(algorithm)
 				}
-			})
+				mustRun(t, comms, program(size, n, op))
+			}
 		}
 	}
 }
@@ -178,36 +180,40 @@ func TestConformance(t *testing.T) {
 // star must also match the log-depth algorithm.
 func TestSameBitsOnEveryRankAndTransport(t *testing.T) {
 	for _, size := range []int{2, 3, 7, 8} {
-		var mu sync.Mutex
-		digests := map[string]uint64{}
-		for _, network := range networks {
-			mustRun(t, network.connect(t, size), func(ctx context.Context, c *Comm) error {
-				for _, algorithm := range []Algorithm{Ring, LogDepth, Star} {
-					for _, op := range []Op{Sum, Min, Max} {
-						rng := rand.New(rand.NewPCG(uint64(op), uint64(c.Rank())))
-						x := make([]float64, 5003)
-						for i := range x {
-							if x[i] = rng.NormFloat64() * math.Exp(20*rng.Float64()); i%5 == 0 {
-								x[i] = math.Float64frombits(0x7ff8_0000_0000_0000 | rng.Uint64())
-							}
-						}
-						c.SetAlgorithm(algorithm)
-						if err := Allreduce(ctx, c, x, op); err != nil {
-							return err
-						}
-						key, digest := fmt.Sprint(min(algorithm, LogDepth), " ", op), xxh3.Hash(unsafe.Slice((*byte)(unsafe.Pointer(&x[0])), 8*len(x)))
-						mu.Lock()
-						first, seen := digests[key]
-						digests[key] = digest
-						mu.Unlock()
-						if seen && first != digest {
-							return fmt.Errorf("%s, %d ranks, %s: rank %d has other bits", network.name, size, key, c.Rank())
+		sameBits(t, networks, size)
+	}
+}
+
+func sameBits(t *testing.T, networks []network, size int) {
+	var mu sync.Mutex
+	digests := map[string]uint64{}
+	for _, network := range networks {
+		mustRun(t, network.connect(t, size), func(ctx context.Context, c *Comm) error {
+			for _, algorithm := range []Algorithm{Ring, LogDepth, Star} {
+				for _, op := range []Op{Sum, Min, Max} {
+					rng := rand.New(rand.NewPCG(uint64(op), uint64(c.Rank())))
+					x := make([]float64, 5003)
+					for i := range x {
+						if x[i] = rng.NormFloat64() * math.Exp(20*rng.Float64()); i%5 == 0 {
+							x[i] = math.Float64frombits(0x7ff8_0000_0000_0000 | rng.Uint64())
 						}
 					}
+					c.SetAlgorithm(algorithm)
+					if err := Allreduce(ctx, c, x, op); err != nil {
+						return err
+					}
+					key, digest := fmt.Sprint(min(algorithm, LogDepth), " ", op), xxh3.Hash(unsafe.Slice((*byte)(unsafe.Pointer(&x[0])), 8*len(x)))
+					mu.Lock()
+					first, seen := digests[key]
+					digests[key] = digest
+					mu.Unlock()
+					if seen && first != digest {
+						return fmt.Errorf("%s, %d ranks, %s: rank %d has other bits", network.name, size, key, c.Rank())
+					}
 				}
-				return nil
-			})
-		}
+			}
+			return nil
+		})
 	}
 }
 
@@ -239,20 +245,24 @@ func TestBarrierWaitsForTheLast(t *testing.T) {
 // A writer that runs far ahead fills a link with short and odd-sized frames.
 func TestManyMessagesKeepTheirOrder(t *testing.T) {
 	for _, network := range networks {
-		mustRun(t, network.connect(t, 2), func(ctx context.Context, c *Comm) error {
-			rng, source, buf := rand.New(rand.NewPCG(3, 4)), rand.NewChaCha8([32]byte{}), make([]byte, 1<<17)
-			for i := range 3000 {
-				want := make([]byte, rng.IntN(1<<rng.IntN(3+i/200)))
-				source.Read(want)
-				if c.Rank() == 0 {
-					if err := Send(ctx, c, want, 1); err != nil {
-						return err
-					}
-				} else if n, err := Recv(ctx, c, buf, 0); err != nil || !slices.Equal(buf[:n], want) {
-					return fmt.Errorf("%s: message %d of %d bytes came as %d bytes: %v", network.name, i, len(want), n, err)
-				}
-			}
-			return nil
-		})
+		keepOrder(t, network)
 	}
+}
+
+func keepOrder(t *testing.T, network network) {
+	mustRun(t, network.connect(t, 2), func(ctx context.Context, c *Comm) error {
+		rng, source, buf := rand.New(rand.NewPCG(3, 4)), rand.NewChaCha8([32]byte{}), make([]byte, 1<<17)
+		for i := range 3000 {
+			want := make([]byte, rng.IntN(1<<rng.IntN(3+i/200)))
+			source.Read(want)
+			if c.Rank() == 0 {
+				if err := Send(ctx, c, want, 1); err != nil {
+					return err
+				}
+			} else if n, err := Recv(ctx, c, buf, 0); err != nil || !slices.Equal(buf[:n], want) {
+				return fmt.Errorf("%s: message %d of %d bytes came as %d bytes: %v", network.name, i, len(want), n, err)
+			}
+		}
+		return nil
+	})
 }

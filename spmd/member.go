@@ -1,17 +1,21 @@
 package spmd
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"net"
+	"os"
 	"runtime"
 	"sync"
 
 	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/collective/mpi"
 	"github.com/ringopt/ringopt/collective/shm"
 	"github.com/ringopt/ringopt/collective/tcp"
 	"github.com/ringopt/ringopt/internal/hub"
+	"github.com/ringopt/ringopt/internal/network"
 	"github.com/ringopt/ringopt/internal/version"
 )
 
@@ -22,6 +26,9 @@ type member struct {
 	client   *hub.Client
 	listener net.Listener
 	welcome  *hub.Welcome
+	wide     bool       // the job may reach beyond loopback
+	withdraw func()     // removes rank 0's rendezvous file
+	world    *mpi.World // with the mpi transport
 
 	mu      sync.Mutex
 	comm    *collective.Comm
@@ -29,60 +36,63 @@ type member struct {
 }
 
 func (c Config) join(ctx context.Context) (_ *member, err error) {
-	m := &member{Config: c}
+	m := &member{Config: c, withdraw: func() {}}
 	defer func() {
-		if err != nil {
+		if m.withdraw(); err != nil {
 			m.close()
 		}
 	}()
-	address, host, hostName := c.Coordinator, 0, "rank 0"
-	if c.launched {
-		host, hostName = collective.NoPeer, "the launcher"
-	}
-	// Beyond loopback, rank 0 cannot tell which of its addresses the others
-	// will use: a host's own name often maps to 127.0.1.1.
-	everywhere := c.Rank == host && !c.loopback()
-	if c.Rank == host {
-		bind := address
-		if everywhere {
-			_, port, _ := net.SplitHostPort(address)
-			bind, address = ":"+port, "127.0.0.1:"+port
+	if c.Transport == "mpi" {
+		if err := m.openMPI(ctx); err != nil {
+			return nil, err
 		}
-		listener, err := net.Listen("tcp", bind)
-		if err != nil {
-			return nil, fmt.Errorf("rank 0 cannot listen for the other ranks: %w; give --coordinator a free port of this host", err)
-		}
-		m.server = hub.Serve(listener, c.Token, c.Size, false)
 	}
-
-	dialling, cancel := context.WithTimeoutCause(ctx, c.JoinTimeout,
-		fmt.Errorf("%s did not answer within %v; start it, check --coordinator, or raise --join-timeout", hostName, c.JoinTimeout))
-	defer cancel()
-	if m.client, err = hub.Dial(dialling, address, c.Token, c.Rank); err != nil {
-		return nil, fmt.Errorf("rank %d: %w", c.Rank, err)
-	}
-	local, hubIP := m.client.Route()
-	if everywhere {
-		local = nil
-	}
-	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: local})
-	if err != nil {
-		return nil, fmt.Errorf("rank %d cannot listen for its peers: %w", c.Rank, err)
-	}
-	m.listener = listener
-	me := hub.Member{
-		Size: c.Size, Version: version.String(), Transport: c.Transport, Address: listener.Addr().String(),
-		JoinTimeout: c.JoinTimeout, PeerTimeout: c.PeerTimeout, CoreCount: runtime.GOMAXPROCS(0),
-	}
-	me.Host, me.Cores = whereabouts()
-	if m.welcome, err = m.client.Join(ctx, me, host); err != nil {
+	if err := m.meet(ctx); err != nil {
 		return nil, err
 	}
-	if !c.launched {
-		_, port, _ := net.SplitHostPort(m.welcome.Members[0].Address)
-		m.welcome.Members[0].Address = net.JoinHostPort(hubIP.String(), port)
+	local, hubIP := m.client.Route()
+	if err := m.listen(local); err != nil {
+		return nil, fmt.Errorf("rank %d cannot listen for its peers: %w", c.Rank, err)
+	}
+	hostName, _ := os.Hostname() // it only adorns messages
+	me := hub.Member{
+		Size: c.Size, Version: version.String(), Transport: c.Transport, Address: m.listener.Addr().String(),
+		JoinTimeout: c.JoinTimeout, PeerTimeout: c.PeerTimeout, CoreCount: runtime.GOMAXPROCS(0),
+		HostName: cmp.Or(os.Getenv(hub.EnvHost), hostName),
+	}
+	me.Host, me.Cores = whereabouts()
+	hubRank := 0
+	if c.launched {
+		hubRank = collective.NoPeer
+	}
+	if m.welcome, err = m.client.Join(ctx, me, hubRank); err != nil {
+		return nil, err
+	}
+	for i, other := range m.welcome.Members {
+		if host, port, _ := net.SplitHostPort(other.Address); net.ParseIP(host).IsUnspecified() {
+			m.welcome.Members[i].Address = net.JoinHostPort(hubIP.String(), port)
+		}
 	}
 	return m, nil
+}
+
+// listen opens the port for peers, at the address from which this rank reaches
+// the hub. On the hub's own host that may be loopback; such a rank listens
+// everywhere, and each peer finds it where that peer finds the hub.
+func (m *member) listen(local net.IP) (err error) {
+	switch {
+	case !m.wide:
+	case m.Interface != "":
+		ip, err := network.Interface(m.Interface)
+		if err != nil {
+			return err
+		}
+		local = ip.AsSlice()
+	case local.IsLoopback():
+		local = nil
+	}
+	m.listener, err = net.Listen("tcp", (&net.TCPAddr{IP: local}).String())
+	return err
 }
 
 // rivals counts the ranks on this rank's cores, itself included.
@@ -117,6 +127,11 @@ func (m *member) run(ctx context.Context, program func(context.Context, *collect
 		comm.Close()
 		return err
 	}
+	if m.world != nil {
+		err = errExited
+		m.world.Do(func() { err = program(ctx, comm) })
+		return outcome(err, comm)
+	}
 	return outcome(program(ctx, comm), comm)
 }
 
@@ -124,6 +139,10 @@ func (m *member) run(ctx context.Context, program func(context.Context, *collect
 var errUnshared = errors.New("the shm transport cannot connect all ranks")
 
 func (m *member) connect(ctx context.Context) (collective.Transport, error) {
+	if m.world != nil {
+		m.listener.Close()
+		return m.world, nil
+	}
 	ctx, cancel := context.WithTimeoutCause(ctx, m.JoinTimeout,
 		fmt.Errorf("no connection within %v; the ranks' hosts must reach each other on any port", m.JoinTimeout))
 	defer cancel()

@@ -1,9 +1,9 @@
 // Package spmd runs one rank of a single-program, multiple-data job: it finds
 // the other ranks, connects to them, and watches that they stay alive.
 //
-// Start the ranks with "ringopt launch -n N -- PROGRAM", or by any other means
-// that sets the variables which [FromEnvironment] reads. A program started on
-// its own is a job of one rank.
+// Start the ranks with "ringopt launch -n N -- PROGRAM", with mpirun, mpiexec,
+// srun, torchrun or Kubernetes, or by any other means that sets the variables
+// which [FromEnvironment] reads. A program started on its own is a job of one rank.
 package spmd
 
 import (
@@ -16,6 +16,7 @@ import (
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/collective/memory"
 	"github.com/ringopt/ringopt/internal/hub"
+	"github.com/ringopt/ringopt/spmd/internal/engine"
 )
 
 // Run joins the job that the environment describes and calls program; see
@@ -55,12 +56,27 @@ func (c Config) Run(ctx context.Context, program func(context.Context, *collecti
 	if err := c.Validate(); err != nil {
 		return err
 	}
+	c = c.withDefaults()
+	if c.Engine() != "" {
+		var cancel context.CancelFunc
+		ctx, cancel = engine.Watch(ctx)
+		defer cancel()
+	}
+	if err := c.run(ctx, program); err != nil {
+		return err
+	}
+	return finalizePMI(c.PeerTimeout)
+}
+
+var errExited = errors.New("its goroutine exited without returning")
+
+func (c Config) run(ctx context.Context, program func(context.Context, *collective.Comm) error) error {
 	if c.Size <= 1 {
 		return memory.Run(ctx, 1, func(ctx context.Context, comm *collective.Comm) error {
 			return outcome(program(ctx, comm), comm)
 		})
 	}
-	m, err := c.withDefaults().join(ctx)
+	m, err := c.join(ctx)
 	if err != nil {
 		return c.blamed(err, nil)
 	}
@@ -72,7 +88,7 @@ func (c Config) Run(ctx context.Context, program func(context.Context, *collecti
 	var own error
 	go func() {
 		defer close(finished)
-		own = errors.New("its goroutine exited without returning")
+		own = errExited
 		own = m.run(running, program)
 	}()
 	select {
@@ -104,6 +120,9 @@ func (c Config) Run(ctx context.Context, program func(context.Context, *collecti
 	}
 	if failure := m.client.Failure(); failure != nil {
 		return c.blamed(failure, own)
+	}
+	if own == nil && m.world != nil {
+		return m.finalizeMPI(ctx)
 	}
 	return own
 }

@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strconv"
 	"testing"
 )
 
@@ -37,7 +38,25 @@ func Program(t testing.TB, name string) string {
 	t.Helper()
 	path, err := exec.LookPath(name)
 	if err != nil {
+		path, err = exec.LookPath(filepath.Join("/usr/sbin", name))
+	}
+	if err != nil {
 		Missing(t, "needs the program %s", name)
 	}
 	return path
+}
+
+// OpenMPI returns the start of an mpirun command that stays on loopback.
+func OpenMPI(t testing.TB, ranks int) []string {
+	t.Helper()
+	return []string{
+		Program(t, "mpirun.openmpi"), "--allow-run-as-root", "--oversubscribe", "--bind-to", "none", "-n", strconv.Itoa(ranks),
+		"--mca", "btl_tcp_if_include", "lo", "--mca", "oob_tcp_if_include", "lo", "--mca", "pml", "ob1", "--mca", "btl", "self,vader,tcp",
+	}
+}
+
+// Hydra is the same for MPICH's mpiexec.
+func Hydra(t testing.TB, ranks int) []string {
+	t.Helper()
+	return []string{Program(t, "mpiexec.hydra"), "-iface", "lo", "-genv", "UCX_TLS", "self,sm", "-n", strconv.Itoa(ranks)}
 }
