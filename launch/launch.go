@@ -1,6 +1,6 @@
-// Package launch starts the ranks of an SPMD program on this machine and
-// supervises them: the first failure ends them all, and none outlives the
-// launcher.
+// Package launch starts the ranks of an SPMD program, on this machine or over
+// ssh on others, and supervises them: the first failure ends them all, and none
+// outlives the launcher.
 package launch
 
 import (
@@ -12,18 +12,42 @@ import (
 	"net"
 	"os"
 	"runtime"
+	"slices"
 	"strconv"
-	"syscall"
 	"time"
 
-	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/hub"
+	"github.com/ringopt/ringopt/internal/network"
 )
 
 // A Job describes the processes to start.
 type Job struct {
 	Ranks   int
 	Command []string // the program and its arguments
+	// Env holds NAME=VALUE settings for the ranks. Those on this machine also
+	// inherit the launcher's variables, and others those that begin with RINGOPT_.
+	Env []string
+	// Childless promises that the ranks start no processes, which spares the
+	// launcher the guard that would end those.
+	Childless bool
+
+	// Hosts take the ranks in blocks, as [Place] says. None means this machine.
+	Hosts []Host
+	// SSH is the command that reaches a host, with its options. Empty means ssh.
+	SSH []string
+	// Agent is the path here of the program that looks after a host's ranks: one
+	// that calls [ServeHost] when its arguments are "launch --agent". Hosts that
+	// lack that path, and all if it is empty, use the ringopt on their PATH.
+	Agent string
+	// Copy sends Agent to each host for the length of the job, and also the
+	// Command's program if that is named by a path.
+	Copy bool
+
+	// Restarts is how many times the job is started again after losing a rank, a
+	// host or a link. The ranks of hosts that are gone by then move to the others.
+	Restarts int
+	// OnNote, if set, is told about restarts and other things that a user should know.
+	OnNote func(string)
 
 	Stdin          *os.File // for rank 0; the others read nothing
 	Stdout, Stderr io.Writer
@@ -31,7 +55,7 @@ type Job struct {
 	Label bool
 
 	// Defaults for the ranks' spmd.Config; zero values set none.
-	Transport                string
+	Transport, Interface     string
 	JoinTimeout, PeerTimeout time.Duration
 
 	// Signals are passed on to every rank. A second one, a second or more
@@ -47,15 +71,15 @@ type Error struct {
 	// program returned an error first. It has then had the chance to say why.
 	Exited, Reported bool
 	Message          string
+
+	lost bool // the same command may well succeed
 }
 
 func (e *Error) Error() string { return e.Message }
 
-// After a failure the ranks get a moment to exit by themselves.
-const (
-	terminateAfter = 800 * time.Millisecond
-	killAfter      = 1300 * time.Millisecond
-)
+// restartPause lets whatever killed a rank finish, and keeps a job that dies
+// at once from spinning.
+const restartPause = 100 * time.Millisecond
 
 // Run starts the ranks and waits for them all. It returns nil if all exit 0, an
 // [*Error] if the job failed, and another error if it could not start or ctx ended.
@@ -66,90 +90,107 @@ func (j Job) Run(ctx context.Context) error {
 	if len(j.Command) == 0 {
 		return errors.New("no command to launch")
 	}
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		return fmt.Errorf("cannot listen on loopback for the ranks: %w", err)
+	if len(j.Hosts) > 0 {
+		if _, err := Place(j.Hosts, j.Ranks); err != nil {
+			return err
+		}
 	}
-	token := rand.Text()
-	server := hub.Serve(listener, token, j.Ranks, true)
-	defer server.Close()
-
 	// The kernel kills a rank when the thread that started it ends.
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
-	team := newTeam(j)
-	defer team.close()
-	for rank := range j.Ranks {
-		if err := team.start(j.environment(rank, listener.Addr().String(), token)); err != nil {
-			return fmt.Errorf("cannot start rank %d: %w", rank, err)
+	in := newInput(j.Stdin)
+	for restart := 0; ; restart++ {
+		err := (&attempt{Job: j, restart: restart, token: rand.Text(), input: in}).run(ctx)
+		failure, _ := err.(*Error)
+		if failure == nil || !failure.lost || restart >= j.Restarts {
+			return err
 		}
-	}
-	return j.supervise(ctx, server, team)
-}
-
-func (j Job) environment(rank int, coordinator, token string) []string {
-	env := append(os.Environ(),
-		hub.EnvRank+"="+strconv.Itoa(rank), hub.EnvSize+"="+strconv.Itoa(j.Ranks),
-		hub.EnvCoordinator+"="+coordinator, hub.EnvToken+"="+token, hub.EnvLaunched+"=1", hub.EnvSolo+"=")
-	if j.Transport != "" {
-		env = append(env, hub.EnvTransport+"="+j.Transport)
-	}
-	if j.JoinTimeout != 0 {
-		env = append(env, hub.EnvJoinTimeout+"="+j.JoinTimeout.String())
-	}
-	if j.PeerTimeout != 0 {
-		env = append(env, hub.EnvPeerTimeout+"="+j.PeerTimeout.String())
-	}
-	return env
-}
-
-func (j Job) supervise(ctx context.Context, server *hub.Server, team *team) error {
-	var terminate, kill <-chan time.Time
-	var firstSignal time.Time
-	for failed := server.Failed(); team.running > 0; {
+		if !in.rewind() {
+			j.note("cannot restart, since the standard input has been read and cannot be read again")
+			return err
+		}
+		j.note("restart %d of %d: %v", restart+1, j.Restarts, failure)
 		select {
-		case p := <-team.exits:
-			team.reap(p)
-			server.Exited(p.rank, p.reason())
-		case <-failed:
-			failed, terminate, kill = nil, time.After(terminateAfter), time.After(killAfter)
-			if f := server.Failure(); f.Frozen {
-				team.processes[f.Rank].stop(syscall.SIGKILL)
-			}
-		case <-terminate:
-			team.stop(syscall.SIGTERM)
-		case <-kill:
-			team.stop(syscall.SIGKILL)
-		case s := <-j.Signals:
-			switch s, _ := s.(syscall.Signal); {
-			case s == syscall.SIGTSTP:
-				team.signal(syscall.SIGSTOP)
-				_ = syscall.Kill(os.Getpid(), syscall.SIGSTOP) // signalling oneself cannot fail
-			case s == syscall.SIGCONT:
-				team.signal(s)
-			case firstSignal.IsZero():
-				firstSignal = time.Now()
-				team.signal(s)
-			case time.Since(firstSignal) >= time.Second:
-				team.signal(syscall.SIGKILL)
-			}
+		case <-time.After(restartPause):
 		case <-ctx.Done():
 			return context.Cause(ctx)
+		case s := <-j.Signals:
+			if err := j.beforeStart(s); err != nil {
+				return err
+			}
 		}
 	}
-	f := server.Failure()
-	if f == nil {
-		return nil
+}
+
+func (j Job) note(format string, args ...any) {
+	if j.OnNote != nil {
+		j.OnNote(fmt.Sprintf(format, args...))
 	}
-	err := &Error{Rank: f.Rank, ExitCode: 1, Message: f.Message}
-	if f.Rank == collective.NoPeer {
+}
+
+// An attempt is one start of a job, with a hub and a secret of its own, so that
+// nothing that is left of an earlier one can join it.
+type attempt struct {
+	Job
+	restart int
+	token   string
+	input   *input
+	server  *hub.Server
+}
+
+func (a *attempt) run(ctx context.Context) error {
+	remote := slices.ContainsFunc(a.Hosts, func(h Host) bool { return !h.local() })
+	address := "127.0.0.1:0"
+	if remote {
+		address = ":0"
+	}
+	listener, err := net.Listen("tcp", address)
+	if err != nil {
+		return fmt.Errorf("cannot listen for the ranks: %w", err)
+	}
+	a.server = hub.Serve(listener, a.token, a.Ranks, true)
+	defer a.server.Close()
+
+	if remote {
+		fleet := newFleet(a)
+		defer fleet.close()
+		if err := fleet.start(ctx, network.Port(listener)); err != nil {
+			return err
+		}
+		return a.supervise(ctx, fleet)
+	}
+	stdin, done, err := a.input.forRank(a.Restarts > 0)
+	if err != nil {
 		return err
 	}
-	if p := team.processes[f.Rank]; p.reason() != "" && !p.stopped {
-		err.ExitCode, err.Exited, err.Reported = p.exitCode(), p.status.Exited(), f.Own
-		if !f.Own {
-			err.Message = fmt.Sprintf("rank %d %s", f.Rank, p.reason())
+	defer done()
+	team := newTeam(a.Job, a.Ranks)
+	defer team.close()
+	env := slices.Concat(os.Environ(), a.environment(), []string{hub.EnvCoordinator + "=" + listener.Addr().String()})
+	for rank := range a.Ranks {
+		if err := team.start(rank, env, stdin); err != nil {
+			return err
 		}
 	}
-	return err
+	return a.supervise(ctx, team)
+}
+
+// environment returns the variables that are the same for every rank.
+func (a *attempt) environment() []string {
+	env := append(slices.Clone(a.Env),
+		hub.EnvSize+"="+strconv.Itoa(a.Ranks), hub.EnvToken+"="+a.token, hub.EnvLaunched+"=1", hub.EnvSolo+"=",
+		hub.EnvRestart+"="+strconv.Itoa(a.restart), hub.EnvLostHosts+"=", hub.EnvHost+"=")
+	if a.Transport != "" {
+		env = append(env, hub.EnvTransport+"="+a.Transport)
+	}
+	if a.Interface != "" {
+		env = append(env, hub.EnvInterface+"="+a.Interface)
+	}
+	if a.JoinTimeout != 0 {
+		env = append(env, hub.EnvJoinTimeout+"="+a.JoinTimeout.String())
+	}
+	if a.PeerTimeout != 0 {
+		env = append(env, hub.EnvPeerTimeout+"="+a.PeerTimeout.String())
+	}
+	return env
 }

@@ -18,30 +18,40 @@ const (
 
 // output merges the ranks' streams.
 type output struct {
-	mu       sync.Mutex // one write at a time
+	mu       sync.Mutex   // one write at a time
+	writes   atomic.Int64 // begun plus finished, so odd during one
 	group    sync.WaitGroup
 	pipes    []*os.File
 	draining atomic.Bool
 }
 
-// relay returns a pipe whose contents go to w: as they are if label is empty,
-// and otherwise in whole lines, each after the label.
-func (o *output) relay(w io.Writer, label string) (*os.File, error) {
+// relay returns a pipe whose contents go to w; see adopt.
+func (o *output) relay(w io.Writer, label string, whole bool) (*os.File, error) {
 	from, to, err := os.Pipe()
-	if err != nil {
-		return nil, err
+	if err == nil {
+		o.adopt(from, w, label, whole)
 	}
+	return to, err
+}
+
+// adopt copies a pipe to w: as it comes, or in whole lines, each after the label.
+func (o *output) adopt(from *os.File, w io.Writer, label string, whole bool) {
 	o.pipes = append(o.pipes, from)
 	o.group.Go(func() {
 		defer from.Close()
 		lines := bufio.NewScanner(lingering{from, o})
-		lines.Buffer(nil, maxLineBytes+1)
+		// A line from another host has its label already, and is not split again.
+		limit := maxLineBytes
+		if label == "" {
+			limit += 64
+		}
+		lines.Buffer(nil, limit+1)
 		lines.Split(func(data []byte, atEOF bool) (int, []byte, error) {
 			n := len(data)
-			for label != "" && !atEOF && n > 0 && data[n-1] != '\n' {
+			for whole && !atEOF && n > 0 && data[n-1] != '\n' {
 				n--
 			}
-			if n == 0 && len(data) >= maxLineBytes {
+			if n == 0 && len(data) >= limit {
 				n = len(data)
 			}
 			if n == 0 {
@@ -53,14 +63,15 @@ func (o *output) relay(w io.Writer, label string) (*os.File, error) {
 		for lines.Scan() {
 			text = appendLabelled(text[:0], label, lines.Bytes())
 			o.mu.Lock()
+			o.writes.Add(1)
 			_, err := w.Write(text)
+			o.writes.Add(1)
 			o.mu.Unlock()
 			if err != nil {
 				return // the rank sees a broken pipe, as it would without a launcher
 			}
 		}
 	})
-	return to, nil
 }
 
 func appendLabelled(dst []byte, label string, lines []byte) []byte {

@@ -5,134 +5,126 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"slices"
+	"strconv"
+	"sync"
 	"syscall"
 
-	"golang.org/x/sys/unix"
 	"golang.org/x/term"
+
+	"github.com/ringopt/ringopt/internal/hub"
 )
 
 // A process is one rank, with whatever it starts.
 type process struct {
-	rank    int
-	cmd     *exec.Cmd
+	*os.Process
 	grouped bool // it leads a process group of its own
-	ended   bool
-	stopped bool // the launcher asked it to end
-	status  syscall.WaitStatus
 }
 
-func (p *process) signal(s syscall.Signal) {
+func (p process) signal(s syscall.Signal) {
 	// An error means that nothing is left to signal.
 	if p.grouped {
-		_ = syscall.Kill(-p.cmd.Process.Pid, s)
+		_ = syscall.Kill(-p.Pid, s)
 	} else {
-		_ = p.cmd.Process.Signal(s)
+		_ = p.Signal(s)
 	}
 }
 
-func (p *process) stop(s syscall.Signal) {
-	if !p.ended {
-		p.stopped = true
-		p.signal(s)
-	}
-}
-
-// reason says how an ended process failed, or is empty.
-func (p *process) reason() string {
-	switch {
-	case p.status.Signaled() && p.status.Signal() == syscall.SIGKILL:
-		return "was killed by SIGKILL; if nobody sent it, the machine may have run out of memory"
-	case p.status.Signaled():
-		return "was killed by " + unix.SignalName(p.status.Signal())
-	case p.status.ExitStatus() != 0:
-		return fmt.Sprintf("exited with code %d", p.status.ExitStatus())
-	}
-	return ""
-}
-
-func (p *process) exitCode() int {
-	if p.status.Signaled() {
-		return 128 + int(p.status.Signal())
-	}
-	return p.status.ExitStatus()
-}
-
-// A team is the processes of one job.
+// A team is the ranks of one job on this machine. The thread that starts them
+// must outlive them.
 type team struct {
-	job       Job
-	output    output
-	processes []*process
-	running   int
-	exits     chan *process
+	job    Job
+	output output
+	guard  *guard
+	ended  chan ending
+	group  sync.WaitGroup
+
+	mu      sync.Mutex
+	running map[int]process
 }
 
-func newTeam(j Job) *team { return &team{job: j, exits: make(chan *process, j.Ranks)} }
-
-// start starts the next rank.
-func (t *team) start(env []string) error {
-	p := &process{rank: len(t.processes), cmd: exec.Command(t.job.Command[0], t.job.Command[1:]...), grouped: true}
-	p.cmd.Env = env
-	if stdin := t.job.Stdin; p.rank == 0 && stdin != nil {
-		// Only the terminal's own process group may read from it.
-		p.cmd.Stdin, p.grouped = stdin, !term.IsTerminal(int(stdin.Fd()))
+// newTeam makes room for size ranks.
+func newTeam(j Job, size int) *team {
+	t := &team{job: j, ended: make(chan ending, size), running: map[int]process{}}
+	if !j.Childless {
+		t.guard = startGuard()
 	}
-	p.cmd.SysProcAttr = attributes(p.grouped)
+	return t
+}
+
+// start starts a rank. Only rank 0 gets stdin, which may be nil.
+func (t *team) start(rank int, env []string, stdin *os.File) error {
+	cmd, grouped := exec.Command(t.job.Command[0], t.job.Command[1:]...), true
+	cmd.Env = slices.Concat(env, t.guard.mark(), []string{hub.EnvRank + "=" + strconv.Itoa(rank)})
+	if rank == 0 && stdin != nil {
+		// Only the terminal's own process group may read from it.
+		cmd.Stdin, grouped = stdin, !term.IsTerminal(int(stdin.Fd()))
+	}
+	cmd.SysProcAttr = attributes(grouped)
 	label := ""
 	if t.job.Label {
-		label = fmt.Sprintf("[%d] ", p.rank)
+		label = fmt.Sprintf("[%d] ", rank)
 	}
 	for _, stream := range []struct {
 		of *io.Writer
 		to io.Writer
-	}{{&p.cmd.Stdout, t.job.Stdout}, {&p.cmd.Stderr, t.job.Stderr}} {
+	}{{&cmd.Stdout, t.job.Stdout}, {&cmd.Stderr, t.job.Stderr}} {
 		if _, direct := stream.to.(*os.File); stream.to == nil || direct && label == "" {
 			*stream.of = stream.to
 			continue
 		}
-		pipe, err := t.output.relay(stream.to, label)
+		pipe, err := t.output.relay(stream.to, label, t.job.Label)
 		if err != nil {
-			return err
+			return fmt.Errorf("cannot start rank %d: %w", rank, err)
 		}
 		defer pipe.Close()
 		*stream.of = pipe
 	}
-	if err := p.cmd.Start(); err != nil {
-		return err
+	if err := cmd.Start(); err != nil {
+		return fmt.Errorf("cannot start rank %d: %w", rank, err)
 	}
-	t.processes = append(t.processes, p)
-	t.running++
-	go func() {
-		_ = p.cmd.Wait() // the state says the same
-		t.exits <- p
-	}()
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.running[rank] = (process{cmd.Process, grouped}); grouped {
+		t.guard.watch(rank, cmd.Process.Pid)
+	}
+	t.group.Go(func() {
+		_ = cmd.Wait() // the state says the same
+		t.reap(rank, cmd.ProcessState.Sys().(syscall.WaitStatus))
+	})
 	return nil
 }
 
-// reap records the end of p, and ends what it left running.
-func (t *team) reap(p *process) {
-	p.signal(syscall.SIGKILL)
-	p.ended, p.status = true, p.cmd.ProcessState.Sys().(syscall.WaitStatus)
-	t.running--
+// reap records the end of a rank, and ends what it left running.
+func (t *team) reap(rank int, status syscall.WaitStatus) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.running[rank].signal(syscall.SIGKILL)
+	delete(t.running, rank)
+	t.guard.forget(rank)
+	if status.Signaled() {
+		t.ended <- ending{Rank: rank, Signal: status.Signal()}
+	} else {
+		t.ended <- ending{Rank: rank, Code: status.ExitStatus()}
+	}
 }
 
-func (t *team) signal(s syscall.Signal) {
-	for _, p := range t.processes {
-		if !p.ended {
+func (t *team) endings() <-chan ending { return t.ended }
+
+func (t *team) signal(rank int, s syscall.Signal) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for r, p := range t.running {
+		if rank == r || rank == everyone {
 			p.signal(s)
 		}
 	}
 }
 
-func (t *team) stop(s syscall.Signal) {
-	for _, p := range t.processes {
-		p.stop(s)
-	}
-}
-
 // close kills what still runs, and waits for the last of the output.
 func (t *team) close() {
-	for t.stop(syscall.SIGKILL); t.running > 0; {
-		t.reap(<-t.exits)
-	}
+	t.signal(everyone, syscall.SIGKILL)
+	t.group.Wait()
+	t.guard.close()
 	t.output.drain()
 }

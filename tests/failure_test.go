@@ -103,6 +103,9 @@ func TestMismatchedPrograms(t *testing.T) {
 	onEachTransport(t, func(t *testing.T, transport string) {
 		launched(t, transport, 2, "crossed").ends(hang, 1, `do not match: rank \d is at call 101, broadcast .* but rank \d is at call 101, broadcast`)
 		launched(t, transport, 2, "unheard").ends(hang, 1, "more messages sent than received")
+		// Long before the peer timeout.
+		launched(t, transport, 3, "unsent").ends(20*time.Second, 1, "rank 0 waits for rank 1 in a message .* but rank 1 has finished without sending it")
+		launched(t, transport, 3, "unread").ends(20*time.Second, 1, "rank 1 has finished without receiving what rank 0 sent")
 		launched(t, transport, 2, "early").ends(hang, 1, "rank 1 is at its end after 100 calls but rank 0 is at call 101")
 		launched(t, transport, 2, "deadlocked", "--peer-timeout", peerTimeout.String()).ends(hang, 1, "deadlocked.*rank 0 waits for rank 1")
 	})
@@ -115,6 +118,25 @@ func TestKilledLauncher(t *testing.T) {
 		job.cmd.Process.Kill()
 		job.leftNothing()
 	})
+}
+
+// Each rank is a wrapper whose children know nothing of the job. One of them
+// leaves its process group, and one its environment.
+func TestWrappersLeaveNothing(t *testing.T) {
+	script := `env -i sleep 600 & echo "a child is process $!"; `
+	if runtime.GOOS == "linux" {
+		script += `setsid sleep 600 & echo "a daemon is process $!"; `
+	}
+	script += `echo "rank $RINGOPT_RANK is process $$"; `
+	job := start(t, nil, ringopt, "launch", "-n", "2", "--", "sh", "-c", script+"wait")
+	job.pidOf(0)
+	job.pidOf(1)
+	job.cmd.Process.Kill()
+	job.leftNothing()
+
+	job = start(t, nil, ringopt, "launch", "-n", "2", "--", "sh", "-c", script+"sleep 0.1")
+	job.ends(hang, 0, "a child is process")
+	job.leftNothing()
 }
 
 func TestTwoJobsAtOnceAndAnImmediateRerun(t *testing.T) {
@@ -252,20 +274,24 @@ func TestTrainingOutlivesTheReaderOfItsProgress(t *testing.T) {
 	succeed(t, folder, nil, ringopt, "coef", "spam.model")
 }
 
-func TestTrainingReportsADeadRankOnce(t *testing.T) {
-	if runtime.GOOS != "linux" {
-		t.Skip("finds the ranks in /proc")
-	}
-	p := start(t, nil, append(laborious(t), "-n", "3")...)
-	p.await("iteration 2 ")
-	lists, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/children", p.cmd.Process.Pid))
-	var pids []int
+func children(t *testing.T, parent int) (pids []int) {
+	lists, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/children", parent))
 	for _, list := range lists {
 		for field := range strings.FieldsSeq(readFile(t, list)) {
 			pid, _ := strconv.Atoi(field)
 			pids = append(pids, pid)
 		}
 	}
+	return pids
+}
+
+func TestTrainingReportsADeadRankOnce(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("finds the ranks in /proc")
+	}
+	p := start(t, nil, append(laborious(t), "-n", "3")...)
+	p.await("iteration 2 ")
+	pids := children(t, p.cmd.Process.Pid)
 	if len(pids) != 3 {
 		t.Fatalf("the ranks are %v", pids)
 	}

@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -24,7 +25,11 @@ const asRank = "as-rank"
 
 // rankMain checks sums of many lengths: a few hundred, or for ever.
 func rankMain(behaviour string) {
-	fmt.Printf("rank %s is process %d\n", os.Getenv("RINGOPT_RANK"), os.Getpid())
+	config, _ := spmd.FromEnvironment() // Run reports the error
+	fmt.Printf("rank %d is process %d\n", config.Rank, os.Getpid())
+	if behaviour == "endless-once" && os.Getenv("RINGOPT_RESTART") == "0" {
+		behaviour = "endless"
+	}
 	err := spmd.Run(context.Background(), func(ctx context.Context, comm *collective.Comm) error {
 		rank, size := comm.Rank(), comm.Size()
 		random, buffer := rand.New(rand.NewPCG(1, 2)), make([]int64, 1<<17)
@@ -49,6 +54,13 @@ func rankMain(behaviour string) {
 			case behaviour == "unheard" && rank == 0:
 				return collective.Send(ctx, comm, x[:0], 1)
 			case behaviour == "unheard":
+				return nil
+			case behaviour == "unsent" && rank == 0:
+				_, err := collective.Recv(ctx, comm, x, 1)
+				return err
+			case behaviour == "unread" && rank == 0:
+				return collective.Send(ctx, comm, make([]byte, 64<<20), 1)
+			case behaviour == "unsent" || behaviour == "unread":
 				return nil
 			case behaviour == "early" && rank == 1:
 				return nil
@@ -204,7 +216,7 @@ func byHand(t *testing.T, transport string, size int, env ...string) handJob {
 
 func (j handJob) start(behaviour string, ranks ...int) (processes []*process) {
 	for _, rank := range ranks {
-		processes = append(processes, start(j.t, append(j.env, "RINGOPT_RANK="+strconv.Itoa(rank)), self(j.t), asRank, behaviour))
+		processes = append(processes, start(j.t, append(slices.Clip(j.env), "RINGOPT_RANK="+strconv.Itoa(rank)), self(j.t), asRank, behaviour))
 	}
 	return processes
 }

@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"slices"
+	"strconv"
 	"strings"
 	"syscall"
 	"time"
@@ -16,6 +18,7 @@ import (
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/hub"
+	"github.com/ringopt/ringopt/io/dataset"
 	"github.com/ringopt/ringopt/launch"
 	"github.com/ringopt/ringopt/spmd"
 )
@@ -23,6 +26,7 @@ import (
 // rankFlags are the flags of a command that runs on several ranks.
 type rankFlags struct {
 	ranks     int
+	restarts  int
 	config    spmd.Config
 	tokenFile string
 }
@@ -30,7 +34,9 @@ type rankFlags struct {
 // addLaunch declares the flags that concern starting ranks.
 func (r *rankFlags) addLaunch(flags *pflag.FlagSet, ranks int) {
 	flags.IntVarP(&r.ranks, "ranks", "n", ranks, "start `N` processes on this machine")
-	flags.StringVar(&r.config.Transport, "transport", "auto", "`NAME`: auto (shared memory within a host), tcp or shm")
+	flags.IntVar(&r.restarts, "restarts", 0, "start the job again, up to `N` times, when a rank is lost")
+	flags.StringVar(&r.config.Transport, "transport", "auto", "`NAME`: auto (shared memory within a host), tcp, shm, or mpi in a build that has it")
+	flags.StringVar(&r.config.Interface, "interface", "", "the `NETWORK` between hosts: an interface's name, or a subnet")
 	flags.DurationVar(&r.config.JoinTimeout, "join-timeout", 5*time.Minute, "how long to wait for all ranks to start")
 	flags.DurationVar(&r.config.PeerTimeout, "peer-timeout", time.Minute, "how long a rank may be frozen or unreachable")
 }
@@ -40,6 +46,7 @@ func (r *rankFlags) addJoin(flags *pflag.FlagSet) {
 	flags.IntVar(&r.config.Rank, "rank", 0, "this process's rank, from 0, when ranks are started by hand")
 	flags.IntVar(&r.config.Size, "size", 0, "the number of ranks that are started by hand")
 	flags.StringVar(&r.config.Coordinator, "coordinator", "", "the `HOST:PORT` at which rank 0 listens")
+	flags.StringVar(&r.config.Rendezvous, "rendezvous", "", "a `FOLDER` that all ranks share, in place of --coordinator")
 	flags.StringVar(&r.tokenFile, "token-file", "", "a `FILE` with the job's secret, in place of RINGOPT_TOKEN")
 }
 
@@ -51,7 +58,13 @@ func (r *rankFlags) override(flags *pflag.FlagSet, c *spmd.Config) error {
 		"peer-timeout": func() { c.PeerTimeout = r.config.PeerTimeout },
 		"rank":         func() { c.Rank = r.config.Rank },
 		"size":         func() { c.Size = r.config.Size },
-		"coordinator":  func() { c.Coordinator = r.config.Coordinator },
+		"interface":    func() { c.Interface = r.config.Interface },
+		"coordinator":  func() { c.Coordinator, c.Rendezvous = r.config.Coordinator, r.config.Rendezvous },
+		"rendezvous": func() {
+			if !c.Launched() {
+				c.Coordinator, c.Rendezvous = r.config.Coordinator, r.config.Rendezvous
+			}
+		},
 	} {
 		if flags.Changed(name) {
 			apply()
@@ -59,6 +72,9 @@ func (r *rankFlags) override(flags *pflag.FlagSet, c *spmd.Config) error {
 	}
 	if r.ranks < 1 || r.ranks > hub.MaxRanks {
 		return fmt.Errorf("-n is %d; use 1 to %d", r.ranks, hub.MaxRanks)
+	}
+	if r.restarts < 0 {
+		return fmt.Errorf("--restarts is %d; give 0 or more", r.restarts)
 	}
 	if r.config.JoinTimeout <= 0 || r.config.PeerTimeout <= 0 {
 		return errors.New("a timeout must be positive; give a duration such as 60s")
@@ -87,13 +103,17 @@ func (r *rankFlags) run(cmd *cobra.Command, prepare func(spmd.Config), program f
 	}
 	// Losing the reader of its progress, as Ctrl-C does to a pipeline, must not end a run.
 	notify(syscall.SIGPIPE)
-	if r.ranks > 1 && (os.Getenv(selfLaunched) == "" || !config.Launched()) {
-		if config.Size <= 1 {
-			return r.launchSelf(cmd)
-		}
-		if cmd.Flags().Changed("ranks") {
-			return usage(fmt.Errorf("this process is already rank %d of %d, so -n would start a job inside each rank; leave out -n", config.Rank, config.Size))
-		}
+	if err := r.checkRestart(cmd, config); err != nil {
+		return usage(err)
+	}
+	switch {
+	case os.Getenv(selfLaunched) != "" && config.Launched():
+	case config.Size <= 1 && (r.ranks > 1 || r.restarts > 0):
+		return r.launchSelf(cmd, config)
+	case r.ranks > 1 && cmd.Flags().Changed("ranks"):
+		return usage(nested(config))
+	case r.restarts > 0:
+		return usage(fmt.Errorf("this process is rank %d of %d, and only what started the ranks can start them again; give --restarts to ringopt launch, or use the engine's own setting", config.Rank, config.Size))
 	}
 	prepare(config)
 	err = config.Run(cmd.Context(), program)
@@ -103,7 +123,39 @@ func (r *rankFlags) run(cmd *cobra.Command, prepare func(spmd.Config), program f
 	return err
 }
 
-func (r *rankFlags) launchSelf(cmd *cobra.Command) error {
+func nested(config spmd.Config) error {
+	return fmt.Errorf("this process is already rank %d of %d, so -n would start a job inside each rank; leave out -n, or set %s=1 for separate jobs", config.Rank, config.Size, hub.EnvSolo)
+}
+
+// checkRestart refuses a restart that would see only part of the data.
+func (r *rankFlags) checkRestart(cmd *cobra.Command, config spmd.Config) error {
+	restart, _ := strconv.Atoi(os.Getenv(hub.EnvRestart))
+	if r.restarts == 0 && (restart == 0 || !config.Launched()) {
+		return nil
+	}
+	if shard, lost := cmd.Flag("shard"), os.Getenv(hub.EnvLostHosts); lost != "" && shard != nil && shard.Value.String() == "local" {
+		return fmt.Errorf("with --shard local, the job cannot go on without the data on %s; bring that back, and start the job again", lost)
+	}
+	validation, _ := cmd.Flags().GetStringArray("validate") // not every command has it
+	for _, name := range slices.Concat(cmd.Flags().Args(), validation) {
+		info, err := os.Stat(name)
+		if name == dataset.Stdin || name == "/dev/stdin" {
+			if config.Launched() {
+				continue // the launcher rewinds it, or does not restart
+			}
+			info, err = os.Stdin.Stat()
+		}
+		if err == nil && !info.Mode().IsRegular() && !info.IsDir() {
+			return fmt.Errorf("%s is a pipe, which a restarted job cannot read again; save it to a file, or leave out --restarts", name)
+		}
+	}
+	return nil
+}
+
+func (r *rankFlags) launchSelf(cmd *cobra.Command, config spmd.Config) error {
+	if config.Transport == "mpi" {
+		return usage(hub.ErrLaunchedMPI)
+	}
 	self, err := os.Executable()
 	if err == nil {
 		err = os.Setenv(selfLaunched, "1")
@@ -111,7 +163,7 @@ func (r *rankFlags) launchSelf(cmd *cobra.Command) error {
 	if err != nil {
 		return fmt.Errorf("cannot start more copies of this program: %w", err)
 	}
-	failure, err := supervise(cmd.Context(), launch.Job{Ranks: r.ranks, Command: append([]string{self}, os.Args[1:]...)})
+	failure, err := supervise(cmd.Context(), launch.Job{Ranks: r.ranks, Restarts: r.restarts, Childless: true, Command: append([]string{self}, os.Args[1:]...)})
 	switch {
 	case failure == nil:
 		return err
@@ -139,6 +191,7 @@ func notify(signals ...os.Signal) <-chan os.Signal {
 // supervise runs a job on this process's streams and signals.
 func supervise(ctx context.Context, job launch.Job) (*launch.Error, error) {
 	job.Stdin, job.Stdout, job.Stderr = os.Stdin, os.Stdout, os.Stderr
+	job.OnNote = func(text string) { say("ringopt: %s", text) }
 	job.Signals = notify(append(stopSignals, syscall.SIGTSTP, syscall.SIGCONT)...)
 	err := job.Run(ctx)
 	if failure, ok := errors.AsType[*launch.Error](err); ok {

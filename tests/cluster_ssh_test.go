@@ -1,0 +1,174 @@
+package tests
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+)
+
+func runScript(t *testing.T) string {
+	path, err := filepath.Abs("../launch/run.sh")
+	if err != nil {
+		t.Fatal(err)
+	}
+	return path
+}
+
+// The script runs in a copy of the tree, since it builds into that.
+func TestLauncherScriptBuildsAndRuns(t *testing.T) {
+	clone := t.TempDir()
+	succeed(t, "..", nil, "sh", "-c", `cp -R go.mod go.sum cmd collective internal io launch solvers spmd "$0"`, clone)
+	env, script := []string{"RINGOPT=", "GOFLAGS=-trimpath"}, filepath.Join(clone, "launch/run.sh")
+	trainsA9a(t, env, 3, local(), []string{script, "3", "--"}, a9a(t))
+	env = []string{"RINGOPT=" + filepath.Join(clone, "ringopt")}
+	trainsA9a(t, env, 2, "tcp", []string{script, "2", "--transport", "tcp", "--"}, a9a(t)[1:])
+	for _, bad := range [][]string{{}, {"two", "--", "train"}, {"2"}, {"2", "--"}} {
+		if o := execute(t, "", env, append([]string{script}, bad...)...); o.code != 2 || !strings.Contains(o.stderr, "usage:") {
+			t.Errorf("%q: %v", bad, o)
+		}
+	}
+}
+
+// The hosts have neither ringopt nor the program.
+func TestCopyingToHosts(t *testing.T) {
+	c := newCluster(t)
+	program := c.write("private/program", "#!/bin/sh\necho \"$RINGOPT_RANK on $(uname -n) has $(ringopt --version)\"\n")
+	os.Chmod(program, 0o755)
+	env := append(c.withSSH(filepath.Dir(ringopt), c.path("private")), "RINGOPT="+ringopt)
+	hostfile := c.write("hostfile", "# three hosts\na slots=2\nb slots=2\nroot@c slots=2\n")
+	trainsA9a(t, env, 6, "shm+tcp", c.on("head", runScript(t), "6", hostfile, "--"), a9a(t))
+	c.leftNothing()
+
+	start(t, env, c.on("head", ringopt, "launch", "--hosts", "a,b", "--copy", "--", program)...).ends(hang, 0, `\A(\[0\] 0 on a has ringopt .*\n|\[1\] 1 on b has ringopt .*\n){2}\z`)
+	start(t, env, c.on("head", ringopt, "launch", "--hosts", "a,b", "--", "true")...).ends(hang, 1, `(?s)cannot start ranks on [ab]: .*not found.*pass --copy`)
+	job := start(t, env, c.on("head", ringopt, "launch", "--hosts", "a,b,localhost", "--copy", "--", self(t), asRank, "endless")...)
+	running("tcp", 3, job)
+	job.cmd.Process.Kill()
+	c.leftNothing()
+}
+
+func TestLaunchingOverSSH(t *testing.T) {
+	c := newCluster(t)
+	env := c.withSSH()
+	launch := func(args ...string) []string { return c.on("head", append([]string{ringopt, "launch"}, args...)...) }
+
+	// Arguments arrive as they are, and lines stay whole.
+	awkward := []string{"", "two words", `'"\`, "$(echo no) `echo no` $HOME *", "a\nb", "; exit 9", "-x", "\xff\xfe"}
+	out := succeed(t, "", env, launch(append([]string{"--hosts", "b", "--label=false", "--", "printf", "<%s>"}, awkward...)...)...)
+	if want := "<" + strings.Join(awkward, "><") + ">"; out != want {
+		t.Errorf("the arguments came as %q, want %q", out, want)
+	}
+	out = succeed(t, "", env, launch("--hosts", "a:2,b,c", "--", "sh", "-c", `yes "$(uname -n) $(printf %0300d 0)" | head -n 3000`)...)
+	for rank, host := range []string{"a", "a", "b", "c"} {
+		if n := strings.Count(out, fmt.Sprintf("[%d] %s %0300d\n", rank, host, 0)); n != 3000 {
+			t.Errorf("%d lines of rank %d came whole", n, rank)
+		}
+	}
+
+	// Variables and the folder go along. The secret is on no command line.
+	folder := t.TempDir()
+	out = succeed(t, folder, append(env, "ASKED=yes", "UNASKED=yes", "RINGOPT_KERNELS=go"), launch("--hosts", "c", "-x", "ASKED", "-x", "SET=a=b", "--",
+		"sh", "-c", `echo "$ASKED,$UNASKED,$SET,$RINGOPT_KERNELS,$PWD"; echo "$RINGOPT_TOKEN"; for p in $(ip netns pids "$0"head; ip netns pids "$0"c); do tr '\0' ' ' </proc/$p/cmdline; done 2>&1; true`, c.prefix)...)
+	if lines := strings.SplitN(out, "\n", 3); lines[0] != "[0] yes,,a=b,go,"+folder || len(lines[1]) < 24 || strings.Contains(lines[2], lines[1][4:]) || !strings.Contains(lines[2], "BatchMode") {
+		t.Error(out)
+	}
+
+	// Rank 0 gets the input, on any host; the launcher's own host may take ranks.
+	args := a9a(t)
+	piped := []string{"sh", "-c", `cat "$0" | "$@" -`, args[len(args)-1]}
+	trainsA9a(t, env, 4, "tcp", piped, launch("--hosts", "a,head:2,b", "--label=false", "--", "ringopt"), args[:len(args)-1])
+
+	for want, command := range map[string][]string{
+		`rank 2 exited with code 7 \(rank 2 is on c\)`:                 {"a,b,c", "sh", "-c", `[ $RINGOPT_RANK = 2 ] && exit 7; setsid sleep 600 & sleep 600`},
+		`rank \d could not start: .*absent.*\(rank \d is on [ab]\)`:    {"a,b", "absent"},
+		`(?s)cannot start ranks on nowhere: .*nowhere.*check that ssh`: {"a,nowhere", "sleep", "600"},
+		`(?s)cannot start ranks on nobody@b: .*Permission denied`:      {"a,nobody@b", "sleep", "600"},
+	} {
+		if o := execute(t, "", env, launch(append([]string{"--hosts"}, command...)...)...); o.code == 0 || !regexp.MustCompile(want).MatchString(o.stderr) {
+			t.Errorf("want %q, got %v", want, o)
+		}
+	}
+	c.leftNothing()
+
+	// An interrupt stops all ranks at the same iteration, and is no reason to restart.
+	job := start(t, env, launch(append([]string{"--hosts", "a,b,c", "--restarts", "1", "--"}, laborious(t)...)...)...)
+	job.await("iteration 2 ")
+	job.cmd.Process.Signal(syscall.SIGINT)
+	job.ends(hang, 3, `\[0\] interrupted `)
+	succeed(t, job.cmd.Dir, nil, ringopt, "coef", "model.partial")
+	c.leftNothing()
+}
+
+func TestFailuresAcrossHosts(t *testing.T) {
+	c := newCluster(t)
+	env := c.withSSH()
+	const timeout = 2 * time.Second
+	launch := func(behaviour string, flags ...string) *process {
+		job := start(t, env, c.on("head", slices.Concat([]string{ringopt, "launch", "--hosts", "a:2,b:2,c:2", "--peer-timeout", timeout.String()}, flags, []string{"--", self(t), asRank, behaviour})...)...)
+		running(`shm\+tcp`, 6, job)
+		return job
+	}
+
+	job := launch("endless")
+	syscall.Kill(job.pidOf(3), syscall.SIGKILL)
+	job.ends(promptly, 128+int(syscall.SIGKILL), `ringopt: rank 3 was killed by SIGKILL.* \(rank 3 is on b\)`)
+	c.leftNothing()
+
+	job = launch("endless")
+	syscall.Kill(job.pidOf(4), syscall.SIGSTOP)
+	job.ends(timeout+promptly, 1, `ringopt: rank 4 sent no heartbeat .* \(rank 4 is on c\)`)
+	c.leftNothing()
+
+	// A job that is suspended for longer than the timeout goes on.
+	job = launch("endless")
+	job.cmd.Process.Signal(syscall.SIGTSTP)
+	time.Sleep(timeout + 1500*time.Millisecond)
+	job.cmd.Process.Signal(syscall.SIGCONT)
+	time.Sleep(300 * time.Millisecond)
+	job.cmd.Process.Kill()
+	job.ends(promptly, -1, `\A(\[\d\] rank \d is .*\n)*\z`)
+	c.leftNothing()
+
+	// Only the network that --interface names carries data, and only its loss
+	// between two hosts is to blame.
+	job = launch("endless", "--interface", "10.78.0.0/24")
+	c.ip("head", "link set c-fast0 nomaster")
+	job.ends(timeout+promptly, 1, `ringopt: the link from rank \d to rank \d is cut.*\(rank [45] is on c\)`)
+	c.leftNothing()
+
+	job = launch("endless")
+	c.ip("head", "link set b-eth0 nomaster")
+	cut := time.Now()
+	job.ends(timeout+promptly, 1, `ringopt: rank 2 was lost with its host, b: nothing has come`)
+	t.Logf("the job ended %v after the cut, with --peer-timeout %v", time.Since(cut), timeout)
+	c.leftNothing()
+
+	// The job goes on without a host that stays away.
+	c.ip("head", "link set b-eth0 master eth0")
+	job = launch("endless-once", "--restarts", "1")
+	c.ip("head", "link set a-eth0 nomaster")
+	job.ends(hang, 0, `(?s)restart 1 of 1: rank 0 was lost with its host, a.*going on without a.*rank 5 is running`)
+	c.leftNothing()
+}
+
+// Ranks that are started by hand find each other in spite of the traps.
+func TestHostsWithoutALauncher(t *testing.T) {
+	c := newCluster(t)
+	for _, flags := range [][]string{
+		{"--coordinator", "a:7070", "--token-file", c.write("secret", "a secret\n")},
+		{"--rendezvous", c.path("meet")},
+		{"--rendezvous", c.path("meet"), "--interface", "absent0,fast0"},
+	} {
+		var ranks []*process
+		for rank, host := range []string{"a", "a", "b", "c"} {
+			ranks = append(ranks, start(t, nil, c.on(host, append([]string{ringopt}, a9a(t, append(flags, "--size", "4", "--rank", fmt.Sprint(rank))...)...)...)...))
+		}
+		allTrainA9a(t, "shm+tcp", ranks...)
+	}
+}
