@@ -34,6 +34,9 @@ func ServeHost(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("cannot read the launcher's orders: %w", err)
 	}
+	if o.Format != format {
+		return errors.New("this host has another version of ringopt than the launcher; install the same, or pass --copy")
+	}
 	ctx, cancel := context.WithTimeout(ctx, connectTimeout(o.Timeout))
 	defer cancel()
 	conn, err := controlDoor(o.Token).Try(ctx, network.Routes(sshClientFirst(o.Addresses), o.ControlPort), o.Host)

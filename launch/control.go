@@ -23,12 +23,15 @@ import (
 // connection carries signals, endings and heartbeats, which so never wait behind
 // output that nobody reads. Both use gob, which keeps any bytes of an argument.
 
-// greeting is the agent's first output. It names the version of these messages.
-const greeting = "ringopt agent 1\n"
+const (
+	greeting = "ringopt agent\n" // the agent's first output
+	format   = 1                 // of these messages
+)
 
 // orders tell an agent what to run. The secret and the arguments travel here,
 // so no shell ever sees them.
 type orders struct {
+	Format           int
 	Host             int // the agent's number
 	Name             string
 	Token            string

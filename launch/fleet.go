@@ -16,7 +16,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/ringopt/ringopt/internal/hub"
+	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/network"
 )
 
@@ -63,7 +63,9 @@ func (f *fleet) start(ctx context.Context, hubPort uint16) error {
 		counts, err = place(reached, f.Ranks, func(h Host) int { return cmp.Or(h.MaxSlots, f.Ranks) })
 	}
 	if err != nil {
-		return fmt.Errorf("%w\n%w", errors.Join(failures...), err)
+		// Only a restart gets here, and the hosts may be back for the next.
+		message := errors.Join(append(failures, err)...).Error()
+		return &Error{Rank: collective.NoPeer, ExitCode: 1, Message: message, lost: true, outage: connectTimeout(f.peerTimeout())}
 	}
 	for i, failure := range failures {
 		if failure != nil {
@@ -122,7 +124,7 @@ func (f *fleet) connect(ctx context.Context, candidates []Host, hubPort uint16) 
 		return nil, fmt.Errorf("cannot listen for the hosts: %w", err)
 	}
 	defer listener.Close()
-	o := orders{Token: f.token, Addresses: network.Offer(), ControlPort: network.Port(listener), HubPort: hubPort, Timeout: f.peerTimeout()}
+	o := orders{Format: format, Token: f.token, Addresses: network.Offer(), ControlPort: network.Port(listener), HubPort: hubPort, Timeout: f.peerTimeout()}
 	agent, err := f.describe(&o)
 	if err != nil {
 		return nil, err
@@ -245,5 +247,5 @@ func (f *fleet) close() {
 // hostPatience gives up on a host a little early, so that the job has ended by
 // the time that the peer timeout is over.
 func hostPatience(peerTimeout time.Duration) time.Duration {
-	return peerTimeout - min(peerTimeout/5, 4*hub.BeatEvery(time.Hour))
+	return peerTimeout - min(peerTimeout/4, 2*time.Second)
 }

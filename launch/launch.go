@@ -72,7 +72,8 @@ type Error struct {
 	Exited, Reported bool
 	Message          string
 
-	lost bool // the same command may well succeed
+	lost   bool          // the same command may well succeed
+	outage time.Duration // but not before this long
 }
 
 func (e *Error) Error() string { return e.Message }
@@ -111,7 +112,7 @@ func (j Job) Run(ctx context.Context) error {
 		}
 		j.note("restart %d of %d: %v", restart+1, j.Restarts, failure)
 		select {
-		case <-time.After(restartPause):
+		case <-time.After(restartPause + failure.outage):
 		case <-ctx.Done():
 			return context.Cause(ctx)
 		case s := <-j.Signals:

@@ -129,8 +129,8 @@ func (c Config) Validate() error {
 			c.foreign, hub.EnvRank, hub.EnvSize, hub.EnvCoordinator, hub.EnvRendezvous, hub.EnvSolo)
 	case c.Size == 0 && c.Engine() != "":
 		return fmt.Errorf("%s started this process as rank %d, but does not say of how many; set --size or %s, or %s=1 for separate jobs", c.Engine(), c.Rank, hub.EnvSize, hub.EnvSolo)
-	case c.Size == 0 && (c.Rank != 0 || c.Coordinator != "" || c.Rendezvous != ""):
-		return fmt.Errorf("a rank, a coordinator or a rendezvous is given without the job's size; set --size or %s", hub.EnvSize)
+	case c.Size == 0 && (c.Rank != 0 || c.Coordinator != ""):
+		return fmt.Errorf("a rank or a coordinator is given without the job's size; set --size or %s", hub.EnvSize)
 	case c.Size < 0 || c.Size > hub.MaxRanks:
 		return fmt.Errorf("a job cannot have %d ranks; use 1 to %d", c.Size, hub.MaxRanks)
 	case c.Rank < 0 || c.Rank >= max(c.Size, 1):

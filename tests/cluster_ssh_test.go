@@ -24,7 +24,7 @@ func runScript(t *testing.T) string {
 func TestLauncherScriptBuildsAndRuns(t *testing.T) {
 	clone := t.TempDir()
 	succeed(t, "..", nil, "sh", "-c", `cp -R go.mod go.sum cmd collective internal io launch solvers spmd "$0"`, clone)
-	env, script := []string{"RINGOPT=", "GOFLAGS=-trimpath"}, filepath.Join(clone, "launch/run.sh")
+	env, script := []string{"RINGOPT="}, filepath.Join(clone, "launch/run.sh")
 	trainsA9a(t, env, 3, local(), []string{script, "3", "--"}, a9a(t))
 	env = []string{"RINGOPT=" + filepath.Join(clone, "ringopt")}
 	trainsA9a(t, env, 2, "tcp", []string{script, "2", "--transport", "tcp", "--"}, a9a(t)[1:])
@@ -154,6 +154,18 @@ func TestFailuresAcrossHosts(t *testing.T) {
 	job = launch("endless-once", "--restarts", "1")
 	c.ip("head", "link set a-eth0 nomaster")
 	job.ends(hang, 0, `(?s)restart 1 of 1: rank 0 was lost with its host, a.*going on without a.*rank 5 is running`)
+	c.leftNothing()
+}
+
+// With no host to go on with, the job waits for one to come back.
+func TestRestartAfterAnOutage(t *testing.T) {
+	c := newCluster(t)
+	job := start(t, c.withSSH(), c.on("head", ringopt, "launch", "--hosts", "a:2", "--restarts", "3", "--peer-timeout", "1s", "--", self(t), asRank, "endless-once")...)
+	running("shm", 2, job)
+	c.ip("head", "link set eth0 down")
+	job.await("restart 2 of 3: cannot start ranks on a")
+	c.ip("head", "link set eth0 up")
+	job.ends(hang, 0, `(?s)restart 2 of 3.*rank 1 is running`)
 	c.leftNothing()
 }
 

@@ -85,7 +85,14 @@ func (r *rankFlags) override(flags *pflag.FlagSet, c *spmd.Config) error {
 			return fmt.Errorf("--token-file %s holds no secret (%v); write a long random line into it", r.tokenFile, cmp.Or(err, errors.New("it is empty")))
 		}
 	}
-	return c.Validate()
+	if err := c.Validate(); err != nil {
+		return err
+	}
+	// The variable may be a site's default, but the flag expects company.
+	if flags.Changed("rendezvous") && c.Size == 0 && r.ranks == 1 {
+		return errors.New("--rendezvous is given, but no known launcher started this process; set --rank and --size")
+	}
+	return nil
 }
 
 // selfLaunched marks the processes that -n started, which see that flag too.
