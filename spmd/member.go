@@ -150,7 +150,11 @@ func (m *member) connect(ctx context.Context) (collective.Transport, error) {
 	for _, other := range m.welcome.Members {
 		addresses, hosts = append(addresses, other.Address), append(hosts, other.Host)
 	}
-	mesh, err := tcp.Connect(ctx, tcp.Config{Rank: m.Rank, Addresses: addresses, Listener: m.listener, Secret: m.Token, Job: m.welcome.Job})
+	mesh, err := tcp.Connect(ctx, tcp.Config{
+		Rank: m.Rank, Addresses: addresses, Listener: m.listener, Secret: m.Token, Job: m.welcome.Job,
+		// A peer that is frozen is for the hub to name first.
+		DialTimeout: m.PeerTimeout + abandonAfter,
+	})
 	if err != nil || m.Transport == "tcp" {
 		return mesh, err
 	}

@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"runtime"
 	"slices"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -52,11 +53,17 @@ func TestMPILaunchers(t *testing.T) {
 	}
 }
 
+// mpirun starts two ranks on each host. The test's ssh is on head's PATH only.
+func (c *cluster) mpirun(program string) []string {
+	return c.on("head", testenv.Program(c.t, "mpirun.openmpi"), "--allow-run-as-root", "--bind-to", "none", "--host", "a:2,b:2,c:2", "--mca", "plm_rsh_no_tree_spawn", "1",
+		"--mca", "oob_tcp_if_include", "eth0", "--mca", "btl_tcp_if_include", "fast0", "--mca", "pml", "ob1", "--mca", "btl", "self,vader,tcp", program)
+}
+
 func TestMPILaunchersAcrossHosts(t *testing.T) {
 	c := newCluster(t)
 	env := c.withSSH()
 	hydra := c.on("head", testenv.Program(t, "mpiexec.hydra"), "-launcher-exec", c.path("bin/ssh"), "-hosts", "a:2,b:2,c:2", "-n", "6", ringopt)
-	mpirun := c.on("head", testenv.Program(t, "mpirun.openmpi"), "--allow-run-as-root", "--bind-to", "none", "--mca", "oob_tcp_if_include", "eth0", "--mca", "plm_rsh_no_tree_spawn", "1", "--host", "a:2,b:2,c:2", ringopt)
+	mpirun := c.mpirun(ringopt)
 	c.write("home/.bashrc", "")
 	trainsA9a(t, env, 6, "shm+tcp", hydra, a9a(t))
 	trainsA9a(t, env, 6, "shm+tcp", mpirun, a9a(t, "--rendezvous", "."))
@@ -104,6 +111,11 @@ func TestMPITransport(t *testing.T) {
 	if o := execute(t, t.TempDir(), nil, append(binary, a9a(t, "--transport", "mpi", "-n", "2")...)...); o.code != 2 || !strings.Contains(o.stderr, "library's own launcher") {
 		t.Error(o)
 	}
+
+	c := newCluster(t)
+	env := c.withSSH()
+	c.write("home/.bashrc", "")
+	trainsA9a(t, env, 6, "mpi", c.mpirun(binary[0]), a9a(t, "--transport", "mpi"))
 }
 
 // withSlurm starts a controller on head, with a and b as its nodes.
@@ -162,6 +174,14 @@ func TestSlurm(t *testing.T) {
 	if o := execute(t, t.TempDir(), env, append(srun(two...), a9a(t)...)...); o.code != 2 || !strings.Contains(o.stderr, "the job needs a secret") {
 		t.Error(o)
 	}
+
+	// Slurm lets the other tasks run on when one is killed, so they must end themselves.
+	endless := c.on("head", slices.Concat([]string{"srun", "--unbuffered", "-n", "4"}, two, []string{self(t), asRank, "endless"})...)
+	job := start(t, append(env, "RINGOPT_RENDEZVOUS="+t.TempDir()), endless...)
+	job.await(`(?s)(is running over shm\+tcp.*){4}`)
+	pid, _ := strconv.Atoi(job.await(`rank 3 is process (\d+)\s`))
+	syscall.Kill(pid, syscall.SIGKILL)
+	job.ends(hang, 128+int(syscall.SIGKILL), `(?s)(rank 3 died[^\n]*\(rank 3 is on b\).*){3}`)
 
 	// sbatch --wait looks only every few seconds, so the test watches the output.
 	script, _ := filepath.Abs("../launch/ringopt.sbatch")

@@ -142,6 +142,10 @@ func TestFailuresAcrossHosts(t *testing.T) {
 	job.ends(timeout+promptly, 1, `ringopt: the link from rank \d to rank \d is cut.*\(rank [45] is on c\)`)
 	c.leftNothing()
 
+	// The same link is missed when the ranks connect.
+	start(t, env, job.cmd.Args...).ends(hang, 1, `ringopt: rank [45] failed: .* link to rank \d in start-up: cannot reach 10.78.* no answer within 2.5s`)
+	c.leftNothing()
+
 	job = launch("endless")
 	c.ip("head", "link set b-eth0 nomaster")
 	cut := time.Now()

@@ -24,6 +24,18 @@ type Config struct {
 	Listener  net.Listener // at Addresses[Rank]; Connect closes it
 	Secret    string       // known to all ranks and to nobody else
 	Job       string       // tells apart the jobs that share a secret
+	// DialTimeout limits the wait for any one rank to answer. Zero means none.
+	DialTimeout time.Duration
+}
+
+func (c Config) dial(ctx context.Context, door auth.Door, peer int) (*net.TCPConn, error) {
+	if c.DialTimeout > 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeoutCause(ctx, c.DialTimeout,
+			fmt.Errorf("no answer within %v; the ranks' hosts must reach each other on any port", c.DialTimeout))
+		defer cancel()
+	}
+	return door.Dial(ctx, c.Addresses[peer], c.Rank)
 }
 
 // A Mesh is a collective.Transport.
@@ -62,7 +74,7 @@ func Connect(ctx context.Context, config Config) (*Mesh, error) {
 	group.Go(func() error {
 		// Nearest first, so that the ranks do not all queue at rank 0.
 		for peer := m.rank - 1; peer >= 0; peer-- {
-			conn, err := door(peer).Dial(ctx, config.Addresses[peer], m.rank)
+			conn, err := config.dial(ctx, door(peer), peer)
 			if err != nil {
 				return &collective.LinkError{Rank: m.rank, Peer: peer, Call: "start-up", Err: err}
 			}
