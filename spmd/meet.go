@@ -24,6 +24,8 @@ func (m *member) meet(ctx context.Context) error {
 		return m.meetInFolder(ctx)
 	case m.world != nil:
 		return m.meetByCard(ctx, m.shareByMPI)
+	case m.place.OneHost:
+		return m.meetByCard(ctx, m.shareByPMIOrFile)
 	}
 	return m.meetByCard(ctx, shareByPMI)
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/ringopt/ringopt/spmd/internal/engine"
 	"github.com/ringopt/ringopt/spmd/internal/pmi"
+	"github.com/ringopt/ringopt/spmd/internal/rendezvous"
 )
 
 // session is this process's conversation with a PMI server. There is only one,
@@ -18,6 +19,8 @@ var session struct {
 	sync.Mutex
 	client *pmi.Client
 	over   bool
+	// barriers are those that a rank has not waited for; see shareByPMIOrFile.
+	barriers sync.WaitGroup
 }
 
 func withPMI(ctx context.Context, use func(*pmi.Client) error) (err error) {
@@ -65,8 +68,48 @@ func shareByPMI(ctx context.Context, text string) (shared string, err error) {
 	return shared, err
 }
 
+// shareByPMIOrFile is for a job on one host. PMI gives nobody the card until all
+// ranks have come, so the hub could not list those that have not. A temporary
+// file gets it there sooner, if the ranks have that folder in common.
+func (m *member) shareByPMIOrFile(ctx context.Context, text string) (string, error) {
+	job := pmiJob(ctx)
+	if job == "" || session.over {
+		return shareByPMI(ctx, text)
+	}
+	file := rendezvous.NewFile(os.TempDir(), job, m.Token)
+	seeking, stop := context.WithCancel(ctx)
+	defer stop()
+	var shared string
+	done := make(chan error, 1)
+	session.barriers.Go(func() {
+		defer stop()
+		deadline, _ := ctx.Deadline()
+		ctx, cancel := context.WithDeadline(context.WithoutCancel(ctx), deadline.Add(m.PeerTimeout))
+		defer cancel()
+		var err error
+		shared, err = shareByPMI(ctx, text)
+		done <- err
+	})
+	if card, err := rendezvous.Parse(text); err == nil {
+		if file.Post(ctx, card) == nil {
+			m.withdraw = func() { file.Withdraw(card) }
+			return text, nil
+		}
+	} else if probe, card, err := file.Seek(seeking, m.Rank); err == nil {
+		probe.Close()
+		return card.Text(), nil
+	}
+	select {
+	case err := <-done:
+		return shared, err
+	case <-ctx.Done():
+		return "", context.Cause(ctx)
+	}
+}
+
 // finalizePMI ends the session, if there is one, after a job has succeeded.
 func finalizePMI(limit time.Duration) error {
+	session.barriers.Wait()
 	session.Lock()
 	defer session.Unlock()
 	if session.client == nil || session.over {

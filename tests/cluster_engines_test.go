@@ -37,6 +37,15 @@ func TestMPILaunchers(t *testing.T) {
 					t.Errorf("want %q, got %v", want, o)
 				}
 			}
+			const rank = `rank=${OMPI_COMM_WORLD_RANK-${PMI_RANK-$PMI_ID}}; `
+			late := slices.Concat(launcher(t, 3), []string{"sh", "-c", rank + `[ $rank = 1 ] && exec sleep 2; exec "$0" train --join-timeout 1s example:spam`, ringopt})
+			if o := execute(t, t.TempDir(), nil, late...); o.code == 0 || !strings.Contains(o.stderr, "missing: 1;") {
+				t.Error(o)
+			}
+			if name != "openmpi" {
+				// With no folder in common, only PMI can carry rank 0's address.
+				trainsA9a(t, nil, 3, local(), launcher(t, 3), []string{"sh", "-c", rank + `TMPDIR="$0/$rank" exec "$@"`, t.TempDir(), ringopt}, a9a(t))
+			}
 			if runtime.GOOS != "linux" {
 				return
 			}
