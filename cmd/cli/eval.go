@@ -25,16 +25,17 @@ func evalCommand() *cobra.Command {
 	flags.add(cmd.Flags())
 	cmd.Flags().StringSliceVar(&labelMap, "label-map", nil, "replace a label: `FROM=TO`, repeatable")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print one JSON object")
+	addSyntax(cmd.Flags(), &flags.syntax)
 	cmd.RunE = action(func(cmd *cobra.Command, args []string) error {
 		renames, err := pairs("label-map", labelMap)
 		if err != nil {
 			return err
 		}
-		m, err := flags.model()
+		m, err := flags.model(cmd.Flags())
 		if err != nil {
 			return err
 		}
-		metrics, notes, err := job.Evaluate(cmd.Context(), m, args, dataset.Options{LabelMap: renames, Threads: flags.threads})
+		metrics, notes, err := job.Evaluate(cmd.Context(), m, args, dataset.Options{LabelMap: renames, Threads: flags.threads, Syntax: flags.syntax})
 		if err != nil {
 			return err
 		}

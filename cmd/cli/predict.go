@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/ringopt/ringopt/io/dataset"
 	"github.com/ringopt/ringopt/io/model"
 	"github.com/ringopt/ringopt/spmd/job"
 )
@@ -19,6 +20,7 @@ type scoreFlags struct {
 	path    string
 	threads int
 	quiet   bool
+	syntax  dataset.Syntax
 }
 
 func (s *scoreFlags) add(flags *pflag.FlagSet) {
@@ -28,7 +30,10 @@ func (s *scoreFlags) add(flags *pflag.FlagSet) {
 	flags.BoolVarP(&s.quiet, "quiet", "q", false, "show no notes")
 }
 
-func (s *scoreFlags) model() (*model.Model, error) {
+func (s *scoreFlags) model(flags *pflag.FlagSet) (*model.Model, error) {
+	if err := checkSyntax(flags, &s.syntax); err != nil {
+		return nil, err
+	}
 	if s.path == "" {
 		return nil, usage(errors.New("name the model with -m"))
 	}
@@ -58,8 +63,10 @@ func predictCommand() *cobra.Command {
 	flags.add(cmd.Flags())
 	cmd.Flags().StringVarP(&options.Output, "output", "o", "", "write to `FILE`, not to standard output")
 	cmd.Flags().BoolVar(&options.Margins, "margin", false, "add a column with x.w + b")
+	cmd.Flags().StringSliceVar(&options.Keep, "keep", nil, "copy these `COLUMNS` of a table, as text, before the predictions")
+	addSyntax(cmd.Flags(), &flags.syntax)
 	cmd.RunE = action(func(cmd *cobra.Command, args []string) error {
-		m, err := flags.model()
+		m, err := flags.model(cmd.Flags())
 		if err != nil {
 			return err
 		}
@@ -70,19 +77,23 @@ func predictCommand() *cobra.Command {
 			if sameFile(options.Output, flags.path) {
 				return fmt.Errorf("%s is the model, and writing would destroy it; name another output", options.Output)
 			}
-			// A signal must not leave the temporary file behind.
-			var stop context.CancelCauseFunc
-			ctx, stop = context.WithCancelCause(ctx)
-			defer stop(nil)
-			signals := notify(stopSignals...)
-			go func() { stop(fmt.Errorf("stopped by a signal (%v); %s is untouched", <-signals, options.Output)) }()
+			ctx = untilSignal(ctx, options.Output)
 		}
-		options.Data, options.Threads = args, flags.threads
+		options.Data, options.Threads, options.Syntax = args, flags.threads, flags.syntax
 		notes, err := job.Predict(ctx, m, os.Stdout, options)
 		flags.note(notes)
 		return err
 	})
 	return cmd
+}
+
+// untilSignal returns a context that a signal ends, so that no temporary file is
+// left behind.
+func untilSignal(ctx context.Context, output string) context.Context {
+	ctx, stop := context.WithCancelCause(ctx)
+	signals := notify(stopSignals...)
+	go func() { stop(fmt.Errorf("stopped by a signal (%v); %s is untouched", <-signals, output)) }()
+	return ctx
 }
 
 func sameFile(a, b string) bool {

@@ -48,7 +48,10 @@ func (p *progress) loaded(s job.Setup) {
 		return
 	}
 	p.rows = s.Rows
-	if p.clear(); s.Streaming {
+	if p.clear(); s.Label != "" {
+		say("detected %s; the label is column %s", s.Input, s.Label)
+	}
+	if s.Streaming {
 		say("fitting the %s loss with %s, as the rows are read", s.Loss, s.Solver)
 		return
 	}

@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/ringopt/ringopt/internal/room"
 	"github.com/ringopt/ringopt/spmd/job"
 )
 
@@ -14,6 +15,9 @@ func printSummary(s *job.Summary) error {
 	line := func(heading, format string, args ...any) {
 		fmt.Fprintf(&text, "%-11s %s\n", heading, fmt.Sprintf(format, args...))
 	}
+	if s.Label != "" {
+		line("input", "%s; the label is column %s", s.Input, s.Label)
+	}
 	line("data", "%s, %s, %s", count(s.Rows, "row"), count(int64(s.Features), "feature"), count(s.Nonzeros, "nonzero"))
 	problem := s.Loss + " loss"
 	if s.Positive != "" {
@@ -21,6 +25,9 @@ func printSummary(s *job.Summary) error {
 	}
 	if problem += fmt.Sprintf(", l2 %.4g", s.L2); s.L1 > 0 {
 		problem += fmt.Sprintf(", l1 %.4g", s.L1)
+	}
+	if s.Standardized {
+		problem += ", standardized"
 	}
 	if !s.Intercept {
 		problem += ", no intercept"
@@ -92,13 +99,7 @@ func count(n int64, noun string) string {
 	return digits + " " + noun
 }
 
-func byteCount(n int64) string {
-	size, units := float64(n), []string{"B", "kB", "MB", "GB", "TB", "PB", "EB"}
-	for ; size >= 999.5; size /= 1000 {
-		units = units[1:]
-	}
-	return fmt.Sprintf("%.3g %s", size, units[0])
-}
+func byteCount(n int64) string { return room.Format(n) }
 
 func seconds(s float64) string {
 	if s < 0.9995 {

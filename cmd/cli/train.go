@@ -25,13 +25,10 @@ import (
 	"github.com/ringopt/ringopt/spmd/job"
 )
 
-const dataHelp = `DATA is LIBSVM text, plain or compressed: a file, a folder, a glob, - for standard
-input, a path with {rank} for a file per rank, or example:spam.`
-
 type trainFlags struct {
 	job.Options
 	ranks                    rankFlags
-	l2, l1, maxTime          string
+	l2, l1, maxTime, shard   string
 	settings, labelMap       []string
 	intercept, asJSON, quiet bool
 }
@@ -41,8 +38,9 @@ func trainCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "train [flags] DATA...",
 		Short: "Fit a model",
-		Long:  "Fit a linear model, and prove that it is within --tol of the best one.\n\n" + dataHelp + "\n\n" + solverHelp(),
+		Long:  "Fit a linear model, and prove that it is within --tol of the best one.\n\n" + dataHelp + "\n\n" + columnHelp + "\n\n" + solverHelp(),
 		Example: "  ringopt train -n 4 --holdout 0.2 example:spam\n" +
+			"  ringopt train titanic.csv --label Survived --ignore Name,Ticket,Cabin -o titanic.model\n" +
 			"  ringopt train --l2 10/n --validate test.svm -o churn.model 'parts/*.svm.gz'",
 		Args: needs("the data to train on, or try example:spam"),
 		RunE: action(t.run),
@@ -53,6 +51,8 @@ func trainCommand() *cobra.Command {
 	f.StringVar(&t.Loss, "loss", "", "`NAME`: "+strings.Join(loss.Names(), " or ")+" (default: by the labels)")
 	f.StringVar(&t.Positive, "positive", "", "the `LABEL` of the positive class (default: the larger)")
 	f.StringSliceVar(&t.labelMap, "label-map", nil, "replace a label: `FROM=TO`, repeatable")
+	addColumns(f, &t.Columns)
+	f.BoolVar(&t.Standardize, "standardize", false, "penalise each number's weight as if its column had unit variance")
 	f.StringVar(&t.l2, "l2", "", "the ridge `PENALTY`: a number or X/n (default 1/n, or 0 with --l1)")
 	f.StringVar(&t.l1, "l1", "", "the lasso `PENALTY`, which sets weights to zero")
 	f.BoolVar(&t.intercept, "intercept", true, "fit an intercept, which is not penalised")
@@ -71,6 +71,8 @@ func trainCommand() *cobra.Command {
 	f.BoolVar(&t.asJSON, "json", false, "print the summary as one JSON object")
 	f.BoolVarP(&t.quiet, "quiet", "q", false, "show no progress and no notes")
 	f.IntVar(&t.Threads, "threads", 0, "`N` threads per rank (default: the cores, divided among the ranks)")
+	addSyntax(f, &t.Syntax)
+	f.StringVar(&t.shard, "shard", "split", "`HOW` hosts get rows: split divides files that all see; local has each read its own")
 	t.ranks.addLaunch(f, 1)
 	t.ranks.addJoin(f)
 	return cmd
@@ -112,6 +114,12 @@ func solverHelp() string {
 // complete turns the flags into job options.
 func (t *trainFlags) complete(cmd *cobra.Command, data []string) (err error) {
 	t.Data, t.NoIntercept = data, !t.intercept
+	if t.ShardLocal = t.shard == "local"; !t.ShardLocal && t.shard != "split" {
+		return fmt.Errorf("--shard is %q; give split or local", t.shard)
+	}
+	if err := cmp.Or(checkSyntax(cmd.Flags(), &t.Syntax), checkColumns(cmd.Flags(), &t.Columns)); err != nil {
+		return err
+	}
 	if t.Output == "" {
 		t.Output = modelName(data[0])
 	}

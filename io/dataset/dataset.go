@@ -1,8 +1,9 @@
-// Package dataset finds data files and reads their rows. The format is LIBSVM
-// text, plain or compressed with gzip, zstd, bzip2 or xz.
+// Package dataset finds data files and reads their rows. The formats are LIBSVM
+// text, delimited text, JSON Lines, Parquet and ringopt's own cache, plain or
+// compressed with gzip, zstd, bzip2 or xz.
 //
 // [Scan] reads files in order on several threads. The rest of the package is
-// for a team of ranks, each of which reads some blocks of every file.
+// for a team of ranks, each of which reads some blocks of every file: see [Input].
 package dataset
 
 import (
@@ -11,6 +12,7 @@ import (
 
 	"github.com/ringopt/ringopt/io/internal/libsvm"
 	"github.com/ringopt/ringopt/io/internal/rows"
+	"github.com/ringopt/ringopt/io/internal/table"
 )
 
 type (
@@ -24,6 +26,10 @@ type (
 	Sighting = rows.Sighting
 	// A SyntaxError is a line of a block that cannot be read.
 	SyntaxError = rows.SyntaxError
+	// Columns say what a table's columns are for.
+	Columns = table.Columns
+	// An Encoder turns a table's rows into features. A model's Scorer has one.
+	Encoder = table.Encoder
 )
 
 // MaxLabels is the most distinct labels that a LabelSet is sure to list.
@@ -38,18 +44,32 @@ type Options struct {
 	LabelMap map[string]string
 	// Threads is the number of blocks that are parsed at once.
 	Threads int
+	// Syntax overrides what is detected.
+	Syntax Syntax
+
+	// A table is read either by an Encoder, or with Columns to make one.
+	Encoder *Encoder
+	Columns Columns
+	// Unlabelled reads every row of a table, and no label. Otherwise a row
+	// without one is skipped.
+	Unlabelled bool
+	// Keep names the columns to copy into each block's Kept.
+	Keep []string
 }
 
-// A Parser turns text into rows, for one goroutine at a time.
+func (o *Options) renames() (pairs [][2]Label) {
+	for _, from := range slices.Sorted(maps.Keys(o.LabelMap)) {
+		pairs = append(pairs, [2]Label{ParseLabel(from), ParseLabel(o.LabelMap[from])})
+	}
+	return pairs
+}
+
+// A Parser turns LIBSVM text into rows, for one goroutine at a time.
 type Parser struct{ libsvm libsvm.Parser }
 
 // NewParser returns a parser.
 func NewParser(options Options) *Parser {
-	p := &Parser{}
-	for _, from := range slices.Sorted(maps.Keys(options.LabelMap)) {
-		p.libsvm.Rename = append(p.libsvm.Rename, [2]Label{ParseLabel(from), ParseLabel(options.LabelMap[from])})
-	}
-	return p
+	return &Parser{libsvm.Parser{Rename: options.renames()}}
 }
 
 // Parse reads whole lines, and may write just beyond the end of text. The

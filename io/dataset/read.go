@@ -40,42 +40,67 @@ func (f File) ReadBlock(lo, hi int64, buffer *[]byte) ([]byte, error) {
 // A Stream reads a file's blocks in order.
 type Stream struct {
 	name   string
-	source io.ReadCloser
+	source io.Closer
 	blocks *text.Stream
+	// before is how many blank lines stand for what precedes the rows.
+	before int
+	// A binary file gives the numbers of its blocks, from next to before last.
+	next, last int64
 }
 
 // Open starts to read any file as a stream.
-func (f File) Open() (_ *Stream, err error) {
-	s := &Stream{name: f.String()}
-	if key, isExample := strings.CutPrefix(f.Name, ExamplePrefix); isExample {
-		s.source = io.NopCloser(strings.NewReader(example.Files[key]))
-	} else if f.Name == Stdin {
-		s.source = io.NopCloser(os.Stdin)
-	} else if s.source, err = os.Open(f.Name); err != nil {
-		return nil, unreadable(s.name, err)
-	}
-	decoded, err := text.Decode(s.source)
+func (f File) Open() (*Stream, error) {
+	decoded, closer, err := f.decode()
 	if err != nil {
-		s.Close()
-		return nil, unreadable(s.name, err)
+		return nil, err
 	}
-	s.blocks = text.NewStream(decoded)
-	return s, nil
+	return &Stream{name: f.String(), source: closer, blocks: text.NewStream(decoded)}, nil
+}
+
+// decode opens the file, and undoes its compression.
+func (f File) decode() (_ io.Reader, _ io.Closer, err error) {
+	var source io.ReadCloser
+	if key, isExample := strings.CutPrefix(f.Name, ExamplePrefix); isExample {
+		source = io.NopCloser(strings.NewReader(example.Files[key]))
+	} else if f.Name == Stdin {
+		source = io.NopCloser(os.Stdin)
+	} else if source, err = os.Open(f.Name); err != nil {
+		return nil, nil, unreadable(f.String(), err)
+	}
+	decoded, err := text.Decode(source)
+	if err != nil {
+		source.Close()
+		return nil, nil, unreadable(f.String(), err)
+	}
+	return decoded, source, nil
 }
 
 // Next returns the lines that start before offset hi of the decoded text and
 // are in no earlier block. It uses buffer's memory if that has room. After the
 // last block it returns io.EOF.
 func (s *Stream) Next(hi int64, buffer []byte) ([]byte, error) {
+	if s.blocks == nil {
+		if s.next++; s.next > s.last {
+			return nil, io.EOF
+		}
+		return ticket(buffer, s.next-1), nil
+	}
 	block, err := s.blocks.Next(hi, buffer)
 	if err != nil && err != io.EOF {
 		err = unreadable(s.name, err)
+	}
+	if err == nil && s.before > 0 {
+		block, s.before = afterBlanks(s.before, block), 0
 	}
 	return block, err
 }
 
 // Close releases the file.
-func (s *Stream) Close() { s.source.Close() }
+func (s *Stream) Close() {
+	if s.source != nil {
+		s.source.Close()
+	}
+}
 
 // Rereadable reports whether the file gives the same rows when opened again.
 func (f File) Rereadable() bool {

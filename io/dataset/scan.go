@@ -5,49 +5,82 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 )
-
-// A slot carries one block through Scan.
-type slot[T any] struct {
-	parser *Parser
-	text   []byte
-	file   int
-	block  *Block
-	result T
-	err    error
-	done   chan struct{}
-}
 
 // Scan reads the files' rows in constant memory. Several goroutines call work,
 // each with a block and a T, which is zero or else left over from an earlier
 // block. Then emit gets the two, in the order of the files, on the caller's
 // goroutine. A [*SyntaxError] from either comes back with its file and true line.
+// A table needs an Encoder in the options.
 func Scan[T any](ctx context.Context, files []File, options Options, work func(*Block, *T) error, emit func(*Block, *T) error) error {
+	in, err := Open(ctx, files, options)
+	if err != nil {
+		return err
+	}
+	return ScanInput(ctx, in, work, emit)
+}
+
+// ScanInput is [Scan] for files that are open already.
+func ScanInput[T any](ctx context.Context, in *Input, work func(*Block, *T) error, emit func(*Block, *T) error) error {
+	type state struct {
+		block  *Block
+		result T
+	}
+	return scan(ctx, in, MaxBlockBytes, func(r *Reader, file int, text []byte, s *state) (err error) {
+		if s.block, err = r.Rows(file, text); err != nil {
+			return err
+		}
+		return work(s.block, &s.result)
+	}, func(s *state) (int, error) { return s.block.LineCount, emit(s.block, &s.result) })
+}
+
+// A slot carries one block through scan.
+type slot[T any] struct {
+	reader *Reader
+	text   []byte
+	file   int
+	result T
+	err    error
+	done   chan struct{}
+}
+
+// A scanning is the state that scan's goroutines share.
+type scanning[T any] struct {
+	*Input
+	smallest    int64
+	free, queue chan *slot[T]
+	work        func(r *Reader, file int, text []byte, result *T) error
+}
+
+// scan cuts text into blocks that grow from the smallest size. emit returns its
+// block's number of lines.
+func scan[T any](ctx context.Context, in *Input, smallest int64, work func(*Reader, int, []byte, *T) error, emit func(*T) (int, error)) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	slots := 2*max(1, options.Threads) + 1
-	free, queue := make(chan *slot[T], slots), make(chan *slot[T], slots)
+	slots := 2*max(1, in.options.Threads) + 1
+	all := scanning[T]{in, smallest, make(chan *slot[T], slots), make(chan *slot[T], slots), work}
 	for range slots {
-		free <- &slot[T]{parser: NewParser(options), done: make(chan struct{}, 1)}
+		all.free <- &slot[T]{reader: in.NewReader(), done: make(chan struct{}, 1)}
 	}
 	// Nobody waits for the reader, which may be stuck on a pipe.
 	var failure error
 	go func() {
-		defer close(queue)
-		for i := 0; i < len(files) && failure == nil; i++ {
-			failure = feed(ctx, files[i], i, free, queue, work)
+		defer close(all.queue)
+		for i := 0; i < len(in.Sources) && failure == nil; i++ {
+			failure = all.feed(ctx, i)
 		}
 	}()
 	defer func() {
-		for cancel(); len(queue) > 0; {
-			<-(<-queue).done
+		for cancel(); len(all.queue) > 0; {
+			<-(<-all.queue).done
 		}
 	}()
 
 	for file, line := 0, int64(1); ; {
 		var s *slot[T]
 		select {
-		case s = <-queue:
+		case s = <-all.queue:
 		case <-ctx.Done():
 			return context.Cause(ctx)
 		}
@@ -57,42 +90,53 @@ func Scan[T any](ctx context.Context, files []File, options Options, work func(*
 		if <-s.done; s.file != file {
 			file, line = s.file, 1
 		}
+		var lines int
 		if s.err == nil {
-			s.err = emit(s.block, &s.result)
+			lines, s.err = emit(&s.result)
 		}
 		if syntax, ok := errors.AsType[*SyntaxError](s.err); ok {
-			return LineError(files[file], line+int64(syntax.Line), syntax.Cause)
+			return LineError(in.Sources[file].File, line+int64(syntax.Line), syntax.Cause)
 		} else if s.err != nil {
 			return s.err
 		}
-		line += int64(s.block.LineCount)
-		free <- s
+		line += int64(lines)
+		all.free <- s
 	}
 }
 
-func feed[T any](ctx context.Context, file File, number int, free <-chan *slot[T], queue chan<- *slot[T], work func(*Block, *T) error) error {
-	stream, err := file.Open()
+func (all *scanning[T]) feed(ctx context.Context, file int) error {
+	source := &all.Sources[file]
+	stream, err := source.Open()
 	if err != nil {
 		return err
 	}
 	defer stream.Close()
-	var text []byte
-	for hi := int64(MaxBlockBytes); ; hi += MaxBlockBytes {
+	// Rows of bare separators are held back until a row with values follows.
+	var text, held []byte
+	for hi := int64(0); ; {
+		hi += min(max(hi/128, all.smallest), MaxBlockBytes)
 		if text, err = stream.Next(hi, text); err == io.EOF {
 			return nil
 		} else if err != nil {
 			return err
 		}
+		if source.Format == CSV {
+			n := source.Dialect.TrimBare(text)
+			if n == 0 {
+				held = append(held, text...)
+				continue
+			}
+			below := slices.Clone(text[n:])
+			text, held = slices.Insert(text[:n], 0, held...), below
+		}
 		select {
 		case <-ctx.Done():
 			return context.Cause(ctx)
-		case s := <-free:
-			s.file, s.text, text = number, text, s.text
-			queue <- s
+		case s := <-all.free:
+			s.file, s.text, text = file, text, s.text
+			all.queue <- s
 			go func() {
-				if s.block, s.err = s.parser.Parse(s.text); s.err == nil {
-					s.err = work(s.block, &s.result)
-				}
+				s.err = all.work(s.reader, file, s.text, &s.result)
 				s.done <- struct{}{}
 			}()
 		}

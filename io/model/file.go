@@ -22,9 +22,9 @@ import (
 
 const (
 	format = "ringopt-model"
-	// Version is the format version that this package writes, and the newest
-	// that it reads.
-	Version = 1
+	// Version is the newest format version that this package reads. It writes that
+	// for a model of a table, and version 1, which has no encoding, for any other.
+	Version = 2
 )
 
 type header struct {
@@ -69,6 +69,9 @@ func (m *Model) checksum() string {
 		number(x)
 	}
 	hash.Write(data)
+	if m.Encoding != nil {
+		hashEncoding(hash, m.Encoding)
+	}
 	return fmt.Sprintf("%016x", hash.Sum64())
 }
 
@@ -78,12 +81,17 @@ func (m *Model) Encode(w io.Writer) error {
 		return fmt.Errorf("the model is not valid: %w", err)
 	}
 	head := document{header{format, Version}, m.checksum(), *m}
-	head.Features, head.Weights = nil, nil
+	if head.Features, head.Weights, head.Encoding = nil, nil, nil; m.Encoding == nil {
+		head.Version = 1
+	}
 	text, err := json.MarshalIndent(head, "", "  ")
 	if err != nil {
 		return err
 	}
 	if _, err := w.Write(bytes.TrimSuffix(text, []byte("\n}"))); err != nil {
+		return err
+	}
+	if err := writeEncoding(w, m.Encoding); err != nil {
 		return err
 	}
 	if err := writeList(w, "features", m.Features, appendName); err != nil {

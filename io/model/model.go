@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"math"
 	"strconv"
+
+	"github.com/ringopt/ringopt/io/internal/table"
 )
 
 // A Model holds all that is needed to score a row.
@@ -13,27 +15,33 @@ type Model struct {
 	Loss string `json:"loss"`
 	// Classes is the negative and then the positive label, as the training data
 	// wrote them. A regression model has none.
-	Classes  []string `json:"classes,omitempty"`
-	Input    Input    `json:"input"`
-	Training Training `json:"training"`
+	Classes []string `json:"classes,omitempty"`
+	Input   Input    `json:"input"`
+	// Encoding is set for a model of a table.
+	Encoding *Encoding `json:"encoding,omitempty"`
+	Training Training  `json:"training"`
 	// Intercept is nil in a model without one.
 	Intercept *float64 `json:"intercept"`
 	// Features names the features whose weight is not zero. A LIBSVM feature's
-	// name is its index, and they come in rising order.
+	// name is its index, and they come in rising order. A table's are named column,
+	// column=level or (hash)=number, in the order of the encoding.
 	Features []string  `json:"features,omitempty"`
 	Weights  []float64 `json:"weights,omitempty"`
 }
 
 // Input describes the training data.
 type Input struct {
-	Format string `json:"format"` // "libsvm"
-	// The range of the indices that it used.
+	Format string `json:"format"` // LIBSVM or Table
+	// The range of the indices that LIBSVM rows used.
 	LowestIndex  uint64 `json:"lowest_index,string"`
 	HighestIndex uint64 `json:"highest_index,string"`
 }
 
-// LIBSVM is the Format of LIBSVM text.
-const LIBSVM = "libsvm"
+// The formats of the training data. Table stands for all that have columns.
+const (
+	LIBSVM = "libsvm"
+	Table  = "table"
+)
 
 // Training records how the weights came about. Scoring does not use it.
 type Training struct {
@@ -48,8 +56,10 @@ type Training struct {
 
 func (m *Model) check() error {
 	switch {
-	case m.Input.Format != LIBSVM:
-		return fmt.Errorf("its input format is %q, not %s", m.Input.Format, LIBSVM)
+	case m.Input.Format != LIBSVM && m.Input.Format != Table:
+		return fmt.Errorf("its input format is %q, not %s or %s", m.Input.Format, LIBSVM, Table)
+	case (m.Input.Format == Table) != (m.Encoding != nil && len(m.Encoding.Columns) > 0):
+		return errors.New("its encoding does not fit its input format")
 	case len(m.Classes) != 0 && len(m.Classes) != 2:
 		return fmt.Errorf("it has %d classes, not 2 or none", len(m.Classes))
 	case len(m.Features) != len(m.Weights):
@@ -69,6 +79,7 @@ type Scorer struct {
 	intercept float64
 	near      []float64          // the weights of small indices
 	far       map[uint64]float64 // and of the rest
+	encoder   *table.Encoder
 }
 
 // Scorer prepares the model for scoring.
@@ -80,11 +91,13 @@ func (m *Model) Scorer() (*Scorer, error) {
 	if m.Intercept != nil {
 		s.intercept = *m.Intercept
 	}
+	indices, err := s.number(m)
+	if err != nil {
+		return nil, err
+	}
 	limit := uint64(8*len(m.Features) + 1<<16)
-	for k, name := range m.Features {
-		switch index, err := strconv.ParseUint(name, 10, 64); {
-		case err != nil:
-			return nil, fmt.Errorf("the feature %q is not a LIBSVM index", name)
+	for k, index := range indices {
+		switch {
 		case index < limit:
 			s.near = append(s.near, make([]float64, max(0, int(index)+1-len(s.near)))...)
 			s.near[index] = m.Weights[k]
@@ -93,6 +106,26 @@ func (m *Model) Scorer() (*Scorer, error) {
 		}
 	}
 	return s, nil
+}
+
+// number returns the index of each of the model's features.
+func (s *Scorer) number(m *Model) (indices []uint64, err error) {
+	if m.Input.Format == Table {
+		if s.encoder, err = table.NewEncoder(m.Encoding); err == nil {
+			indices, err = s.encoder.Indices(m.Features)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("the model's encoding is not valid: %w", err)
+		}
+		return indices, nil
+	}
+	indices = make([]uint64, len(m.Features))
+	for k, name := range m.Features {
+		if indices[k], err = strconv.ParseUint(name, 10, 64); err != nil {
+			return nil, fmt.Errorf("the feature %q is not a LIBSVM index", name)
+		}
+	}
+	return indices, nil
 }
 
 // Weight returns the weight of a feature, which is 0 for one the model lacks.

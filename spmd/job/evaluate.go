@@ -61,21 +61,21 @@ func Evaluate(ctx context.Context, m *model.Model, data []string, options datase
 	if err != nil {
 		return nil, nil, err
 	}
-	files, err := dataset.Find(data)
+	in, err := s.open(ctx, data, options)
 	if err != nil {
 		return nil, nil, err
 	}
 	var all scores
-	err = dataset.Scan(ctx, files, options,
+	err = dataset.ScanInput(ctx, in,
 		func(b *dataset.Block, out *scores) error { return s.score(b, out, true) },
 		func(_ *dataset.Block, out *scores) error { all.append(out); return nil })
 	if err != nil {
 		return nil, nil, err
 	}
 	if len(all.margins) == 0 {
-		return nil, nil, noRows(data)
+		return nil, nil, noLabelledRows(data, in.Remarks.Skipped)
 	}
-	return s.measure(all.margins, all.targets), all.notes(), nil
+	return s.measure(all.margins, all.targets), s.notes(all.strangers, in), nil
 }
 
 // validate scores the model, and the best constant, on the unseen rows.
@@ -87,10 +87,11 @@ func (t *training) validate() error {
 		return nil
 	}
 	summary := &t.summary
-	s, err := newScorer(summary.Model)
+	s, err := newScorer(t.indexed)
 	if err != nil {
 		return err
 	}
+	s.tabular = t.data.Input.IsTable()
 	var mine, some scores
 	if err := each(func(b *dataset.Block) error {
 		defer mine.append(&some)
@@ -111,7 +112,10 @@ func (t *training) validate() error {
 		return err
 	}
 	if t.Holdout == 0 {
-		summary.Notes = append(summary.Notes, strangers{counts[0], counts[1], counts[2]}.notes()...)
+		if err := t.mergeRemarks(t.validation.Input); err != nil {
+			return err
+		}
+		summary.Notes = append(summary.Notes, s.notes(strangers{counts[0], counts[1], counts[2]}, t.validation.Input)...)
 	}
 	if len(margins) == 0 {
 		summary.Notes = append(summary.Notes, "no row was held out; raise --holdout")

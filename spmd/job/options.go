@@ -3,6 +3,7 @@
 package job
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -25,6 +26,13 @@ type Options struct {
 	// Holdout is the share of Data's rows to score the model on, not to train on.
 	Holdout  float64
 	LabelMap map[string]string
+	// Syntax overrides what is detected, and Columns say what a table's are for.
+	Syntax  dataset.Syntax
+	Columns dataset.Columns
+	// Standardize penalises each number's weight as if its column had unit variance.
+	Standardize bool
+	// ShardLocal has each host read its own data at the paths.
+	ShardLocal bool
 
 	Loss        string   // empty chooses by the labels
 	Positive    string   // the positive class; by default the larger label
@@ -121,6 +129,12 @@ func (o *Options) Check() error {
 		return errors.New("a budget is not a positive amount; leave it out for no limit")
 	case o.BatchRows < 0 || o.Threads < 0 || o.Threads > maxThreads:
 		return fmt.Errorf("--batch-rows and --threads must be positive, and --threads at most %d", maxThreads)
+	}
+	if err := cmp.Or(o.Syntax.Check(), o.Columns.Check()); err != nil {
+		return err
+	}
+	if o.streams() && o.Columns.Weight+o.Columns.Offset != "" {
+		return errNoAmounts
 	}
 	if o.Loss != "" {
 		l, err := loss.Named(o.Loss)

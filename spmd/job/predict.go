@@ -18,6 +18,9 @@ type PredictOptions struct {
 	Output string
 	// Margins adds a column with each row's margin.
 	Margins bool
+	// Keep names columns of a table to copy, as text, before the predictions.
+	Keep    []string
+	Syntax  dataset.Syntax
 	Threads int
 }
 
@@ -28,7 +31,7 @@ func Predict(ctx context.Context, m *model.Model, w io.Writer, options PredictOp
 	if err != nil {
 		return nil, err
 	}
-	files, err := dataset.Find(options.Data)
+	in, err := s.open(ctx, options.Data, dataset.Options{Threads: options.Threads, Syntax: options.Syntax, Keep: options.Keep, Unlabelled: true})
 	if err != nil {
 		return nil, err
 	}
@@ -42,7 +45,7 @@ func Predict(ctx context.Context, m *model.Model, w io.Writer, options PredictOp
 	if options.Margins {
 		header += ",margin"
 	}
-	header += "\n"
+	header = string(appendKept(nil, in.Kept)) + header + "\n"
 
 	type page struct {
 		scores
@@ -51,14 +54,15 @@ func Predict(ctx context.Context, m *model.Model, w io.Writer, options PredictOp
 	format := func(b *dataset.Block, p *page) error {
 		err := s.score(b, &p.scores, false)
 		p.text = p.text[:0]
-		for _, margin := range p.margins {
+		for i, margin := range p.margins {
+			p.text = appendKept(p.text, b.Kept[i*len(in.Kept):][:len(in.Kept)])
 			p.text = appendPrediction(p.text, margin, classes, options.Margins)
 		}
 		return err
 	}
 	var total strangers
 	write := func(w io.Writer) error {
-		err := dataset.Scan(ctx, files, dataset.Options{Threads: options.Threads}, format, func(_ *dataset.Block, p *page) error {
+		err := dataset.ScanInput(ctx, in, format, func(_ *dataset.Block, p *page) error {
 			// The header waits for the first block, so that a bad file prints nothing.
 			if _, err := io.WriteString(w, header); err != nil {
 				return err
@@ -75,13 +79,20 @@ func Predict(ctx context.Context, m *model.Model, w io.Writer, options PredictOp
 	}
 	if options.Output == "" {
 		err = write(w)
-	} else if err = checkOutputs(files, options.Output); err == nil {
+	} else if err = checkOutputs(in.Files(), options.Output); err == nil {
 		err = atomicfile.Write(options.Output, write)
 	}
 	if err != nil {
 		return nil, err
 	}
-	return total.notes(), nil
+	return s.notes(total, in), nil
+}
+
+func appendKept(text []byte, fields []string) []byte {
+	for _, field := range fields {
+		text = append(append(text, csvtext.Field(field)...), ',')
+	}
+	return text
 }
 
 func appendPrediction(text []byte, margin float64, classes []string, withMargin bool) []byte {

@@ -1,8 +1,10 @@
 package job
 
 import (
+	"context"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/ringopt/ringopt/io/dataset"
 	"github.com/ringopt/ringopt/io/model"
@@ -14,13 +16,15 @@ type scorer struct {
 	task
 	input  model.Input
 	sparse bool
+	// tabular rows come from an encoder, which makes its own remarks.
+	tabular bool
 }
 
 func newScorer(m *model.Model) (s scorer, err error) {
 	if s.task, err = taskOf(m); err == nil {
 		s.Scorer, err = m.Scorer()
 	}
-	s.input, s.sparse = m.Input, m.Training.L1 > 0
+	s.input, s.sparse, s.tabular = m.Input, m.Training.L1 > 0, m.Encoding != nil
 	return s, err
 }
 
@@ -53,6 +57,32 @@ func (s strangers) notes() (notes []string) {
 	return notes
 }
 
+// notes words what the scorer, or the input's encoder, has counted.
+func (s scorer) notes(counted strangers, in *dataset.Input) []string {
+	if s.tabular {
+		return slices.Concat(detected(in), in.Notes())
+	}
+	return counted.notes()
+}
+
+// detected tells of a table that is not plainly what its model was trained on.
+func detected(in *dataset.Input) []string {
+	if s := in.First(); s != nil && s.Format == dataset.CSV && (s.Title > 0 || s.Header != in.Encoder().Header) {
+		return []string{fmt.Sprintf("%v is read as %s", s.File, s.Describe())}
+	}
+	return nil
+}
+
+// open finds files, and prepares to read them as the model's training data was.
+func (s scorer) open(ctx context.Context, data []string, options dataset.Options) (*dataset.Input, error) {
+	files, err := dataset.Find(data)
+	if err != nil {
+		return nil, err
+	}
+	options.Encoder = s.Encoder()
+	return dataset.Open(ctx, files, options)
+}
+
 // count classifies a row's values. A sparse model does not list the features
 // that it was trained on, so only their range tells.
 func (s scorer) count(out *strangers, indices []uint64, values []float64) {
@@ -82,11 +112,15 @@ func (s scorer) score(b *dataset.Block, out *scores, labelled bool) error {
 	for i := range b.Len() {
 		indices, values := b.Row(i)
 		margin := s.Margin(indices, values)
+		if len(b.Offsets) > 0 {
+			margin += b.Offsets[i]
+		}
 		if math.IsNaN(margin - margin) {
 			return refuse(i, "the values overflow when multiplied by the weights; check the row")
 		}
-		out.margins = append(out.margins, margin)
-		s.count(&out.strangers, indices, values)
+		if out.margins = append(out.margins, margin); !s.tabular {
+			s.count(&out.strangers, indices, values)
+		}
 		if labelled {
 			target := s.target(b.Label(i))
 			if math.IsNaN(target) {

@@ -53,6 +53,9 @@ type streaming struct {
 func (t *training) stream() (err error) {
 	ctx, stop := context.WithCancel(t.ctx)
 	defer stop()
+	if err := t.surveyStream(ctx); err != nil {
+		return err
+	}
 	if err := t.readValidation(); err != nil {
 		return err
 	}
@@ -81,7 +84,7 @@ func (t *training) stream() (err error) {
 	case s.now.Batches == 0 && t.summary.Status == method.OnePass:
 		return noRows(t.Data)
 	case s.now.Batches == 0:
-		return errors.New("the run was stopped before its first minibatch; no model was written")
+		return load.ErrStopped
 	case len(t.task.classes) == 1:
 		return oneClass(t.task.classes[0])
 	}
@@ -98,7 +101,7 @@ const failed method.Status = "failed"
 func (t *training) streamOptions() load.StreamOptions {
 	m, _ := t.method() // checked already
 	return load.StreamOptions{
-		Options:   dataset.Options{LabelMap: t.LabelMap, Threads: t.Threads},
+		Options:   t.readOptions(),
 		BatchRows: cmp.Or(t.BatchRows, m.BatchRows), Passes: int(min(max(math.Ceil(t.MaxPasses), 1), math.MaxInt32)), Holdout: t.Holdout,
 		Poll: t.poll,
 	}
@@ -220,7 +223,8 @@ func (s *streaming) startingWeights() ([]float64, error) {
 	if err != nil {
 		return nil, err
 	}
-	for _, name := range models[0].Features {
+	indexed, _ := s.byIndex(models[0]) // the scorer has checked it
+	for _, name := range indexed.Features {
 		index, _ := strconv.ParseUint(name, 10, 64) // the scorer has checked it
 		s.source.Admit(index)
 	}
@@ -293,8 +297,10 @@ func (s *streaming) conclude() {
 			step.Passes /= -float64(rows)
 		}
 	}
-	if !s.source.Shuffled && s.labels.sorted() {
-		summary.Notes = append(summary.Notes, "warning: the rows seem sorted by label, and a pipe or a compressed file cannot be shuffled, so the model may be poor; shuffle them, or give a plain file")
+	if s.source.Shuffled && s.source.Coarse && s.labels.sorted() {
+		summary.Notes = append(summary.Notes, "warning: the rows seem sorted by label, and a binary file is shuffled only in large blocks, so the model may be poor; shuffle them, raise --batch-rows, or give plain text")
+	} else if !s.source.Shuffled && s.labels.sorted() {
+		summary.Notes = append(summary.Notes, "warning: the rows seem sorted by label, and a pipe, a compressed file or one with quoted line breaks cannot be shuffled, so the model may be poor; shuffle them, or give a plain file")
 	}
 }
 

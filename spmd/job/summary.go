@@ -14,14 +14,19 @@ import (
 
 // A Setup describes a job whose data is loaded.
 type Setup struct {
+	// Input is what was detected in the first file, and Label a table's column.
+	Input string `json:"input"`
+	Label string `json:"label,omitempty"`
+
 	Solver string `json:"solver"`
 	// Streaming tells that the rows are not loaded, nor counted until the end.
-	Streaming bool    `json:"streaming,omitempty"`
-	Loss      string  `json:"loss"`
-	Positive  string  `json:"positive,omitempty"`
-	L2        float64 `json:"l2"`
-	L1        float64 `json:"l1"`
-	Intercept bool    `json:"intercept"`
+	Streaming    bool    `json:"streaming,omitempty"`
+	Loss         string  `json:"loss"`
+	Positive     string  `json:"positive,omitempty"`
+	L2           float64 `json:"l2"`
+	L1           float64 `json:"l1"`
+	Intercept    bool    `json:"intercept"`
+	Standardized bool    `json:"standardized,omitempty"`
 
 	// Of the training rows. Features counts the distinct ones that they name.
 	Rows     int64 `json:"rows"`

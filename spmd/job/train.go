@@ -36,6 +36,8 @@ type training struct {
 	shard            *load.Shard
 	unseen           *load.Table
 	meanTarget       float64
+	weight           float64      // of all training rows
+	indexed          *model.Model // the model, with its features named by index
 	steps            []trace.Step
 	result           method.Result
 }
@@ -66,10 +68,14 @@ func (t *training) plan() (err error) {
 	if t.traced, t.warm, err = t.agree(t.ctx, t.comm); err != nil {
 		return err
 	}
-	if t.data, err = load.NewPlan(t.ctx, t.comm, t.Data, t.Seed); err != nil {
+	newPlan := load.NewPlan
+	if t.ShardLocal {
+		newPlan = load.NewLocalPlan
+	}
+	if t.data, err = newPlan(t.ctx, t.comm, t.Data, t.Seed); err != nil {
 		return err
 	}
-	if t.validation, err = load.NewPlan(t.ctx, t.comm, t.Validate, t.Seed); err != nil {
+	if t.validation, err = newPlan(t.ctx, t.comm, t.Validate, t.Seed); err != nil {
 		return err
 	}
 	if t.comm.Rank() == 0 {
@@ -87,18 +93,33 @@ func (t *training) plan() (err error) {
 
 func (t *training) readValidation() (err error) {
 	if len(t.Validate) > 0 {
-		t.unseen, err = t.read(t.validation, t.Validate)
+		options := t.readOptions()
+		options.Columns, options.Encoder = dataset.Columns{}, t.data.Input.Encoder()
+		t.unseen, err = t.read(t.validation, t.Validate, options)
 	}
 	return err
 }
 
 func (t *training) load() error {
-	table, err := t.read(t.data, t.Data)
+	if err := t.data.Open(t.ctx, t.comm, t.readOptions()); err != nil {
+		return err
+	}
+	if err := t.checkInput(); err != nil {
+		return err
+	}
+	table, err := t.read(t.data, t.Data, t.readOptions())
 	if err != nil {
 		return err
 	}
-	if t.task, err = chooseTask(table, t.Loss, t.Positive); err != nil {
+	held := int64(math.Round(t.Holdout * float64(table.Rows)))
+	if t.Holdout > 0 && (held == 0 || held == table.Rows) {
+		return fmt.Errorf("--holdout %v of %d rows leaves one side empty; choose a share nearer 0.5, or none", t.Holdout, table.Rows)
+	}
+	if err := t.fitColumns(table, held); err != nil {
 		return err
+	}
+	if t.task, err = chooseTask(table, t.Loss, t.Positive); err != nil {
+		return t.aboutLabel(err)
 	}
 	if err := t.readValidation(); err != nil {
 		return err
@@ -107,11 +128,7 @@ func (t *training) load() error {
 		if err := t.task.accepts(t.unseen); err != nil {
 			return err
 		}
-	} else if t.Holdout > 0 {
-		held := int64(math.Round(t.Holdout * float64(table.Rows)))
-		if held == 0 || held == table.Rows {
-			return fmt.Errorf("--holdout %v of %d rows leaves one side empty; choose a share nearer 0.5, or none", t.Holdout, table.Rows)
-		}
+	} else if held > 0 {
 		t.unseen = table.Split(held)
 	}
 	if t.shard, err = table.Encode(t.ctx, t.comm, t.task.target); err != nil {
@@ -120,10 +137,10 @@ func (t *training) load() error {
 	return t.describe(table.Rows)
 }
 
-func (t *training) read(plan *load.Plan, patterns []string) (*load.Table, error) {
-	table, err := plan.Read(t.ctx, t.comm, dataset.Options{LabelMap: t.LabelMap, Threads: t.Threads})
+func (t *training) read(plan *load.Plan, patterns []string, options dataset.Options) (*load.Table, error) {
+	table, err := plan.Read(t.ctx, t.comm, options)
 	if err == nil && table.Rows == 0 {
-		return nil, noRows(patterns)
+		return nil, noLabelledRows(patterns, table.Skipped())
 	}
 	return table, err
 }
@@ -141,6 +158,9 @@ func (t *training) describe(rows int64) error {
 	if t.meanTarget = total[0] / float64(rows); t.task.classes != nil && math.Abs(t.meanTarget) == 1 {
 		return errors.New("the rows left for training have one class only; lower --holdout, or change --seed")
 	}
+	if err := t.weigh(); err != nil {
+		return err
+	}
 	if t.setUp(rows, len(t.shard.Indices), t.shard.Nonzeros); t.summary.Features == 0 {
 		t.summary.Notes = append(t.summary.Notes, "no row has a feature, so the model is a constant")
 	}
@@ -154,12 +174,13 @@ func (t *training) setUp(rows int64, features int, nonzeros int64) {
 	m, _ := t.method() // checked already
 	s := &t.summary.Setup
 	*s = Setup{
+		Input: t.data.Input.First().Describe(), Label: t.label(), Standardized: t.Standardize,
 		Solver: m.Name, Streaming: t.streams(), Loss: t.task.loss.Name, Intercept: !t.NoIntercept,
 		Rows: rows, Features: features, Nonzeros: nonzeros,
 		Ranks: t.comm.Size(), Threads: t.Threads, Transport: t.comm.Transport(), Kernels: kernel.Name(),
 		LoadSeconds: time.Since(t.began).Seconds(),
 	}
-	if s.L2, s.L1 = t.penalties(float64(max(rows, 1))); s.Ranks == 1 {
+	if s.L2, s.L1 = t.penalties(cmp.Or(t.weight, float64(max(rows, 1)))); s.Ranks == 1 {
 		s.Transport = "none"
 	}
 	if len(t.task.classes) == 2 {
@@ -204,10 +225,14 @@ func (t *training) solve() error {
 	}
 	s := &t.summary
 	problem := objective.Problem{X: t.shard.X, Labels: t.shard.Labels, Loss: t.task.loss, L2: s.L2, L1: s.L1, Intercept: s.Intercept}
+	problem.Weights, problem.Offsets = t.shard.Weights, t.shard.Offsets
+	if problem.PenaltyScales, err = t.penaltyScales(); err != nil {
+		return err
+	}
 	t.result, err = m.Run(t.ctx, t.comm, problem, options)
 	if overflow, ok := errors.AsType[*objective.OverflowError](err); ok {
 		index := t.shard.Indices[slices.Index(t.shard.Columns, uint32(overflow.Column))]
-		return fmt.Errorf("%s: the values of feature %d overflow the solver's range, which ends near 1e80; divide them by a constant", strings.Join(t.Data, ", "), index)
+		return fmt.Errorf("%s: the values of %s overflow the solver's range, which ends near 1e80; divide them by a constant", strings.Join(t.Data, ", "), t.featureName(index))
 	}
 	r := &t.result
 	s.SolveSeconds, s.Status, s.Reason = time.Since(start).Seconds(), r.Status, r.Reason
@@ -216,12 +241,18 @@ func (t *training) solve() error {
 }
 
 // save writes the model before anything else can go wrong.
-func (t *training) save() error {
+func (t *training) save() (err error) {
+	if err := t.shareNovelties(); err != nil {
+		return err
+	}
 	if t.comm.Rank() != 0 && t.unseen == nil && t.Holdout == 0 {
 		return nil
 	}
 	s := &t.summary
-	s.Model = t.model()
+	t.indexed = t.model()
+	if s.Model, err = t.named(t.indexed); err != nil {
+		return err
+	}
 	if s.NonzeroWeights = len(s.Model.Weights); t.comm.Rank() != 0 {
 		return nil
 	}

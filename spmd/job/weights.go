@@ -60,7 +60,10 @@ func (t *training) warmStart() (method.State, error) {
 
 // initialScorer also returns -1 if the model's classes are the other way round.
 func (t *training) initialScorer(m *model.Model) (s scorer, sign float64, err error) {
-	if s, err = newScorer(m); err != nil {
+	if m, err = t.byIndex(m); err == nil {
+		s, err = newScorer(m)
+	}
+	if err != nil {
 		return s, 0, fmt.Errorf("%s: %w", t.Init, err)
 	}
 	if s.loss.Classifies != t.task.loss.Classifies {

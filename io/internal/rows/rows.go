@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"strconv"
+	"strings"
 )
 
 // A Block holds the rows in one piece of a file.
@@ -18,6 +19,10 @@ type Block struct {
 	Starts  []int
 	Indices []uint64
 	Values  []float64
+	// Weights and Offsets are empty, or have an entry for each row. Kept has each
+	// row's copies of the columns that were asked for, one row after another.
+	Weights, Offsets []float64
+	Kept             []string
 	// Lines is each row's line, counting from 0 at the start of the block.
 	Lines     []int32
 	LineCount int
@@ -44,6 +49,9 @@ func (b *Block) Label(i int) Label {
 type SyntaxError struct {
 	Line  int // counting from 0 at the start of the block
 	Cause string
+	// Unclosed tells that the block ends inside quotes, so that it may have been
+	// cut in the wrong place.
+	Unclosed bool
 }
 
 func (e *SyntaxError) Error() string { return fmt.Sprintf("line %d: %s", e.Line+1, e.Cause) }
@@ -81,9 +89,14 @@ func (l Label) IsNumber() bool { return !math.IsNaN(l.Number) }
 // IsAbsent reports whether the row had no label.
 func (l Label) IsAbsent() bool { return !l.IsNumber() && l.Text == "" }
 
-// Is reports whether two labels are the same: 1, +1 and 1.0 are.
+// Is reports whether two labels are the same: 1, +1 and 1.0 are, and so are true
+// and TRUE.
 func (l Label) Is(other Label) bool {
-	return l.Number == other.Number || !l.IsNumber() && !other.IsNumber() && l.Text == other.Text
+	return l.Number == other.Number || !l.IsNumber() && !other.IsNumber() && (l.Text == other.Text || sameTruth(l.Text, other.Text))
+}
+
+func sameTruth(a, b string) bool {
+	return len(a) == len(b) && (strings.EqualFold(a, "true") || strings.EqualFold(a, "false")) && strings.EqualFold(a, b)
 }
 
 func (l Label) String() string {

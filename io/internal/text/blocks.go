@@ -14,7 +14,10 @@ import (
 // MaxLineBytes limits the length of a line.
 const MaxLineBytes = 256 << 20
 
-var errLongLine = fmt.Errorf("a line is longer than the limit of %d MiB; check that the file is LIBSVM text", MaxLineBytes>>20)
+var errLongLine = fmt.Errorf("a line is longer than the limit of %d MiB; check that the file is text with a row on each line", MaxLineBytes>>20)
+
+// maxQuotedBytes is how far a stream looks for a closing quote.
+const maxQuotedBytes = 64 << 20
 
 // spare is kept free behind a block, so that a parser's padding needs no copy.
 const spare = 64
@@ -99,6 +102,10 @@ func ReadBlock(file io.ReaderAt, size, lo, hi int64, buffer *[]byte) ([]byte, er
 
 // A Stream reads blocks in order.
 type Stream struct {
+	// EndsInside, if set, tells whether lines end inside quotes, given whether
+	// they start there. A block then goes on until they are closed.
+	EndsInside func(lines []byte, inside bool) bool
+
 	r      io.Reader
 	ahead  []byte // read, and in no block yet
 	offset int64  // of ahead
@@ -120,6 +127,12 @@ func (s *Stream) Next(hi int64, buffer []byte) (text []byte, err error) {
 	var end int
 	if text, end, s.ended, err = finishLine(append(buffer[:0], s.ahead...), s.r, int(hi-1-s.offset), s.ended); err != nil {
 		return nil, err
+	}
+	for from, limit := 0, end+maxQuotedBytes; s.EndsInside != nil && end < limit && s.EndsInside(text[from:end], from > 0) && (end < len(text) || !s.ended); {
+		from = end
+		if text, end, s.ended, err = finishLine(text, s.r, end, s.ended); err != nil {
+			return nil, err
+		}
 	}
 	s.ahead, s.offset = append(s.ahead[:0], text[end:]...), s.offset+int64(end)
 	return text[:end], nil

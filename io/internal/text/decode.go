@@ -19,6 +19,12 @@ import (
 // HeadBytes is how much of a file's start tells what it is.
 const HeadBytes = 512
 
+// The first bytes of the binary formats, which pass as they are.
+const (
+	ParquetMagic = "PAR1"
+	CacheMagic   = "\x89ringopt"
+)
+
 // A layer is an encoding that is recognised by its first bytes.
 type layer struct {
 	name    string
@@ -77,12 +83,15 @@ func IsPlain(head []byte) bool { return outermost(head) == nil && checkText(head
 
 func checkText(head []byte) error {
 	switch {
+	case prefix(ParquetMagic)(head) || prefix(CacheMagic)(head):
+	case prefix("PARE")(head) && bytes.IndexByte(head, 0) >= 0:
+		return errors.New("it is an encrypted Parquet file; write it again without encryption")
 	case prefix("PK\x03\x04")(head):
-		return errors.New("it is a zip archive or a spreadsheet; unpack it, or save it as LIBSVM text")
+		return errors.New("it is a zip archive or a spreadsheet; unpack it, or save it as CSV")
 	case len(head) > 262 && string(head[257:262]) == "ustar":
 		return errors.New("it is a tar archive; unpack it, and name the folder")
 	case bytes.IndexByte(head, 0) >= 0:
-		return errors.New("it is a binary file; give LIBSVM text, plain or compressed with gzip, zstd, bzip2 or xz")
+		return errors.New("it is a binary file; give CSV, JSON Lines, Parquet or LIBSVM text, plain or compressed with gzip, zstd, bzip2 or xz")
 	}
 	return nil
 }

@@ -52,6 +52,7 @@ func (a *arena) keep(at address, rows *dataset.Block) *block {
 	b := &block{address: at, lines: rows.LineCount, labels: rows.Labels, words: slices.Clone(rows.Words)}
 	b.numbers, b.ends = take[float64](a, b, rows.Len()), take[uint32](a, b, rows.Len())
 	copy(b.numbers, rows.Numbers)
+	b.weights, b.offsets = append(b.weights, rows.Weights...), append(b.offsets, rows.Offsets...)
 	for i, end := range rows.Starts[1:] {
 		if b.ends[i] = uint32(end); end > 0 {
 			b.largest = max(b.largest, rows.Indices[end-1])

@@ -13,10 +13,13 @@ type block struct {
 	labels   dataset.LabelSet
 	firstRow int64 // in the whole input
 
-	numbers   []float64
-	words     []string
-	ends      []uint32 // of each row's entries
-	low, high []uint32 // the halves of each index; high is nil if all are 0
+	numbers []float64
+	words   []string
+	// These two are nil, or have an entry for each row.
+	weights, offsets []float64
+	frame            *frame   // stands for the entries until there is an encoder
+	ends             []uint32 // of each row's entries
+	low, high        []uint32 // the halves of each index; high is nil if all are 0
 	// alike tells that low repeats one run of indices, once for each row. Other
 	// blocks then share its memory, so it must not be changed.
 	alike    bool
@@ -77,6 +80,12 @@ func (b *block) appendRow(to *dataset.Block, i int) {
 	}
 	b.copyValues(to.Values[len(to.Values)-(hi-lo):], lo)
 	to.Starts, to.Numbers = append(to.Starts, len(to.Indices)), append(to.Numbers, b.numbers[i])
+	if b.weights != nil {
+		to.Weights = append(to.Weights, b.weights[i])
+	}
+	if b.offsets != nil {
+		to.Offsets = append(to.Offsets, b.offsets[i])
+	}
 	if len(b.words) > 0 || len(to.Words) > 0 {
 		to.Words = append(append(to.Words, make([]string, to.Len()-1-len(to.Words))...), b.label(i).Text)
 	}

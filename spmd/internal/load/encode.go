@@ -23,6 +23,8 @@ const denseFrom = 1. / 3
 type Shard struct {
 	X      *matrix.Matrix
 	Labels []float64
+	// Weights and Offsets are nil unless the table has such columns.
+	Weights, Offsets []float64
 	// Indices lists every rank's features in rising order, and Columns gives
 	// the column of each.
 	Indices  []uint64
@@ -53,9 +55,11 @@ func (t *Table) Encode(ctx context.Context, comm *collective.Comm, target func(d
 		n, entries = n+b.rows(), entries+int64(len(b.low))
 	}
 	s := &Shard{Labels: pages.Make[float64](n), Indices: features.indices, Columns: features.columns, Nonzeros: c.nonzeros}
+	s.makeAmounts(t.plan.Input)
 	to := newLayout(t, features, n, entries, dense, c.valued)
 	t.shuffle(entries >= groupedFrom, to, func(b *block, places []int) {
 		t.placeLabels(s.Labels, b, places, target)
+		s.placeAmounts(b, places)
 	})
 	pages.Release(features.counts)
 	pages.Release(features.near)

@@ -7,8 +7,6 @@ import (
 	"math/bits"
 	"slices"
 	"time"
-
-	"github.com/ringopt/ringopt/io/dataset"
 )
 
 // A parcel is a block's text on its way to a parser. Streaming cuts files in
@@ -41,7 +39,7 @@ const (
 func (p *Plan) shuffled(files []int, rank, ranks, passes int) feed {
 	size, ends := min(max(p.bytes(files)/shuffledBlocks, 1<<10), 2*streamBlockBytes), []uint64{0}
 	for _, file := range files {
-		ends = append(ends, ends[len(ends)-1]+uint64((p.sources[file].Size+size-1)/size))
+		ends = append(ends, ends[len(ends)-1]+uint64((p.sources[file].Extent()+p.sources[file].Step(size)-1)/p.sources[file].Step(size)))
 	}
 	n := ends[len(files)]
 	stride := uint64(float64(n)/math.Phi) | 1
@@ -61,10 +59,11 @@ func (p *Plan) shuffled(files []int, rank, ranks, passes int) feed {
 		k += uint64(ranks)
 		i, _ := slices.BinarySearch(ends, block+1)
 		block -= ends[i-1]
-		next := &parcel{At: address{files[i-1], int(block)}, Pass: pass, Offset: int64(block) * size}
+		source := &p.sources[files[i-1]]
+		next := &parcel{At: address{files[i-1], int(block)}, Pass: pass, Offset: int64(block) * source.Step(size)}
 		var buffer []byte
-		text, err := p.sources[next.At.File].ReadBlock(next.Offset, next.Offset+size, &buffer)
-		if next.Text, next.Lines = text, dataset.CountLines(text); err != nil {
+		text, err := source.ReadBlock(next.Offset, next.Offset+source.Step(size), &buffer)
+		if next.Text, next.Lines = text, source.CountLines(text); err != nil {
 			next.Fault = err.Error()
 		}
 		return next
@@ -138,7 +137,7 @@ func (p *Plan) readInOrder(file, pass int, send func(*parcel) bool) bool {
 		} else if err != nil {
 			return send(&parcel{Fault: err.Error()})
 		}
-		next := &parcel{At: address{file, block}, Pass: pass, Lines: dataset.CountLines(text), Before: before, Text: text}
+		next := &parcel{At: address{file, block}, Pass: pass, Lines: p.sources[file].CountLines(text), Before: before, Text: text}
 		if before += int64(next.Lines); !send(next) {
 			return false
 		}

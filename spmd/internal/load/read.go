@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"math"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -23,15 +24,19 @@ type fault struct {
 	At    address
 	Line  int // in the block, or -1 if the cause names its own place
 	Cause string
+	// Unclosed tells that the block ends inside quotes.
+	Unclosed bool
 }
 
 // A reader parses one rank's blocks on several threads.
 type reader struct {
 	*Plan
-	ctx   context.Context
-	comm  *collective.Comm
-	tasks chan task
-	spare chan []byte
+	ctx     context.Context
+	comm    *collective.Comm
+	tasks   chan task
+	spare   chan []byte
+	sampled bool
+	budget  *budget
 
 	failed atomic.Bool
 	mu     sync.Mutex
@@ -39,19 +44,52 @@ type reader struct {
 	faults []fault
 }
 
+// A parser makes a block of some text, on one thread.
+type parser func(at address, text []byte) (*block, error)
+
 // Read parses this rank's blocks. If any rank meets an error, all return the
-// one that comes first in the input.
+// one that comes first in the input. A table that has no encoder in the options
+// needs [Table.Fit] next.
 func (p *Plan) Read(ctx context.Context, comm *collective.Comm, options dataset.Options) (*Table, error) {
-	threads := max(1, options.Threads)
-	r := &reader{Plan: p, ctx: ctx, comm: comm, tasks: make(chan task, 4*threads), spare: make(chan []byte, 6*threads)}
+	if err := p.Open(ctx, comm, options); err != nil {
+		return nil, err
+	}
+	if p.Input.IsTable() && p.Input.Encoder() == nil {
+		return p.survey(ctx, comm, options.Threads, nil, false)
+	}
+	for k := range p.sources {
+		p.sources[k].Record(p.Input.IsTable() && len(p.sources) > 1)
+	}
+	for {
+		p.Input.Remarks.Reset()
+		t, err := p.read(ctx, comm, options.Threads, false, func() parser {
+			reader, memory := p.Input.NewReader(), &arena{}
+			return func(at address, text []byte) (*block, error) {
+				rows, err := reader.Rows(at.File, text)
+				if err != nil {
+					return nil, err
+				}
+				return memory.keep(at, rows), nil
+			}
+		})
+		if err != errMiscut {
+			return t, err
+		}
+	}
+}
+
+// read goes through the files once. With sampled, a pipe ends with what was detected.
+func (p *Plan) read(ctx context.Context, comm *collective.Comm, threads int, sampled bool, newParser func() parser) (*Table, error) {
+	threads = max(1, threads)
+	r := &reader{Plan: p, ctx: ctx, comm: comm, sampled: sampled, budget: p.newBudget(), tasks: make(chan task, 4*threads), spare: make(chan []byte, 6*threads)}
 	var group sync.WaitGroup
 	for range threads {
-		group.Go(func() { r.parse(dataset.NewParser(options)) })
+		group.Go(func() { r.parse(newParser()) })
 	}
 	var err error
 	for file := 0; file < len(p.sources) && err == nil; file++ {
-		switch s := p.sources[file]; {
-		case s.Private && s.Finder != p.rank:
+		switch s := &p.sources[file]; {
+		case !p.reads(s) || s.Format == "" || sampled && s.Unseen:
 		case s.Seekable:
 			r.seek(file)
 		case s.Finder == p.rank:
@@ -74,9 +112,9 @@ func (p *Plan) Read(ctx context.Context, comm *collective.Comm, options dataset.
 func (r *reader) stopped() bool { return r.failed.Load() || r.ctx.Err() != nil }
 
 func (r *reader) fail(at address, err error) {
-	f := fault{at, -1, err.Error()}
+	f := fault{At: at, Line: -1, Cause: err.Error()}
 	if syntax, ok := errors.AsType[*dataset.SyntaxError](err); ok {
-		f.Line, f.Cause = syntax.Line, syntax.Cause
+		f.Line, f.Cause, f.Unclosed = syntax.Line, syntax.Cause, syntax.Unclosed
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -84,23 +122,24 @@ func (r *reader) fail(at address, err error) {
 	r.failed.Store(true)
 }
 
-func (r *reader) parse(parser *dataset.Parser) {
+func (r *reader) parse(parse parser) {
 	var buffer []byte
-	var memory arena
 	for t := range r.tasks {
 		text, err := t.text, error(nil)
 		if text == nil {
 			text, err = r.sources[t.File].ReadBlock(t.lo, t.hi, &buffer)
 		}
-		var rows *dataset.Block
+		var b *block
 		if err == nil {
-			rows, err = parser.Parse(text)
+			b, err = parse(t.address, text)
+		}
+		if err == nil {
+			err = r.budget.spend(b, r.sources[t.File].CountBytes(text))
 		}
 		if r.recycle(t.text); err != nil {
 			r.fail(t.address, err)
 			continue
 		}
-		b := memory.keep(t.address, rows)
 		r.mu.Lock()
 		r.blocks = append(r.blocks, b)
 		r.mu.Unlock()
@@ -127,7 +166,7 @@ func (r *reader) buffer() []byte {
 
 func (r *reader) seek(file int) {
 	for p := range r.pieces(file) {
-		if p.lo >= r.sources[file].Size || r.stopped() {
+		if p.lo >= r.sources[file].Extent() || r.stopped() {
 			return
 		}
 		if p.owner == r.rank {
@@ -140,8 +179,8 @@ func (r *reader) seek(file int) {
 // then its text. A number of -1 ends the stream.
 func (r *reader) deal(file int) error {
 	err := r.dealBlocks(file)
-	for peer := 0; peer < r.ranks && err == nil && !r.sources[file].Private; peer++ {
-		if peer != r.rank {
+	for _, peer := range r.readers(&r.sources[file]) {
+		if peer != r.rank && err == nil {
 			err = collective.Send(r.ctx, r.comm, []int64{-1, 0}, peer)
 		}
 	}
@@ -158,10 +197,14 @@ func (r *reader) dealBlocks(file int) error {
 		return nil
 	}
 	defer stream.Close()
+	end := int64(math.MaxInt64)
+	if s := &r.sources[file]; r.sampled && !s.Rereadable() {
+		end = s.Surveyed
+	}
 	for p := range r.pieces(file) {
-		text, err := stream.Next(p.hi, r.buffer())
+		text, err := stream.Next(min(p.hi, end), r.buffer())
 		switch {
-		case err == io.EOF || r.stopped():
+		case err == io.EOF || r.stopped() || p.lo >= end:
 			return nil
 		case err != nil:
 			r.fail(p.address, err)

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"math"
 	"slices"
@@ -43,7 +42,8 @@ type Stream struct {
 	Labels     dataset.LabelSet
 	LabelFiles []dataset.File
 	// Shuffled tells that the rows come in random order, whatever the files' own.
-	Shuffled bool
+	// With Coarse, only long runs of them do.
+	Shuffled, Coarse bool
 	// Rows and Nonzeros count the first pass, and Share is how many passes have
 	// been read; NaN if that is not known.
 	Rows, Nonzeros int64
@@ -78,38 +78,14 @@ type bulletin struct {
 
 // Stream starts to read the files in minibatches, until ctx ends.
 func (p *Plan) Stream(ctx context.Context, comm *collective.Comm, options StreamOptions) (*Stream, error) {
+	if err := p.OpenStream(ctx, comm, options); err != nil {
+		return nil, err
+	}
 	s := &Stream{comm: comm, options: options, size: cmp.Or(options.BatchRows, firstRows), Shuffled: true}
 	s.Plan, s.far, s.owed = p, map[uint64]*feature{}, []int{0}
-	var mine []int
-	for file, source := range p.sources {
-		if source.Private != p.sources[0].Private {
-			return nil, fmt.Errorf("a streaming solver takes paths with %s or paths without, not both", dataset.RankField)
-		}
-		if (options.Passes > 1 || options.Holdout > 0) && !source.Rereadable() {
-			return nil, fmt.Errorf("%v can be read only once, and --holdout or more passes would read it again; save it to a file, or use --validate", source.File)
-		}
-		if s.Shuffled, s.fileBytes = s.Shuffled && source.Seekable, s.fileBytes+float64(source.Size); !source.Private || source.Finder == p.rank {
-			mine = append(mine, file)
-		}
-	}
-	switch private := p.sources[0].Private; {
-	case s.Shuffled && private:
-		s.feed = p.shuffled(mine, 0, 1, options.Passes)
-	case s.Shuffled:
-		s.feed = p.shuffled(mine, p.rank, p.ranks, options.Passes)
-	case private || p.rank == 0:
-		s.feed = p.inOrder(ctx, mine, options.Passes, func() bool {
-			interrupted, expired := s.poll()
-			return interrupted || expired
-		})
-		fallthrough
-	default:
-		if s.dealt = !private && p.ranks > 1; s.dealt {
-			s.owed = make([]int, p.ranks)
-		}
-	}
+	s.connect(ctx)
 	for range max(1, options.Threads) {
-		s.parsers = append(s.parsers, dataset.NewParser(options.Options))
+		s.parsers = append(s.parsers, p.Input.NewReader())
 	}
 	if options.Holdout > 0 {
 		s.keep = func(at address, row int) bool {
@@ -118,13 +94,6 @@ func (p *Plan) Stream(ctx context.Context, comm *collective.Comm, options Stream
 	}
 	// The first labels decide the loss, so there must be enough of them.
 	return s, s.order(ctx, comm, max(s.lines(), 4*firstRows))
-}
-
-func (s *Stream) poll() (interrupted, expired bool) {
-	if s.options.Poll == nil {
-		return false, false
-	}
-	return s.options.Poll()
 }
 
 // lines is how many hold the rows of the next minibatch.
@@ -170,7 +139,7 @@ func (s *Stream) Next(ctx context.Context) (*Batch, error) {
 		runs := s.take(s.size)
 		mine, own := s.describe(fresh, runs), s.meet(runs)
 		mine.Indices = own.indices
-		mine.Stop, mine.Expired = s.poll()
+		mine.Stop, mine.Expired = s.options.poll()
 		all, err := Share(ctx, s.comm, mine)
 		if err != nil {
 			return nil, err
@@ -285,9 +254,10 @@ func (s *Stream) locate(ctx context.Context, sightings []sighting) ([]int64, err
 		start := place{File: l.Place.File, Offset: l.Place.Offset}
 		if _, known := counted[start]; !known {
 			var buffer []byte
-			for lo := int64(0); lo < start.Offset; lo += dataset.MaxBlockBytes {
-				text, err := s.sources[start.File].ReadBlock(lo, min(lo+dataset.MaxBlockBytes, start.Offset), &buffer)
-				if counted[start] += int64(dataset.CountLines(text)); err != nil {
+			source := &s.sources[start.File]
+			for lo, step := int64(0), source.Step(dataset.MaxBlockBytes); lo < start.Offset; lo += step {
+				text, err := source.ReadBlock(lo, min(lo+step, start.Offset), &buffer)
+				if counted[start] += int64(source.CountLines(text)); err != nil {
 					return nil, err
 				}
 			}

@@ -33,7 +33,7 @@ type supply struct {
 	dealt   bool
 	owed    []int // lines that each rank has ordered and not got
 	drained bool
-	parsers []*dataset.Parser
+	parsers []*dataset.Reader
 	keep    func(address, int) bool // whether a row is wanted; nil for all
 
 	pending chan []*parsed
@@ -116,12 +116,14 @@ func (s *supply) parse(parcels []*parcel) []*parsed {
 		var wanted dataset.Block
 		for k := thread; k < len(parcels); k += len(s.parsers) {
 			p := parcels[k]
-			r := &parsed{block: &block{}, place: place{p.At.File, p.Offset, p.Before}, pass: p.Pass, bytes: len(p.Text)}
-			rows, err := s.parsers[thread].Parse(p.Text)
+			r := &parsed{block: &block{}, place: place{p.At.File, p.Offset, p.Before}, pass: p.Pass, bytes: s.sources[p.At.File].CountBytes(p.Text)}
+			rows, err := s.parsers[thread].Rows(p.At.File, p.Text)
 			if syntax, ok := errors.AsType[*dataset.SyntaxError](err); ok {
 				r.fault, r.Line = syntax.Cause, r.Line+int64(syntax.Line)
 			} else if p.Fault != "" {
 				r.fault, r.Line = p.Fault, -1
+			} else if err != nil {
+				r.fault, r.Line = err.Error(), -1
 			} else if r.block = memory.keep(p.At, rows); s.keep != nil {
 				reset(&wanted)
 				for i := range r.rows() {

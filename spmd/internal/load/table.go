@@ -23,6 +23,8 @@ type Table struct {
 	plan    *Plan
 	threads int
 	blocks  []*block
+	reports []blockReport   // of all ranks' blocks, in order
+	survey  *dataset.Survey // until the rows are encoded
 }
 
 // A report is what one rank saw.
@@ -58,8 +60,8 @@ func (t *Table) merge(ctx context.Context, comm *collective.Comm, faults []fault
 		all.Blocks, all.Faults = append(all.Blocks, r.Blocks...), append(all.Faults, r.Faults...)
 	}
 	slices.SortFunc(all.Blocks, func(a, b blockReport) int { return a.At.compare(b.At) })
-	if len(all.Faults) > 0 {
-		return t.explain(slices.MinFunc(all.Faults, func(a, b fault) int { return a.At.compare(b.At) }), all.Blocks)
+	if t.reports = all.Blocks; len(all.Faults) > 0 {
+		return t.explain(slices.MinFunc(all.Faults, func(a, b fault) int { return a.At.compare(b.At) }))
 	}
 	own, lines := t.blocks, make([]int64, len(t.plan.sources))
 	for _, b := range all.Blocks {
@@ -76,17 +78,24 @@ func (t *Table) merge(ctx context.Context, comm *collective.Comm, faults []fault
 	return context.Cause(ctx)
 }
 
-func (t *Table) explain(f fault, blocks []blockReport) error {
+func (t *Table) explain(f fault) error {
 	if f.Line < 0 {
 		return errors.New(f.Cause)
+	} else if t.plan.mend(f) {
+		return errMiscut
 	}
-	line := int64(f.Line) + 1
-	for _, b := range blocks {
-		if b.At.File == f.At.File && b.At.Block < f.At.Block {
+	return dataset.LineError(t.plan.sources[f.At.File].File, t.line(f.At, f.Line), f.Cause)
+}
+
+// line returns the file's line, from 1, for a block's, from 0.
+func (t *Table) line(at address, within int) int64 {
+	line := int64(within) + 1
+	for _, b := range t.reports {
+		if b.At.File == at.File && b.At.Block < at.Block {
 			line += int64(b.Lines)
 		}
 	}
-	return dataset.LineError(t.plan.sources[f.At.File].File, line, f.Cause)
+	return line
 }
 
 // each calls visit on every block, on all threads.
@@ -115,7 +124,7 @@ func (t *Table) Each(visit func(*dataset.Block) error) error {
 }
 
 func reset(b *dataset.Block) {
-	*b = dataset.Block{Numbers: b.Numbers[:0], Words: b.Words[:0], Starts: append(b.Starts[:0], 0), Indices: b.Indices[:0], Values: b.Values[:0]}
+	*b = dataset.Block{Numbers: b.Numbers[:0], Words: b.Words[:0], Starts: append(b.Starts[:0], 0), Indices: b.Indices[:0], Values: b.Values[:0], Weights: b.Weights[:0], Offsets: b.Offsets[:0]}
 }
 
 // Split moves exactly n of all ranks' rows to a new table. Which rows go

@@ -1,0 +1,87 @@
+package parquet
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"sync"
+
+	"github.com/andybalholm/brotli"
+	"github.com/klauspost/compress/gzip"
+	"github.com/klauspost/compress/s2"
+	"github.com/klauspost/compress/zstd"
+	"github.com/parquet-go/parquet-go/format"
+	"github.com/pierrec/lz4/v4"
+)
+
+var zstdDecoder = sync.OnceValues(func() (*zstd.Decoder, error) {
+	return zstd.NewReader(nil, zstd.WithDecoderConcurrency(0), zstd.WithDecodeAllCapLimit(true))
+})
+
+var errPageSize = errors.New("a page has another size than it says")
+
+// A codecError is a compression that is not supported, and so no damage.
+type codecError struct{ codec format.CompressionCodec }
+
+func (e codecError) Error() string {
+	return fmt.Sprintf("it is compressed with %v; write it with snappy, zstd, gzip, lz4 or brotli", e.codec)
+}
+
+// decompress returns size bytes, in buffer's memory if that has room.
+func decompress(codec format.CompressionCodec, data []byte, size int, buffer []byte) (out []byte, err error) {
+	// Only brotli and zstd get beyond deflate's ratio of about a thousand.
+	if size < 0 || size > 1<<20 && size/1100 > len(data) && codec != format.Brotli && codec != format.Zstd {
+		return nil, errPageSize
+	}
+	out = slices.Grow(buffer[:0], size)[:size]
+	n := size
+	switch {
+	case codec == format.Uncompressed || size == 0:
+		n = copy(out, data)
+	case codec == format.Snappy:
+		if n, err = s2.DecodedLen(data); n == size {
+			_, err = s2.Decode(out, data)
+		}
+	case codec == format.Gzip:
+		var r *gzip.Reader
+		if r, err = gzip.NewReader(bytes.NewReader(data)); err == nil {
+			n, err = io.ReadFull(r, out)
+		}
+	case codec == format.Brotli:
+		n, err = io.ReadFull(brotli.NewReader(bytes.NewReader(data)), out)
+	case codec == format.Zstd:
+		var decoder *zstd.Decoder
+		if decoder, err = zstdDecoder(); err == nil {
+			out, err = decoder.DecodeAll(data, out[:0])
+			n = len(out)
+		}
+	case codec == format.Lz4 && hadoopLZ4(data, out):
+	case codec == format.Lz4 || codec == format.Lz4Raw:
+		n, err = lz4.UncompressBlock(data, out)
+	default:
+		return nil, codecError{codec}
+	}
+	if err == nil && n != size {
+		err = errPageSize
+	}
+	return out, err
+}
+
+// hadoopLZ4 fills out from blocks that each follow their two sizes, and reports
+// whether data is like that.
+func hadoopLZ4(data, out []byte) bool {
+	for len(data) >= 8 {
+		size, packed := int(binary.BigEndian.Uint32(data)), int(binary.BigEndian.Uint32(data[4:]))
+		if size > len(out) || packed > len(data)-8 {
+			return false
+		}
+		if n, err := lz4.UncompressBlock(data[8:8+packed], out[:size]); err != nil || n != size {
+			return false
+		}
+		data, out = data[8+packed:], out[size:]
+	}
+	return len(data) == 0 && len(out) == 0
+}

@@ -1,0 +1,32 @@
+package load
+
+import (
+	"fmt"
+	"os"
+	"strings"
+	"syscall"
+
+	"github.com/ringopt/ringopt/io/dataset"
+)
+
+// identify returns a text that is equal for the very same files of one machine,
+// and differs for others at the same paths.
+func identify(files []dataset.File) string {
+	var key strings.Builder
+	for _, file := range files {
+		if info, err := os.Stat(file.Name); err == nil && file.Name != dataset.Stdin {
+			if stat, ok := info.Sys().(*syscall.Stat_t); ok {
+				fmt.Fprint(&key, stat.Dev, stat.Ino)
+			}
+		}
+		fmt.Fprintln(&key, file)
+	}
+	return key.String()
+}
+
+// hostKey is equal for the processes of one machine.
+func hostKey() string {
+	name, _ := os.Hostname() // whatever cannot be read is left out
+	boot, _ := os.ReadFile("/proc/sys/kernel/random/boot_id")
+	return name + string(boot)
+}
