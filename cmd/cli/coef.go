@@ -7,6 +7,7 @@ import (
 	"os"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/term"
 
 	"github.com/ringopt/ringopt/internal/csvtext"
 	"github.com/ringopt/ringopt/io/model"
@@ -26,13 +27,17 @@ func coefCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			name := csvtext.Field
+			if term.IsTerminal(int(os.Stdout.Fd())) {
+				name = func(text string) string { return printable(csvtext.Field(text)) }
+			}
 			out := bufio.NewWriter(os.Stdout)
 			fmt.Fprintln(out, "feature,weight")
 			if m.Intercept != nil {
 				fmt.Fprintf(out, "(intercept),%v\n", *m.Intercept)
 			}
-			for k, name := range m.Features {
-				fmt.Fprintf(out, "%s,%v\n", csvtext.Field(name), m.Weights[k])
+			for k, feature := range m.Features {
+				fmt.Fprintf(out, "%s,%v\n", name(feature), m.Weights[k])
 			}
 			return out.Flush()
 		}),

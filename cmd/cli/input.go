@@ -1,7 +1,9 @@
 package cli
 
 import (
+	"cmp"
 	"fmt"
+	"runtime"
 
 	"github.com/spf13/pflag"
 
@@ -55,4 +57,31 @@ func checkColumns(f *pflag.FlagSet, c *dataset.Columns) error {
 		}
 	}
 	return usage(c.Check())
+}
+
+// readFlags are the flags of the commands that read data as train does, alone.
+type readFlags struct {
+	dataset.Options
+	labelMap []string
+}
+
+func (r *readFlags) add(f *pflag.FlagSet) {
+	addColumns(f, &r.Columns)
+	f.StringSliceVar(&r.labelMap, "label-map", nil, "replace a label: `FROM=TO`, repeatable")
+	addSyntax(f, &r.Syntax)
+	f.IntVar(&r.Threads, "threads", runtime.GOMAXPROCS(0), "use `N` threads")
+}
+
+func (r *readFlags) options(f *pflag.FlagSet) (_ dataset.Options, err error) {
+	r.LabelMap, err = pairs("label-map", r.labelMap)
+	err = cmp.Or(err, checkSyntax(f, &r.Syntax), checkColumns(f, &r.Columns), checkThreads(&r.Threads))
+	return r.Options, err
+}
+
+func checkThreads(threads *int) error {
+	if *threads < 1 {
+		return usage(fmt.Errorf("--threads is %d; give a positive number", *threads))
+	}
+	*threads = min(*threads, 4*runtime.GOMAXPROCS(0))
+	return nil
 }

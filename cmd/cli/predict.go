@@ -1,14 +1,17 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"runtime"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+	"golang.org/x/term"
 
 	"github.com/ringopt/ringopt/io/dataset"
 	"github.com/ringopt/ringopt/io/model"
@@ -31,16 +34,12 @@ func (s *scoreFlags) add(flags *pflag.FlagSet) {
 }
 
 func (s *scoreFlags) model(flags *pflag.FlagSet) (*model.Model, error) {
-	if err := checkSyntax(flags, &s.syntax); err != nil {
+	if err := cmp.Or(checkSyntax(flags, &s.syntax), checkThreads(&s.threads)); err != nil {
 		return nil, err
 	}
 	if s.path == "" {
 		return nil, usage(errors.New("name the model with -m"))
 	}
-	if s.threads < 1 {
-		return nil, usage(fmt.Errorf("--threads is %d; give a positive number", s.threads))
-	}
-	s.threads = min(s.threads, 4*runtime.GOMAXPROCS(0))
 	return model.Load(s.path)
 }
 
@@ -80,7 +79,7 @@ func predictCommand() *cobra.Command {
 			ctx = untilSignal(ctx, options.Output)
 		}
 		options.Data, options.Threads, options.Syntax = args, flags.threads, flags.syntax
-		notes, err := job.Predict(ctx, m, os.Stdout, options)
+		notes, err := job.Predict(ctx, m, results(), options)
 		flags.note(notes)
 		return err
 	})
@@ -94,6 +93,22 @@ func untilSignal(ctx context.Context, output string) context.Context {
 	signals := notify(stopSignals...)
 	go func() { stop(fmt.Errorf("stopped by a signal (%v); %s is untouched", <-signals, output)) }()
 	return ctx
+}
+
+// results returns the standard output, guarded if it is a terminal.
+func results() io.Writer {
+	if term.IsTerminal(int(os.Stdout.Fd())) {
+		return guarded{}
+	}
+	return os.Stdout
+}
+
+// guarded prints whole lines with their control characters escaped.
+type guarded struct{}
+
+func (guarded) Write(text []byte) (int, error) {
+	_, err := fmt.Print(printable(string(text)))
+	return len(text), err
 }
 
 func sameFile(a, b string) bool {

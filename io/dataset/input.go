@@ -45,6 +45,9 @@ type Input struct {
 	// shapes has an entry for each source; those that are alike share one.
 	shapes []*shape
 	opened []func() (any, error)
+	// Where a scan is.
+	file int
+	line int64
 }
 
 // Open is [Detect] and then [NewInput].

@@ -36,23 +36,12 @@ func (in *Input) match(s *Source) (h *shape, err error) {
 	for _, name := range s.Names {
 		if kind, bad := s.Unreadable[name]; bad && err == nil {
 			if _, wanted := in.request(h)(name); wanted != table.Skip && (in.Schema != nil || !in.options.Encoder.Sparse || slices.Contains(h.keep, name) || h.rename[name] != "") {
-				err = &UnreadableError{name, kind, slices.Sorted(maps.Keys(h.Unreadable))}
+				err = fmt.Errorf("column %s has the type %s, and only numbers, booleans, strings and lists of numbers are read; convert it, or leave it out with --ignore %s",
+					table.Quote(name), kind, strings.Join(slices.Sorted(maps.Keys(h.Unreadable)), ","))
 			}
 		}
 	}
 	return h, err
-}
-
-// An UnreadableError is a column of a type that cannot be a feature.
-type UnreadableError struct {
-	Column, Type string
-	// All lists such columns.
-	All []string
-}
-
-func (e *UnreadableError) Error() string {
-	return fmt.Sprintf("column %s has the type %s, and only numbers, booleans, strings and lists of numbers are read; convert it, or leave it out with --ignore %s",
-		table.Quote(e.Column), e.Type, strings.Join(e.All, ","))
 }
 
 func (h *shape) byPosition(names []string) {

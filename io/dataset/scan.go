@@ -35,6 +35,9 @@ func ScanInput[T any](ctx context.Context, in *Input, work func(*Block, *T) erro
 	}, func(s *state) (int, error) { return s.block.LineCount, emit(s.block, &s.result) })
 }
 
+// Position returns the file and the first line of the block that is being emitted.
+func (in *Input) Position() (File, int64) { return in.Sources[in.file].File, in.line }
+
 // A slot carries one block through scan.
 type slot[T any] struct {
 	reader *Reader
@@ -91,7 +94,7 @@ func scan[T any](ctx context.Context, in *Input, smallest int64, work func(*Read
 			file, line = s.file, 1
 		}
 		var lines int
-		if s.err == nil {
+		if in.file, in.line = file, line; s.err == nil {
 			lines, s.err = emit(&s.result)
 		}
 		if syntax, ok := errors.AsType[*SyntaxError](s.err); ok {

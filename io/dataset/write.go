@@ -44,9 +44,7 @@ func (in *Input) WriteCache(ctx context.Context, out io.Writer, compress bool) (
 	d := cache.Description{Table: in.IsTable()}
 	if s := in.Schema; s != nil {
 		d.Outline, d.Settings = s.Outline, cache.Settings{Columns: s.Columns, LabelMap: in.options.LabelMap}
-		if d.Outline.Wordy = s.Texts(); s.Guessed {
-			d.Settings.Columns.Label = ""
-		}
+		d.Outline.Wordy = s.Texts()
 	}
 	return rows, w.Close(d)
 }

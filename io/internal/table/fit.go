@@ -30,9 +30,9 @@ type Fit struct {
 	// an entry for each column.
 	Findings []Finding
 	Scales   []float64
-	// Entries is about how many nonzero values the rows will have.
-	Entries int64
-	Notes   []string
+	// About so many Features with so many nonzero Entries come from the Cells.
+	Features, Entries, Cells int64
+	Notes                    []string
 	// Faults are the reasons why the table cannot be trained on.
 	Faults []error
 }
@@ -114,6 +114,7 @@ func (s *Schema) Fit(all, training *Survey, locate func(Place) string) *Fit {
 	if all.Skipped > 0 {
 		f.note("%s", SkippedNote(all.Skipped, s.Label))
 	}
+	f.countFeatures()
 	return &f.Fit
 }
 
@@ -146,6 +147,25 @@ func (s *Survey) spreadNulls(names []string) []string {
 		}
 	}
 	return slices.DeleteFunc(slices.Clone(names), func(name string) bool { return wholes[name] })
+}
+
+func (f *fitting) countFeatures() {
+	var hashed int64
+	for _, c := range f.Encoding.Columns {
+		t := f.all.Tallies[c.Name]
+		if t != nil {
+			f.Cells += t.Present()
+		}
+		switch f.Features += int64(len(c.Levels)); {
+		case c.Type == NumberType && c.Missing:
+			f.Features += 2
+		case c.Type == NumberType:
+			f.Features++
+		case c.Type == TextType && f.HashBits > 0:
+			hashed += t.Present()
+		}
+	}
+	f.Features += min(hashed, 1<<f.HashBits)
 }
 
 func (f *fitting) checkTotal() {

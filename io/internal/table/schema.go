@@ -115,10 +115,12 @@ type Schema struct {
 	NoLabel error
 	Guessed bool
 
-	roles   map[string]role
-	text    map[string]bool
-	whole   map[string]bool // columns whose levels are needed, though they seem ids
-	pending []flag          // names that a sparse table has yet to show
+	roles map[string]role
+	text  map[string]bool
+	whole map[string]bool // columns whose levels are needed, though they seem ids
+	// found tells that no flag chose the label.
+	found, deferred bool
+	pending         []flag // names that a sparse table has yet to show
 }
 
 // NewSchema finds the columns that the flags name.
@@ -136,7 +138,7 @@ func NewSchema(outline Outline, c Columns) (*Schema, error) {
 	}
 	if s.Label == "" {
 		if s.Label, s.NoLabel = s.findLabel(); s.NoLabel == nil {
-			s.roles[s.Label] |= isLabel
+			s.roles[s.Label], s.found = isLabel, true
 		}
 	}
 	return s, nil
@@ -230,6 +232,15 @@ func (s *Schema) Kind(name string) Kind {
 		return Text
 	}
 	return Auto
+}
+
+// Defer prepares for a survey that only settles which columns are text, and so
+// needs no limit on categories. A label that no flag chose is then a column like any.
+func (s *Schema) Defer() {
+	if s.deferred = true; s.found {
+		delete(s.roles, s.Label)
+		s.Label, s.Guessed = "", false
+	}
 }
 
 // Texts returns the columns that are known to be text.

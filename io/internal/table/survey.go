@@ -308,7 +308,7 @@ func (v *Surveyor) deliver(c *surveyed, r *numbers) (added int64) {
 	if t.sample(c.hashes); t.Abridged || c.id && !c.whole && !t.Repeats && len(t.Rows) > sampled {
 		return -t.abridge()
 	}
-	if v.survey.schema.HashBits == 0 {
+	if s := v.survey.schema; s.HashBits == 0 && !s.deferred {
 		for _, code := range c.levels {
 			added += t.count(v.meanings[code].level, int64(v.uses[code]))
 		}
