@@ -14,15 +14,19 @@ import (
 	"github.com/ringopt/ringopt/solvers/internal/gradient"
 	"github.com/ringopt/ringopt/solvers/internal/mbsvrp"
 	"github.com/ringopt/ringopt/solvers/internal/minibatch"
+	"github.com/ringopt/ringopt/solvers/internal/proxnewton"
 	"github.com/ringopt/ringopt/solvers/internal/saga"
+	"github.com/ringopt/ringopt/solvers/internal/sdca"
 	"github.com/ringopt/ringopt/solvers/method"
 )
 
-// Auto is the name that leaves the choice of method to [Choose].
+// Auto is the name that leaves the choice of method open: see [Fastest].
 const Auto = "auto"
 
 var table = []method.Method{
 	bet.LBFGS, bet.CG, dsvrg.Method, minibatch.DSVRG, minibatch.DANE, saga.PlusPlus, mbsvrp.Method, bigbatch.Method,
+	// Those that Fastest chooses from.
+	bet.Newton, sdca.Method, proxnewton.Method,
 	// The papers' baselines.
 	descent.LBFGS, descent.CG, gradient.Descent, gradient.Accelerated, minibatch.SGD, saga.ParallelSGD, saga.SVRG, saga.SAGA, saga.DANE,
 }

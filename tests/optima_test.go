@@ -71,7 +71,10 @@ func TestDefaultsReachEveryOptimum(t *testing.T) {
 
 // promised holds the tolerance that a solver must reach everywhere. The others
 // are baselines, which must end and tell the truth.
-var promised = map[string]float64{"bet-lbfgs": 1e-6, "bet-cg": 1e-6, "dsvrg": 1e-6, "saga++": 1e-6, "mb-svrp": 1e-6, "big-batch": 1e-4}
+var promised = map[string]float64{
+	"bet-lbfgs": 1e-6, "bet-cg": 1e-6, "dsvrg": 1e-6, "saga++": 1e-6, "mb-svrp": 1e-6, "big-batch": 1e-4,
+	"bet-newton": 1e-6, "sdca": 1e-6, "prox-newton": 1e-6,
+}
 
 func (o optimum) checkSolver(t *testing.T, solver, ranks, data string) {
 	t.Helper()

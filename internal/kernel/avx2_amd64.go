@@ -68,6 +68,12 @@ func squaredAVX2(value []float64, slope []float64, curvature []float64, z []floa
 func gramTileAVX2(c []float64, stride int, sign float64, a []float64, b []float64)
 
 //go:noescape
+func roughTileAVX2(c []float64, stride int, a []float32, b []float32)
+
+//go:noescape
+func packRoughAVX2(panel []float32, stride int, row []float64, scales []float64)
+
+//go:noescape
 func proxAVX2(v []float64, a float64, x []float64, u []float64, step []float64, threshold []float64, decay []float64)
 
 //go:noescape

@@ -18,8 +18,8 @@ func fastest() set {
 		sparseAccumulate: [...]sparseFunc{sparseAccumulateAVX2, sparseAccumulateSquaresAVX2, sparseAccumulateOnesAVX2},
 		logistic:         lossWithTail(logisticAVX2, logisticGo),
 		squared:          lossWithTail(squaredAVX2, squaredGo),
-		gramTile:         gramTileAVX2,
-		prox:             proxWithTail, pairDot: pairDotAVX2, pairAxpy: pairAxpyAVX2,
+		gramTile:         gramTileAVX2, roughTile: roughTileAVX2, packRough: packRoughAVX2,
+		prox: proxWithTail, pairDot: pairDotAVX2, pairAxpy: pairAxpyAVX2,
 		prefetchRun: prefetchRunAVX2, prefetchAt: prefetchAtAVX2,
 		pairs: newDigitTables().pairs,
 		narrow: func(dst []uint32, x []uint64) {

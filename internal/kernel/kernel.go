@@ -1,5 +1,5 @@
 // Package kernel holds the inner loops: vector arithmetic, products with dense
-// and sparse rows, losses, and the tile of a Gram matrix, and reading numbers. Each
+// and sparse rows, losses, the tile of a Gram matrix, and reading numbers. Each
 // exists in Go and in generated AVX2+FMA assembly, and one set is chosen when the program starts.
 // The sets agree to rounding, not bit for bit. No kernel allocates, and no
 // result depends on where its operands lie in memory.
@@ -43,7 +43,9 @@ type set struct {
 
 	logistic, squared lossFunc
 
-	gramTile func(c []float64, stride int, sign float64, a, b []float64)
+	gramTile  func(c []float64, stride int, sign float64, a, b []float64)
+	roughTile func(c []float64, stride int, a, b []float32)
+	packRough func(panel []float32, stride int, row, scales []float64)
 
 	prox        func(v []float64, a float64, x, u, step, threshold, decay []float64)
 	pairDot     func(pairs [][2]float64, indices []uint32, values []float64) (first, second float64)
@@ -67,8 +69,8 @@ var portable = set{
 	sparseMargins:    [...]sparseFunc{sparseMarginsGo, sparseMarginsSquaresGo, sparseMarginsOnesGo},
 	sparseAccumulate: [...]sparseFunc{sparseAccumulateGo, sparseAccumulateSquaresGo, sparseAccumulateOnesGo},
 	logistic:         logisticGo, squared: squaredGo,
-	gramTile: gramTileGo,
-	prox:     proxGo, pairDot: pairDotGo, pairAxpy: pairAxpyGo,
+	gramTile: gramTileGo, roughTile: roughTileGo, packRough: packRoughGo,
+	prox: proxGo, pairDot: pairDotGo, pairAxpy: pairAxpyGo,
 	prefetchRun: func(uintptr, int) {}, prefetchAt: func(_, _ uintptr, _ []uint32) {},
 	pairs: pairsGo, narrow: narrowGo, largest: largestGo, count: countGo, decode: decodeGo,
 }

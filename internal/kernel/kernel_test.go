@@ -174,19 +174,22 @@ func TestWideRows(t *testing.T) {
 
 func TestGram(t *testing.T) {
 	eachSet(t, func(t *testing.T, rng *rand.Rand) {
-		const depth, width, stride = 9, 3 * Strip, 3*Strip + 5
+		const depth, width, stride = 9, 2 * RoughStrip, 2*RoughStrip + 5
 		for rows := range depth + 1 {
 			x, panel, c := whole(rng, rows*width), whole(rng, depth*width), whole(rng, width*stride)
 			before := slices.Clone(c)
+			rough := make([]float32, len(panel))
 			for r := range rows {
 				Pack(panel, depth, r, x[r*width:][:width])
+				PackRough(rough, depth, r, x[r*width:][:width], slices.Repeat([]float64{2}, width))
 			}
 			Gram(c, stride, -1, panel, depth, rows)
+			RoughGram(c, stride, rough, depth, rows)
 			for i := range width {
 				for j := i; j < stride; j++ {
 					want := before[i*stride+j]
 					for r := 0; r < rows && j < width; r++ {
-						want -= x[r*width+i] * x[r*width+j]
+						want += (4 - 1) * x[r*width+i] * x[r*width+j]
 					}
 					if c[i*stride+j] != want {
 						t.Fatalf("%d rows: c[%d,%d] = %v, want %v", rows, i, j, c[i*stride+j], want)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/solvers/internal/certificate"
+	"github.com/ringopt/ringopt/solvers/internal/precondition"
 	"github.com/ringopt/ringopt/solvers/objective"
 )
 
@@ -43,6 +44,7 @@ type stopper struct {
 	iterations, renewals int
 	bound                float64 // the smallest certificate so far
 	idle, flat, nextLook int
+	flatFrom             float64 // the passes when F first stood still
 	windowBound          float64
 	windowValue          float64
 	passes               float64
@@ -112,7 +114,7 @@ func (s *stopper) certify(p *objective.Point) {
 	}
 	if fall >= -objective.Rounding || p.Value == 0 {
 		copy(s.best.W, p.W)
-		s.value, s.scored, s.residue = p.Value, false, s.residue[:0]
+		s.value, s.scored, s.residue = p.Value, p.Fresh() && s.shift == 0, s.residue[:0]
 		for j := 0; s.L1 > 0 && j < s.X.Columns(); j++ {
 			if p.W[j] != 0 && certificate.Vanishes(s.Objective, p, j) {
 				s.residue = append(s.residue, j)
@@ -121,7 +123,8 @@ func (s *stopper) certify(p *objective.Point) {
 	}
 	s.accept(p, bound)
 
-	// A closer look is dear, so it waits until F is flat, and then backs off.
+	// A closer look is dear, so it waits until F has been flat for as long as it
+	// would take itself, and then backs off.
 	flatBelow := 1e-6 * s.options.Tolerance
 	if s.L1+s.L2 == 0 {
 		flatBelow = s.options.Tolerance
@@ -129,9 +132,11 @@ func (s *stopper) certify(p *objective.Point) {
 		flatBelow = s.options.Tolerance / 20 // here the free bound lags far behind
 	}
 	if math.Abs(fall) <= flatBelow {
-		s.flat++
+		if s.flat++; s.flat == 1 {
+			s.flatFrom = s.Passes()
+		}
 	}
-	if s.status == "" && s.flat >= max(s.nextLook, 3) {
+	if s.status == "" && s.flat >= max(s.nextLook, 3) && (s.L1+s.L2 == 0 || s.Passes()-s.flatFrom >= precondition.ExactPrice(s.Objective)) {
 		s.nextLook = 4 * s.flat
 		s.lookCloser(p)
 	}
@@ -176,6 +181,9 @@ func (s *stopper) accept(p *objective.Point, bound float64) {
 // margins drift from those by rounding, which the lower bound must allow for.
 // Where they have drifted far, the method goes on from fresh ones.
 func (s *stopper) score() {
+	if s.scored {
+		return
+	}
 	defer s.Comm.SetPurpose(s.Comm.SetPurpose(collective.Certificate))
 	fresh := s.Value(s.storable(s.best.W))
 	drift := math.Abs(fresh - s.value)

@@ -95,14 +95,20 @@ type Objective struct {
 	// AtZero is F where all weights are zero.
 	AtZero float64
 
-	ctx       context.Context
-	err       error
+	ctx context.Context
+	*shared
 	workers   []*worker
 	blockRows int
 	sums      []float64 // a vector of weights, then the scalars
 	along     []float64 // the margins of the latest direction
 	norms     []float64
-	tally     tally
+	trace     float64 // the sum of MeanSquares
+}
+
+// shared is what an objective has in common with its restrictions.
+type shared struct {
+	err   error
+	tally tally
 }
 
 // New checks the problem and learns its size. It takes two rounds of set-up.
@@ -112,7 +118,7 @@ func New(ctx context.Context, comm *collective.Comm, problem Problem, threads in
 	}
 	defer comm.SetPurpose(comm.SetPurpose(collective.Setup))
 	x, d := problem.X, problem.X.Columns()
-	o := &Objective{Problem: problem, Comm: comm, Threads: max(1, threads), ctx: ctx}
+	o := &Objective{Problem: problem, Comm: comm, Threads: max(1, threads), ctx: ctx, shared: &shared{}}
 	o.prepareWorkers()
 
 	shapes := make([]int64, 2*comm.Size())
@@ -146,20 +152,21 @@ func New(ctx context.Context, comm *collective.Comm, problem Problem, threads in
 	if !(o.Weight > 0) {
 		return nil, errors.New("there are no rows of positive weight to fit")
 	}
-	o.MeanSquares = make([]float64, d)
+	o.MeanSquares = pages.Make[float64](d)
 	for j := range d {
 		// Beyond this, a row's slope matters even where the kernels round it to zero.
 		if o.MeanSquares[j] = o.sums[j] / o.Weight; !(o.MeanSquares[j] < 1e160) {
 			return nil, &OverflowError{j}
 		}
 	}
+	o.trace = kernel.Sum(o.MeanSquares)
 	return o, nil
 }
 
 // Smoothness returns the mean over the rows of the largest curvature along
 // each, which bounds F's own but for the intercept.
 func (o *Objective) Smoothness() float64 {
-	return o.Loss.MaxCurvature*(kernel.Sum(o.MeanSquares)+1e-100) + o.L2
+	return o.Loss.MaxCurvature*(o.trace+1e-100) + o.L2
 }
 
 // Vector returns a new vector of weights, all zero.

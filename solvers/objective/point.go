@@ -27,7 +27,12 @@ type Point struct {
 	WatchValue float64
 
 	weight float64 // of Batch
+	fresh  bool
 }
+
+// Fresh reports whether the margins were computed from W itself. Otherwise they
+// are sums of steps, and may have drifted by rounding.
+func (p *Point) Fresh() bool { return p.fresh }
 
 // NewPoint returns a point at zero on all rows, not yet evaluated.
 func (o *Objective) NewPoint() *Point {
@@ -57,23 +62,37 @@ func (o *Objective) margins(out []float64, lo int, w []float64) {
 // Evaluate evaluates p from its weights, in one round.
 func (o *Objective) Evaluate(p *Point) {
 	o.evaluate(p, func(lo, hi int) { o.margins(p.Margins[lo:hi], lo, p.W) })
+	p.fresh = true
 }
 
 // Step evaluates to at from.W + direction, on from's batch, in one round. It
 // adds to from's margins, so that short steps are not lost in the rounding of
 // large weights that cancel. to may be from.
 func (o *Objective) Step(to, from *Point, direction []float64) {
-	along := o.aim(to, from, direction, 1)
+	o.aim(to, from, direction, 1)
+	along := o.roomAlong()
 	o.evaluate(to, func(lo, hi int) {
 		o.multiply(along[lo:hi], lo, direction)
 		kernel.AddFloat64(to.Margins[lo:hi], from.Margins[lo:hi], along[lo:hi])
 	})
 }
 
-// aim sets to's weights and batches, and returns the room for the direction's margins.
-func (o *Objective) aim(to, from *Point, direction []float64, t float64) []float64 {
+// aim sets to's weights and batches.
+func (o *Objective) aim(to, from *Point, direction []float64, t float64) {
 	to.Batch, to.Watch = from.Batch, from.Watch
 	kernel.Axpy(to.W, t, direction, from.W)
+}
+
+// tame reports whether the rounding errors of margins computed from w are too
+// small to show in F, whose value is about as given, or in its certificate.
+func (o *Objective) tame(w []float64, value float64) bool {
+	const epsilon = 0x1p-53
+	bound := kernel.Dot(w, w) * (o.trace + 1) // of a margin's square, on average
+	return o.PenaltyScales == nil && bound <= 100*float64(o.Rows)*value && epsilon*epsilon*bound*(o.trace+1) <= epsilon*o.L2*value
+}
+
+// roomAlong returns the room for a direction's margins.
+func (o *Objective) roomAlong() []float64 {
 	if o.along == nil {
 		o.along = pages.Make[float64](o.X.Rows())
 	}
@@ -93,7 +112,7 @@ func (o *Objective) evaluate(p *Point, margins func(lo, hi int)) {
 		})
 	}
 	total := o.reduce(true)
-	p.weight = total[sumWeight]
+	p.weight, p.fresh = total[sumWeight], false
 	scale, penalty := reciprocal(p.weight), o.Penalty(p.W)
 	o.scaleAndPenalise(p.Gradient, scale, 1, p.W)
 	p.Value = total[sumLoss]*scale + penalty
@@ -131,7 +150,7 @@ func (o *Objective) addGradients(p *Point, rows span, margins func(lo, hi int)) 
 // able to watch the larger batch.
 func (o *Objective) Grow(to, from *Point, batch Batch) {
 	copy(to.W, from.W)
-	to.Batch, to.Watch = batch, Batch{}
+	to.Batch, to.Watch, to.fresh = batch, Batch{}, from.fresh
 	o.Sweep(from.Batch, func(_, lo, hi int) { copy(to.Margins[lo:hi], from.Margins[lo:hi]) })
 	o.addGradients(to, batch.beyond(from.Batch), func(lo, hi int) {
 		o.margins(to.Margins[lo:hi], lo, to.W)

@@ -36,9 +36,17 @@ func (o *Objective) Search(to, from *Point, direction []float64) float64 {
 	if !(slope < 0) {
 		return 0
 	}
-	o.Step(to, from, direction)
+	o.aim(to, from, direction, 1)
+	if o.tame(to.W, from.Value) {
+		o.Evaluate(to)
+	} else {
+		o.Step(to, from, direction)
+	}
 	if acceptable(1, from.Value, slope, to.Value, kernel.Dot(to.Gradient, direction), wolfe) {
 		return 1
+	}
+	if along := o.roomAlong(); to.fresh {
+		o.Sweep(from.reach(), func(_, lo, hi int) { kernel.Axpy(along[lo:hi], -1, from.Margins[lo:hi], to.Margins[lo:hi]) })
 	}
 	return o.settle(to, from, direction, 0.1)
 }
@@ -48,13 +56,18 @@ func (o *Objective) Search(to, from *Point, direction []float64) float64 {
 // slope by Newton's method on those margins, at one round of scalars per
 // trial, and then takes one round for the gradient.
 func (o *Objective) Minimise(to, from *Point, direction []float64, share float64) float64 {
-	along, rows := o.aim(to, from, direction, 0), from.Batch
-	if from.Watch.rows > rows.rows {
-		rows = from.Watch
-	}
+	along, rows := o.roomAlong(), from.reach()
 	o.VisitBatch(rows)
 	o.Sweep(rows, func(_, lo, hi int) { o.multiply(along[lo:hi], lo, direction) })
 	return o.settle(to, from, direction, share)
+}
+
+// reach is the rows for which p has margins.
+func (p *Point) reach() Batch {
+	if p.Watch.rows > p.Batch.rows {
+		return p.Watch
+	}
+	return p.Batch
 }
 
 // settle finishes a search once o.along holds the direction's margins.
@@ -65,8 +78,8 @@ func (o *Objective) settle(to, from *Point, direction []float64, share float64) 
 		return value + ww/2 + t*(wd+t*dd/2), slope + wd + t*dd, curvature + dd
 	})
 	if t > 0 {
-		along := o.aim(to, from, direction, t)
-		o.evaluate(to, func(lo, hi int) { kernel.Axpy(to.Margins[lo:hi], t, along[lo:hi], from.Margins[lo:hi]) })
+		o.aim(to, from, direction, t)
+		o.evaluate(to, func(lo, hi int) { kernel.Axpy(to.Margins[lo:hi], t, o.along[lo:hi], from.Margins[lo:hi]) })
 	}
 	return t
 }

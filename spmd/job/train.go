@@ -15,6 +15,7 @@ import (
 	"github.com/ringopt/ringopt/io/dataset"
 	"github.com/ringopt/ringopt/io/model"
 	"github.com/ringopt/ringopt/io/trace"
+	"github.com/ringopt/ringopt/solvers"
 	"github.com/ringopt/ringopt/solvers/method"
 	"github.com/ringopt/ringopt/solvers/objective"
 	"github.com/ringopt/ringopt/spmd"
@@ -33,6 +34,8 @@ type training struct {
 	data, validation *load.Plan
 	initial          *model.Model
 	task             task
+	problem          objective.Problem
+	solver           method.Method
 	shard            *load.Shard
 	unseen           *load.Table
 	meanTarget       float64
@@ -161,7 +164,11 @@ func (t *training) describe(rows int64) error {
 	if err := t.weigh(); err != nil {
 		return err
 	}
-	if t.setUp(rows, len(t.shard.Indices), t.shard.Nonzeros); t.summary.Features == 0 {
+	t.setUp(rows, len(t.shard.Indices), t.shard.Nonzeros)
+	if err := t.pose(); err != nil {
+		return err
+	}
+	if t.summary.Features == 0 {
 		t.summary.Notes = append(t.summary.Notes, "no row has a feature, so the model is a constant")
 	}
 	if t.OnLoad != nil {
@@ -192,8 +199,26 @@ func (t *training) poll() (interrupted, expired bool) {
 	return t.Interrupted != nil && t.Interrupted(), t.MaxTime > 0 && time.Since(t.began) >= t.MaxTime
 }
 
+// pose states the problem, and picks the solver by its shape unless the user named
+// a solver or tuned one.
+func (t *training) pose() (err error) {
+	s := &t.summary
+	t.problem = objective.Problem{
+		X: t.shard.X, Labels: t.shard.Labels, Weights: t.shard.Weights, Offsets: t.shard.Offsets,
+		Loss: t.task.loss, L2: s.L2, L1: s.L1, Intercept: s.Intercept,
+	}
+	if t.problem.PenaltyScales, err = t.penaltyScales(); err != nil {
+		return err
+	}
+	if t.solver, err = t.method(); cmp.Or(t.Solver, solvers.Auto) == solvers.Auto && len(t.Settings) == 0 && t.BatchRows == 0 {
+		t.solver, err = solvers.Fastest(t.ctx, t.comm, t.problem, t.Threads)
+	}
+	s.Solver = t.solver.Name
+	return err
+}
+
 func (t *training) solve() error {
-	m, _ := t.method() // checked already
+	m := t.solver
 	options := method.Options{
 		Tolerance: t.Tolerance, MaxPasses: t.MaxPasses, MaxRounds: t.MaxRounds, BatchRows: t.BatchRows,
 		Seed: t.Seed, Threads: t.Threads, Settings: t.Settings,
@@ -224,12 +249,7 @@ func (t *training) solve() error {
 		return err
 	}
 	s := &t.summary
-	problem := objective.Problem{X: t.shard.X, Labels: t.shard.Labels, Loss: t.task.loss, L2: s.L2, L1: s.L1, Intercept: s.Intercept}
-	problem.Weights, problem.Offsets = t.shard.Weights, t.shard.Offsets
-	if problem.PenaltyScales, err = t.penaltyScales(); err != nil {
-		return err
-	}
-	t.result, err = m.Run(t.ctx, t.comm, problem, options)
+	t.result, err = m.Run(t.ctx, t.comm, t.problem, options)
 	if overflow, ok := errors.AsType[*objective.OverflowError](err); ok {
 		index := t.shard.Indices[slices.Index(t.shard.Columns, uint32(overflow.Column))]
 		return fmt.Errorf("%s: the values of %s overflow the solver's range, which ends near 1e80; divide them by a constant", strings.Join(t.Data, ", "), t.featureName(index))

@@ -105,35 +105,3 @@ func denseAccumulate(e entries) {
 	})
 	finish()
 }
-
-// gramTile keeps a 4 x 12 tile in twelve registers, which leaves three for a
-// row of b and one for an entry of a.
-func gramTile() {
-	const height, width = 4, 12
-	function("gramTile", "func(c []float64, stride int, sign float64, a, b []float64)")
-	a, b := base("a"), base("b")
-	i, acc := counter(), zeros(height*width/lanes)
-	loop(i, length("b"), width, func() {
-		var right [width / lanes]reg.VecVirtual
-		for k := range right {
-			right[k] = load(at(b, i, k*lanes))
-		}
-		for r := range height {
-			left := broadcast(at(a, i, r))
-			for k := range right {
-				asm.VFMADD231PD(right[k], left, acc[r*len(right)+k])
-			}
-		}
-	})
-	c, stride := base("c"), asm.Load(asm.Param("stride"), asm.GP64())
-	sign := broadcast(asm.Load(asm.Param("sign"), asm.XMM()))
-	for r := range height {
-		for k := range width / lanes {
-			v, m := acc[r*width/lanes+k], operand.Mem{Base: c, Disp: 8 * lanes * k}
-			asm.VFMADD213PD(m, sign, v)
-			asm.VMOVUPD(v, m)
-		}
-		asm.LEAQ(at(c, stride, 0), c)
-	}
-	finish()
-}

@@ -34,6 +34,8 @@ func main() {
 	logistic()
 	squared()
 	gramTile()
+	roughTile()
+	packRough()
 	prox()
 	pairDot()
 	pairAxpy()

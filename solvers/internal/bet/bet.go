@@ -44,7 +44,7 @@ const maxSteps = 50
 
 func solve(run *method.Run, rule descent.NewRule) {
 	hessian := precondition.New(run.Objective, run.Choice(precondition.Key))
-	rows := firstRows(run)
+	rows := firstRows(run, leastRows(run))
 	var variance *precondition.Variance
 	if run.Choice(schedule.Key) == "variance" {
 		variance = precondition.NewVariance(run.Objective, run.Choice(precondition.Key))
@@ -94,16 +94,21 @@ func nextBatch(run *method.Run, rows int64) objective.Batch {
 	return run.Batch(rows, 0)
 }
 
-// firstRows is at least what makes a step on a batch cheaper than one on all
-// rows: a batch's entries must outweigh the work on vectors of weights, and its
-// rows the columns of the preconditioner's block.
-func firstRows(run *method.Run) int64 {
+// firstRows is the size of the first batch: the given one, unless the run says.
+func firstRows(run *method.Run, rows int64) int64 {
 	switch {
 	case run.Resume.BatchRows > 0:
 		return run.Resume.BatchRows
 	case run.BatchRows > 0:
 		return min(int64(run.BatchRows), run.Rows) * int64(run.Comm.Size())
 	}
+	return rows
+}
+
+// leastRows is what makes a step on a batch cheaper than one on all rows: a
+// batch's entries must outweigh the work on vectors of weights, and its rows the
+// columns of the preconditioner's block.
+func leastRows(run *method.Run) int64 {
 	block := precondition.BlockSize(run.Objective, run.Choice(precondition.Key))
 	entriesPerRow := 1 + run.Stored/run.Rows
 	return nextBatch(run, max(256, 8*int64(block), 20*int64(run.X.Columns())/entriesPerRow)).Rows()

@@ -45,8 +45,9 @@ func (l *lbfgs) step(to, from *objective.Point) bool {
 	l.history.Direction(l.direction, from.Gradient, l.scale, initial)
 	var t float64
 	// A first step has no scale. On a wide problem cache misses cost more than
-	// reading the rows again does, and a close search saves a sixth of the steps.
-	if l.history.Empty() && initial == nil || l.history.split && !l.run.X.IsDense() {
+	// reading the rows again does, and a close search saves a sixth of the steps,
+	// unless a block makes the unit step good.
+	if block, _ := l.hessian.Block(); l.history.Empty() && initial == nil || l.history.split && !l.run.X.IsDense() && len(block) == 0 {
 		t = l.run.Minimise(to, from, l.direction, 0.1)
 	} else {
 		t = l.run.Search(to, from, l.direction)

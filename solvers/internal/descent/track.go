@@ -5,6 +5,7 @@ package descent
 import (
 	"math"
 
+	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/solvers/internal/precondition"
 	"github.com/ringopt/ringopt/solvers/method"
 	"github.com/ringopt/ringopt/solvers/objective"
@@ -68,12 +69,23 @@ func (t *Track) Grow(batch objective.Batch, small *Track) {
 	t.rule.changed()
 }
 
+// Refresh rebuilds the preconditioner, if that is due at this iteration on a batch.
+func (t *Track) Refresh(iteration int) {
+	if t.hessian.Refresh(t.At, iteration) {
+		t.rule.changed()
+	}
+}
+
 // Finish steps until the run ends.
 func (t *Track) Finish() {
 	const maxEscapes = 30
+	var size float64
 	for iteration, escapes := 0, 0; t.run.Continue(t.At); iteration++ {
-		if t.hessian.Refresh(t.At, iteration) {
-			t.rule.changed()
+		// A preconditioner that shrinks the gradient so fast is good enough.
+		const brisk = 1e-2
+		last := size
+		if size = kernel.Dot(t.At.Gradient, t.At.Gradient); !(size < brisk*last) {
+			t.Refresh(iteration)
 		}
 		before := t.At.Value
 		moved := t.Step()

@@ -8,7 +8,7 @@ import "github.com/ringopt/ringopt/solvers/matrix"
 // forming the matrix itself would square away.
 func Absorb(t, x *matrix.Matrix, weights []float64, reduce func([]float64)) {
 	n := t.Columns()
-	l := &layout{block: make([]int, n), shifts: make([]float64, n)}
+	l := &layout{block: make([]int, n), size: n, shifts: make([]float64, n)}
 	for j := range l.block {
 		l.block[j] = j
 	}
@@ -16,6 +16,7 @@ func Absorb(t, x *matrix.Matrix, weights []float64, reduce func([]float64)) {
 	for i, weight := range weights {
 		g.add(x, i, weight)
 	}
+	g.flush()
 	g.addTo(packed)
 	reduce(packed)
 

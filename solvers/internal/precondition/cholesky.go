@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/internal/pages"
 )
 
 // A symmetric matrix keeps its upper triangle in a square whose side is a whole
@@ -13,9 +14,11 @@ type symmetric struct {
 	data      []float64
 }
 
+func padded(n int) int { return (n + kernel.RoughStrip - 1) / kernel.RoughStrip * kernel.RoughStrip }
+
 func newSymmetric(n int) *symmetric {
-	stride := (n + kernel.Strip - 1) / kernel.Strip * kernel.Strip
-	return &symmetric{n, stride, make([]float64, stride*stride)}
+	stride := padded(n)
+	return &symmetric{n, stride, pages.Make[float64](stride * stride)}
 }
 
 // row returns row i from the diagonal on.
@@ -26,15 +29,16 @@ func (s *symmetric) row(i int) []float64 { return s.data[i*s.stride+i : i*s.stri
 const smallestPivot = 1e-11
 
 // factor overwrites s, whose diagonal is positive, with the upper triangular R
-// of R'R = s. It raises pivots that are too small, and reports whether none was.
-func (s *symmetric) factor() (exact bool) {
+// of R'R = s. It raises pivots that are too small, and returns the smallest share
+// of its diagonal entry that any had.
+func (s *symmetric) factor() (least float64) {
 	const depth = 4 * kernel.Strip
 	floors := make([]float64, s.n)
 	for i := range floors {
 		floors[i] = smallestPivot * s.row(i)[0]
 	}
-	panel := make([]float64, depth*s.stride)
-	exact = true
+	panel := make([]float64, depth*max(s.stride-depth, 0))
+	least = 1
 	for top := 0; top < s.n; top += depth {
 		end := min(top+depth, s.n)
 		for i := top; i < end; i++ {
@@ -45,8 +49,9 @@ func (s *symmetric) factor() (exact bool) {
 			}
 			if !(row[0] >= floors[i]) {
 				clear(row)
-				row[0], exact = floors[i], false
+				row[0], least = floors[i], 0
 			}
+			least = min(least, row[0]/floors[i]*smallestPivot)
 			kernel.Scale(row, 1/math.Sqrt(row[0]), row)
 		}
 		if end < s.n {
@@ -57,7 +62,7 @@ func (s *symmetric) factor() (exact bool) {
 			kernel.Gram(s.data[end*s.stride+end:], s.stride, -1, rest, depth, depth)
 		}
 	}
-	return exact
+	return least
 }
 
 // forward replaces x with inverse(R') x.

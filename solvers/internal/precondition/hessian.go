@@ -6,12 +6,14 @@ import (
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/internal/pages"
+	"github.com/ringopt/ringopt/internal/parallel"
 	"github.com/ringopt/ringopt/solvers/objective"
 )
 
 // moments are means over a batch, each row weighted by its loss's curvature.
 type moments struct {
-	squares, means []float64 // of each column; means only with an intercept
+	squares, means []float64 // of each column; means only with an intercept or pools
 	curvature      float64
 	importance     float64 // the sum of curvature * norm
 	scale          float64 // turns a sum into a mean
@@ -21,14 +23,23 @@ type moments struct {
 func (p *Preconditioner) measure(at *objective.Point) moments {
 	o, d := p.o, p.o.X.Columns()
 	length := d + 3
-	if o.Intercept {
+	means := o.Intercept || p.pools.shares != nil || p.families != nil
+	ones := false // which are their own squares
+	if !o.X.IsDense() && o.X.Rows() > 0 {
+		_, values := o.X.Row(0)
+		ones = values == nil
+	}
+	if means {
 		length += d
 	}
 	used := make([]bool, o.Threads)
 	workspace := func(thread int) []float64 {
-		if !used[thread] {
-			used[thread], p.moments[thread] = true, append(p.moments[thread][:0], make([]float64, length)...)
+		if p.moments[thread] == nil {
+			p.moments[thread] = pages.Make[float64](length)
+		} else if !used[thread] {
+			clear(p.moments[thread])
 		}
+		used[thread] = true
 		return p.moments[thread]
 	}
 	mild := p.kind == levelled && Mild(o)
@@ -56,7 +67,7 @@ func (p *Preconditioner) measure(at *objective.Point) moments {
 		if !mild {
 			o.X.AccumulateSquares(sums[3:], lo, curvatures)
 		}
-		if o.Intercept {
+		if means && (mild || !ones) {
 			o.X.Accumulate(sums[3+d:], lo, curvatures)
 		}
 	})
@@ -66,21 +77,20 @@ func (p *Preconditioner) measure(at *objective.Point) moments {
 			kernel.AddFloat64(sums, sums, p.moments[thread])
 		}
 	}
+	if means && !mild && ones {
+		copy(sums[3+d:], sums[3:][:d])
+	}
 	o.Allreduce(sums, collective.Sum)
 	scale := 1 / positive(sums[2])
 	kernel.Scale(sums[3:], scale, sums[3:])
 	return moments{sums[3:][:d], sums[3+d:], sums[0] * scale, sums[1], scale}
 }
 
-// factorBlock estimates the centred Hessian on the block, in one round, and
-// factors it. Rows are sampled in proportion to curvature times squared norm.
-func (p *Preconditioner) factorBlock(m moments, all bool) {
-	o, k := p.o, len(p.block)
-	layout := p.layOut(m)
-	rate := layout.sampleRows / positive(m.importance)
-	if all = all || layout.sampleRows >= float64(p.batch.Rows()); all {
-		rate = math.Inf(1)
-	}
+// sumBlock estimates the Gram matrix of a layout's slots, in one round, and returns
+// its packed upper triangle. Rows are sampled in proportion to curvature times
+// squared norm, at a rate that may be infinite.
+func (p *Preconditioner) sumBlock(layout *layout, m moments, rate float64) []float64 {
+	o := p.o
 	used := make([]bool, o.Threads)
 	workspace := func(thread int) *gram {
 		if !used[thread] {
@@ -90,49 +100,96 @@ func (p *Preconditioner) factorBlock(m moments, all bool) {
 	}
 	o.Sweep(p.batch, func(thread, lo, hi int) {
 		g := workspace(thread)
+		var chosen [objective.MaxBlockRows]int32
+		n, credit := 0, g.credit
 		for i := lo; i < hi; i++ {
-			if p.curvatures[i] == 0 {
-				continue
-			}
 			// The rows are shuffled, so every so-manyth of them is a random sample.
-			chance := min(1, rate*p.curvatures[i]*p.norms[i])
-			if g.credit += chance; g.credit >= 1 {
-				g.credit--
-				g.add(o.X, i, p.curvatures[i]*m.scale/chance)
+			chance := rate * p.curvatures[i] * p.norms[i]
+			if chance > 1 {
+				chance = 1
+			}
+			if p.curvatures[i] != 0 {
+				credit += chance
+			}
+			if credit >= 1 {
+				chosen[n], n, credit = int32(i-lo), n+1, credit-1
 			}
 		}
+		g.credit = credit
+		for _, k := range chosen[:n] {
+			i := lo + int(k)
+			g.add(o.X, i, p.curvatures[i]*m.scale/min(1, rate*p.curvatures[i]*p.norms[i]))
+		}
 	})
-
-	// The Gram matrix has one more column than the block, of ones.
-	packed := make([]float64, (k+1)*(k+2)/2)
 	workspace(0)
+	parallel.Do(o.Threads, func(thread int) {
+		if used[thread] {
+			p.grams[thread].flush()
+		}
+	})
+	if n := (layout.size + 1) * (layout.size + 2) / 2; len(p.packed) != n {
+		p.packed = pages.Make[float64](n)
+	}
+	clear(p.packed)
 	for thread, g := range p.grams {
 		if used[thread] {
-			g.addTo(packed)
+			g.addTo(p.packed)
 			o.Visit(g.rows)
 		}
 	}
-	o.Allreduce(packed, collective.Sum)
+	o.Allreduce(p.packed, collective.Sum)
+	return p.packed
+}
+
+// roughPivot is the least share of its diagonal entry at which a pivot from
+// products in single precision is still good to a few percent.
+const roughPivot = 1e-4
+
+// factorBlock estimates the centred Hessian on the block and factors it.
+func (p *Preconditioner) factorBlock(m moments, all bool) {
+	s := p.planSample(p.batch.Rows())
+	rate := s.rows / positive(m.importance)
+	if all = all || s.rows >= float64(p.batch.Rows()); all {
+		rate = math.Inf(1)
+	}
+	layout := p.layOut(m, s)
+	packed, k := p.sumBlock(layout, m, rate), layout.size
 	if p.factor == nil || p.factor.n != k {
 		p.factor = newSymmetric(k)
 	}
 	clear(p.factor.data)
 	totals, rest := make([]float64, k), make([]float64, k)
-	for i, j := range p.block {
+	for i := range k {
 		row := p.factor.row(i)
 		copy(row, packed)
 		totals[i], packed = packed[len(row)], packed[len(row)+1:]
-		if p.centre != nil {
-			rest[i] = p.centre[j] - layout.shifts[i]
+		if i >= len(p.block) {
+			rest[i] = p.pools.sums[i-len(p.block)].centre
+		} else if p.centre != nil {
+			rest[i] = p.centre[p.block[i]] - layout.shifts[i]
 		}
 	}
-	for i, j := range p.block {
+	for i := range k {
 		row := p.factor.row(i)
-		kernel.Axpy(row, -rest[i], totals[i:], row)
-		kernel.Axpy(row, packed[0]*rest[i]-totals[i], rest[i:], row)
-		p.finishDiagonal(&row[0], j, m.squares[j], all)
+		if p.centre != nil {
+			kernel.Axpy(row, -rest[i], totals[i:], row)
+			kernel.Axpy(row, packed[0]*rest[i]-totals[i], rest[i:], row)
+		}
+		if i < len(p.block) {
+			p.finishDiagonal(&row[0], p.block[i], m.squares[p.block[i]], all)
+		} else {
+			pool := p.pools.sums[i-len(p.block)]
+			row[0] = positive(max(row[0]+pool.ridge, pool.curvature/8))
+		}
 	}
-	p.exact = p.factor.factor() && p.exact
+	if p.kept != nil {
+		p.kept.keep(p.block, p.factor)
+	}
+	least := p.factor.factor()
+	if p.exact = p.exact && least > 0; s.rough && least < roughPivot {
+		p.fine = true
+		p.factorBlock(m, all)
+	}
 }
 
 // finishDiagonal adds column j's penalty to its entry, and what keeps the
@@ -147,7 +204,7 @@ func (p *Preconditioner) finishDiagonal(entry *float64, j int, square float64, a
 	if floor := 1e-16 * square; *entry < floor {
 		*entry, p.exact = floor, false
 	}
-	if !p.exact && len(p.block) < len(p.units)-1 {
+	if !p.exact && len(p.block) < len(p.units)-1 && !p.pools.found && p.families == nil {
 		// The block leaves out its columns' overlap with all the others.
 		*entry *= 1.02
 	}

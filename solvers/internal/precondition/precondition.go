@@ -4,7 +4,8 @@
 // With an intercept, columns are first centred at their curvature-weighted
 // means, which separates the intercept from them. Among the heaviest columns
 // (all of them, up to about a thousand) the Hessian is then estimated from a
-// sample of rows and factored by Cholesky. Elsewhere it is its diagonal.
+// sample of rows and factored by Cholesky. Elsewhere it is its diagonal, with
+// a correction for one-hot categories: see pools.
 package precondition
 
 import (
@@ -31,8 +32,8 @@ const (
 	levelled = "levelled" // Auto on a wide problem
 )
 
-// maxBlock keeps a factorisation near ten milliseconds.
-const maxBlock = 1024
+// MaxBlock keeps a factorisation near ten milliseconds.
+const MaxBlock = 1024
 
 // BlockSize returns how many columns get the Cholesky treatment.
 func BlockSize(o *objective.Objective, kind string) int {
@@ -44,10 +45,10 @@ func BlockSize(o *objective.Objective, kind string) int {
 
 // affordable is all the columns, or else a block that costs about a pass.
 func affordable(o *objective.Objective) int {
-	if d := o.X.Columns(); d <= maxBlock {
+	if d := o.X.Columns(); d <= MaxBlock {
 		return d
 	}
-	return min(maxBlock, int(math.Cbrt(4*float64(o.Stored))))
+	return min(MaxBlock, int(math.Cbrt(4*float64(o.Stored))))
 }
 
 // A Preconditioner is the same on every rank. Until its first Update it is the
@@ -58,12 +59,17 @@ type Preconditioner struct {
 	kind  string
 	built bool
 
-	centre  []float64 // of each column; nil without an intercept
-	inverse []float64 // 1 over the centred Hessian's diagonal
-	block   []int     // columns, in rising order
-	factor  *symmetric
-	exact   bool // the factor is the true Hessian's, to rounding
-	scratch []float64
+	centre   []float64 // of each column; nil without an intercept
+	inverse  []float64 // 1 over the centred Hessian's diagonal
+	block    []int     // columns, in rising order
+	factor   *symmetric
+	exact    bool // the factor is the true Hessian's, to rounding
+	fine     bool // single precision is not enough for it
+	pools    pools
+	mean     []float64
+	families *families
+	kept     *Block // a copy of the block, if one is wanted
+	scratch  []float64
 
 	// What it was built from.
 	batch      objective.Batch
@@ -72,6 +78,10 @@ type Preconditioner struct {
 	units      []float64 // 1 over each column's mean square
 	moments    [][]float64
 	grams      []*gram
+	members    []member
+	packed     []float64
+	passes     float64 // of the run, when it was built
+	checked    float64 // passes after that, when it was last found fresh
 }
 
 // New returns a preconditioner of the given kind.
@@ -96,7 +106,7 @@ func allocate(o *objective.Objective, kind string, size int) *Preconditioner {
 		}
 	}
 	if o.Intercept {
-		p.centre = make([]float64, o.X.Columns())
+		p.centre = pages.Make[float64](o.X.Columns())
 	}
 	p.curvatures, p.norms = pages.Make[float64](o.X.Rows()), pages.Make[float64](o.X.Rows())
 	p.moments, p.grams = make([][]float64, o.Threads), make([]*gram, o.Threads)
@@ -107,6 +117,7 @@ func allocate(o *objective.Objective, kind string, size int) *Preconditioner {
 // its rows, on the heaviest of the eligible columns.
 func Exact(o *objective.Objective, at *objective.Point, eligible func(column int) bool) *Preconditioner {
 	p := allocate(o, Auto, affordable(o))
+	p.fine = true
 	p.build(at, true, eligible)
 	return p
 }
@@ -129,7 +140,8 @@ func (p *Preconditioner) Update(at *objective.Point) {
 // Refresh is Update at iterations 0, 1, 2, 4, 8 and so on, unless one round of
 // scalars shows that the rows' curvatures have hardly changed. A long run
 // rebuilds a block every 16 iterations anyway, since it is the rows of least
-// curvature that hold it up. Refresh reports whether it rebuilt.
+// curvature that hold it up. A build that is not slight instead waits until the
+// passes since the last have cost as much. Refresh reports whether it rebuilt.
 func (p *Preconditioner) Refresh(at *objective.Point, iteration int) bool {
 	if p.kind == None || p.built && !p.due(at, iteration) {
 		return false
@@ -140,6 +152,14 @@ func (p *Preconditioner) Refresh(at *objective.Point, iteration int) bool {
 
 func (p *Preconditioner) due(at *objective.Point, iteration int) bool {
 	const period = 16
+	if price := p.planSample(at.Batch.Rows()).price; price > 0 && (p.size > 0 || p.families != nil) {
+		since := p.o.Passes() - p.passes
+		if since < max(1.25*price, 2*p.checked) {
+			return false
+		}
+		p.checked = since
+		return at.Batch.Rows() != p.batch.Rows() || since >= max(period, 4*price) && !math.IsInf(p.o.Loss.Reach, 1) || p.stale(at)
+	}
 	if iteration >= period && p.size > 0 && !math.IsInf(p.o.Loss.Reach, 1) {
 		return iteration%period == 0
 	}
@@ -198,6 +218,9 @@ func (p *Preconditioner) Measure(g []float64) float64 {
 	for _, j := range p.block {
 		g[j] = 0
 	}
+	for f, pool := range p.pools.sums {
+		sum -= p.scratch[len(p.block)+f] * p.scratch[len(p.block)+f] / positive(pool.curvature)
+	}
 	var rest [1]float64
 	if kernel.DenseMargins(kernel.Squares, rest[:], g[:d], p.inverse[:d]); len(p.block) > 0 {
 		p.factor.forward(p.scratch)
@@ -216,6 +239,7 @@ func (p *Preconditioner) separate(w, g []float64) {
 	for k, j := range p.block {
 		p.scratch[k] = w[j]
 	}
+	p.pools.gather(p.scratch[len(p.block):], w)
 }
 
 func (p *Preconditioner) solve(dst, g []float64, others bool) {
@@ -230,10 +254,15 @@ func (p *Preconditioner) solve(dst, g []float64, others bool) {
 	} else {
 		clear(w)
 	}
-	if len(p.block) > 0 {
+	steps := p.scratch[len(p.block):]
+	if pooled := slices.Clone(steps); len(p.block) > 0 {
 		p.factor.forward(p.scratch)
 		p.factor.backward(p.scratch)
+		for f, pool := range p.pools.sums {
+			steps[f] -= pooled[f] / positive(pool.curvature) // which the diagonal has taken already
+		}
 	}
+	p.pools.spread(w, steps)
 	for k, j := range p.block {
 		w[j] = p.scratch[k]
 	}
@@ -243,6 +272,10 @@ func (p *Preconditioner) solve(dst, g []float64, others bool) {
 }
 
 func (p *Preconditioner) build(at *objective.Point, all bool, eligible func(int) bool) {
+	if !all && !p.built && p.kept == nil && !p.o.X.IsDense() && 0 < p.size && p.size < p.o.X.Columns() {
+		p.pools = findPools(p.o)
+	}
+	p.exact = all
 	m := p.measure(at)
 	if p.o.Err() != nil {
 		return
@@ -264,12 +297,27 @@ func (p *Preconditioner) build(at *objective.Point, all bool, eligible func(int)
 		}
 		p.inverse[j] = 1 / positive(variance+p.o.Ridge(j))
 	}
-	p.block = heaviest(p.o, m.squares, p.size, eligible)
-	p.scratch = slices.Grow(p.scratch[:0], len(p.block))[:len(p.block)]
-	if p.exact = all; len(p.block) > 0 {
+	if p.families != nil {
+		p.fillFamilies(m)
+		eligible = func(j int) bool {
+			_, found := slices.BinarySearch(p.families.common, j)
+			return found
+		}
+	}
+	p.block = p.heaviest(m.squares, eligible)
+	if p.families != nil && p.centre == nil {
+		p.mean = make([]float64, d+1)
+		kernel.Scale(p.mean[:d], math.Sqrt(p.inverse[d]), m.means)
+		for _, j := range p.block {
+			p.mean[j] = 0
+		}
+	}
+	p.weighPools(m)
+	p.scratch = make([]float64, len(p.block)+len(p.pools.sums))
+	if len(p.block) > 0 {
 		p.factorBlock(m, all)
 	}
-	p.built = true
+	p.built, p.passes, p.checked = true, p.o.Passes(), 0
 }
 
 // positive gives a column with no curvature, and so no gradient, a harmless one.
@@ -280,9 +328,10 @@ func positive(curvature float64) float64 {
 	return 1
 }
 
-// heaviest returns up to size columns, those whose curvature most exceeds their
+// heaviest returns the block, those whose curvature most exceeds their
 // penalty, in rising order.
-func heaviest(o *objective.Objective, squares []float64, size int, eligible func(int) bool) []int {
+func (p *Preconditioner) heaviest(squares []float64, eligible func(int) bool) []int {
+	o, size := p.o, p.size
 	if size == 0 {
 		return nil
 	}

@@ -1,0 +1,75 @@
+package proxnewton
+
+import (
+	"math"
+
+	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/solvers/internal/precondition"
+	"github.com/ringopt/ringopt/solvers/objective"
+)
+
+// A stepper takes the steps on one set of columns. Its model is in centred
+// columns, where the intercept is independent of the weights.
+type stepper struct {
+	*objective.Objective
+	at, trial *objective.Point
+	hessian   *precondition.Preconditioner
+	model     *model
+	steps     int
+}
+
+func newStepper(o *objective.Objective, at *objective.Point, memory int) *stepper {
+	return &stepper{Objective: o, at: at, trial: o.NewPoint(), hessian: precondition.NewExplicit(o), model: newModel(o, memory)}
+}
+
+// step returns the fall in F that its model promised, or 0 if it could not move.
+func (s *stepper) step() float64 {
+	renewed := s.hessian.Refresh(s.at, s.steps)
+	if s.steps++; s.Err() != nil {
+		return 0
+	} else if renewed {
+		s.model.reset(s.hessian.Explicit())
+	}
+	promise := s.try()
+	if promise == 0 && !renewed {
+		if s.hessian.Update(s.at); s.Err() == nil {
+			s.model.reset(s.hessian.Explicit())
+			promise = s.try()
+		}
+	}
+	return promise
+}
+
+func (s *stepper) try() (promise float64) {
+	const armijo, noise, maxTrials = 1e-4, 1e-10, 30
+	gradient := s.model.centred(s.at.Gradient)
+	step := s.model.minimise(s.at.W, gradient)
+	direction := s.Vector()
+	for range maxTrials {
+		slope := kernel.Dot(gradient, step) + s.model.penaltyChange(s.at.W, step)
+		if promise = max(promise, -slope); !(slope < 0) || s.Err() != nil {
+			return 0
+		}
+		copy(direction, step)
+		direction[len(step)-1] -= s.hessian.Shift(step)
+		s.Step(s.trial, s.at, direction)
+		y := s.model.centred(s.trial.Gradient)
+		kernel.Axpy(y, -1, gradient, y)
+		// Where rounding hides the change in F, the gradients at both ends still show it.
+		change := s.trial.Value - s.at.Value
+		if math.Abs(change) < noise*s.at.Value && -slope < noise*s.at.Value {
+			change = slope + kernel.Dot(y, step)/2
+		}
+		if change <= armijo*slope {
+			s.model.remember(step, y)
+			s.at, s.trial = s.trial, s.at
+			return promise
+		}
+		shorter := -slope / (2 * (change - slope))
+		if !(shorter > 0.1) {
+			shorter = 0.1
+		}
+		kernel.Scale(step, shorter, step)
+	}
+	return 0
+}
