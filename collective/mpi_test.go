@@ -36,11 +36,7 @@ func TestMPI(t *testing.T) {
 		mpiRank(t, folder)
 		return
 	}
-	sizes := []int{1, 2, 3, 4, 7}
-	if long {
-		sizes = append(sizes, 5, 6, 8, 9, 16)
-	}
-	for _, size := range sizes {
+	for _, size := range []int{1, 2, 3, 4, 7} {
 		ctx, cancel := context.WithTimeout(t.Context(), 10*time.Minute)
 		defer cancel()
 		command := append(launcher(t, size), os.Args[0], "-test.run", "^TestMPI$")

@@ -17,6 +17,7 @@ import (
 )
 
 func TestMPILaunchers(t *testing.T) {
+	t.Parallel()
 	for name, launcher := range map[string]func(testing.TB, int) []string{
 		"openmpi": testenv.OpenMPI,
 		"hydra":   testenv.Hydra,
@@ -69,6 +70,7 @@ func (c *cluster) mpirun(program string) []string {
 }
 
 func TestMPILaunchersAcrossHosts(t *testing.T) {
+	t.Parallel()
 	c := newCluster(t)
 	env := c.withSSH()
 	hydra := c.on("head", testenv.Program(t, "mpiexec.hydra"), "-launcher-exec", c.path("bin/ssh"), "-hosts", "a:2,b:2,c:2", "-n", "6", ringopt)
@@ -90,7 +92,9 @@ func TestMPITransport(t *testing.T) {
 	testenv.Program(t, "mpicc.openmpi")
 	binary := build("mpi")
 	launchers := map[string]func(testing.TB, int) []string{binary[0]: testenv.OpenMPI}
-	launchers[build("mpi,mpicc", "CC="+testenv.Program(t, "mpicc.mpich"))[0]] = testenv.Hydra
+	if testenv.Long() {
+		launchers[build("mpi,mpicc", "CC="+testenv.Program(t, "mpicc.mpich"))[0]] = testenv.Hydra
+	}
 	want := readFile(t, train(t, "-n", "3", testenv.Data(t, "sets/a9a")).Path)
 	for binary, launcher := range launchers {
 		folder := t.TempDir()
@@ -170,6 +174,7 @@ PartitionName=all Nodes=ALL Default=YES
 }
 
 func TestSlurm(t *testing.T) {
+	t.Parallel()
 	c := newCluster(t)
 	env := c.withSlurm()
 	srun := func(flags ...string) []string {
@@ -231,6 +236,7 @@ func torchrunEnvironment(rank, size, perHost int, master, port string) []string 
 }
 
 func TestTorchrunEnvironment(t *testing.T) {
+	t.Parallel()
 	var jobs [2][]*process
 	temporary := "TMPDIR=" + t.TempDir()
 	for rank := range 3 {
@@ -252,6 +258,7 @@ func TestTorchrunEnvironment(t *testing.T) {
 // The pods get the manifest's arguments and variables, and the first one's name
 // resolves only after they have all started.
 func TestKubernetesEnvironment(t *testing.T) {
+	t.Parallel()
 	c := newCluster(t)
 	manifest := readFile(t, "../launch/kubernetes.yaml")
 	field := func(pattern string) string { return regexp.MustCompile(pattern).FindStringSubmatch(manifest)[1] }

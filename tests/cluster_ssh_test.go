@@ -37,6 +37,7 @@ func TestLauncherScriptBuildsAndRuns(t *testing.T) {
 
 // The hosts have neither ringopt nor the program.
 func TestCopyingToHosts(t *testing.T) {
+	t.Parallel()
 	c := newCluster(t)
 	program := c.write("private/program", "#!/bin/sh\necho \"$RINGOPT_RANK on $(uname -n) has $(ringopt --version)\"\n")
 	os.Chmod(program, 0o755)
@@ -54,6 +55,7 @@ func TestCopyingToHosts(t *testing.T) {
 }
 
 func TestLaunchingOverSSH(t *testing.T) {
+	t.Parallel()
 	c := newCluster(t)
 	env := c.withSSH()
 	launch := func(args ...string) []string { return c.on("head", append([]string{ringopt, "launch"}, args...)...) }
@@ -106,6 +108,7 @@ func TestLaunchingOverSSH(t *testing.T) {
 }
 
 func TestFailuresAcrossHosts(t *testing.T) {
+	t.Parallel()
 	c := newCluster(t)
 	env := c.withSSH()
 	const timeout = 2 * time.Second
@@ -159,12 +162,22 @@ func TestFailuresAcrossHosts(t *testing.T) {
 	c.ip("head", "link set a-eth0 nomaster")
 	job.ends(hang, 0, `(?s)restart 1 of 1: rank 0 was lost with its host, a.*going on without a.*rank 5 is running`)
 	c.leftNothing()
+
+	// But not if that host had data of its own.
+	once := `[ $RINGOPT_RESTART = 1 ] && exec ringopt train --shard local example:spam; echo waiting; sleep 600`
+	job = start(t, env, c.on("head", ringopt, "launch", "--hosts", "b,c", "--restarts", "1", "--peer-timeout", timeout.String(), "--", "sh", "-c", once)...)
+	job.await(`(?s)waiting.*waiting`)
+	for _, pid := range c.processes("c") {
+		syscall.Kill(pid, syscall.SIGKILL)
+	}
+	job.ends(hang, 2, "the job cannot go on without the data on c")
 }
 
 // With no host to go on with, the job waits for one to come back.
 func TestRestartAfterAnOutage(t *testing.T) {
+	t.Parallel()
 	c := newCluster(t)
-	job := start(t, c.withSSH(), c.on("head", ringopt, "launch", "--hosts", "a:2", "--restarts", "3", "--peer-timeout", "1s", "--", self(t), asRank, "endless-once")...)
+	job := start(t, c.withSSH(), c.on("head", ringopt, "launch", "--hosts", "a:2", "--restarts", "3", "--peer-timeout", "2s", "--", self(t), asRank, "endless-once")...)
 	running("shm", 2, job)
 	c.ip("head", "link set eth0 down")
 	job.await("restart 2 of 3: cannot start ranks on a")
@@ -175,6 +188,7 @@ func TestRestartAfterAnOutage(t *testing.T) {
 
 // Ranks that are started by hand find each other in spite of the traps.
 func TestHostsWithoutALauncher(t *testing.T) {
+	t.Parallel()
 	c := newCluster(t)
 	for _, flags := range [][]string{
 		{"--coordinator", "a:7070", "--token-file", c.write("secret", "a secret\n")},

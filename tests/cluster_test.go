@@ -77,7 +77,10 @@ func (c *cluster) write(name, text string) string {
 	c.t.Helper()
 	err := os.MkdirAll(filepath.Dir(c.path(name)), 0o755)
 	if err == nil {
+		// A script cannot run while another test's fork holds it open.
+		syscall.ForkLock.RLock()
 		err = os.WriteFile(c.path(name), []byte(text), 0o600)
+		syscall.ForkLock.RUnlock()
 	}
 	if err != nil {
 		c.t.Fatal(err)
