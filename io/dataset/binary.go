@@ -63,8 +63,11 @@ func (s *Source) openBinary() (opened any, err error) {
 	err = s.withFile(func(file *os.File) (err error) {
 		if s.Format == Parquet {
 			opened, err = parquet.Open(file, s.Size)
-		} else {
-			opened, err = cache.Open(file, s.Size)
+			return err
+		}
+		f, err := cache.Open(file, s.Size)
+		if opened = f; err == nil && s.Rows > 0 && !f.Table {
+			f.Map(file, s.Size)
 		}
 		return err
 	})
@@ -94,6 +97,26 @@ func (r *Reader) binaryFrame(file int, ticket []byte) error {
 		r.frame.Apply(request)
 	}
 	return err
+}
+
+// Packed is a block of a cache, as it lies in memory.
+type Packed = cache.Packed
+
+// Packed returns a block without a copy, if it is one of a cache that allows that,
+// and otherwise nil. The block lasts as long as the input.
+func (r *Reader) Packed(file int, ticket []byte) (*Packed, error) {
+	if s := &r.in.Sources[file]; s.Format != Cache || s.Table {
+		return nil, nil
+	}
+	opened, err := r.in.opened[file]()
+	if err != nil {
+		return nil, err
+	}
+	p, err := opened.(*cache.File).View(blockOf(ticket), r.libsvm.libsvm.Rename)
+	if err != nil {
+		return nil, unreadable(r.in.Sources[file].String(), err)
+	}
+	return p, nil
 }
 
 func (r *Reader) cachedRows(file int, ticket []byte) (b *Block, err error) {

@@ -48,7 +48,8 @@ type entry struct {
 // A File is a cache's index, which any number of goroutines may use.
 type File struct {
 	Description
-	index []entry
+	index  []entry
+	mapped []byte
 }
 
 const headBytes, tailBytes, maxBlockBytes = 16, 24, 1<<31 - 1

@@ -26,6 +26,8 @@ type Packed struct {
 	Values, Book []float64
 	Codes        []byte
 	Nonzeros     int
+	// Mapped is the part of a mapped file that holds all this.
+	Mapped []byte
 }
 
 // Entries returns the number of entries in all rows.

@@ -29,6 +29,9 @@ func (h Hints) matches(fields []string) int {
 }
 
 func classOf(value string) table.Class {
+	if value != "" && !strings.ContainsFunc(value, func(r rune) bool { return r < '0' || r > '9' }) {
+		return table.Numeral
+	}
 	class, _ := table.Classify(table.Decode(value), table.Either)
 	if class == table.Boolean || class == table.Infinite {
 		return table.Numeral
@@ -54,7 +57,7 @@ func judge(top record, below []record) verdict {
 	for k, value := range top.fields {
 		var classes [table.Infinite]int
 		again, seen := false, map[string]bool{}
-		for _, r := range below[:min(len(below), 50)] {
+		for _, r := range below[:min(len(below), 50, 5+20_000/len(top.fields))] {
 			if k < len(r.fields) && !r.comment {
 				class := classOf(r.fields[k])
 				if classes[class]++; class == table.Word {

@@ -258,7 +258,7 @@ func (e *evidence) add(r record, k int) {
 	}
 	value := table.Decode(r.fields[k])
 	if !strings.ContainsAny(value, ".,") {
-		if class, _ := table.Classify(value, table.Point); class == table.Word {
+		if classOf(value) == table.Word {
 			e.others++
 		} else {
 			e.plain++

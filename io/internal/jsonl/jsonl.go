@@ -135,6 +135,8 @@ func explain(line []byte, err error) error {
 		return errDeep
 	case bytes.Contains(line, []byte("Infinity")):
 		return errors.New("the row has Infinity, which is not a finite number; correct it, or write null if it is missing")
+	case strings.Contains(message, "for object key") || strings.HasSuffix(message, `unexpected tail: ","`):
+		return fmt.Errorf("the line is not valid JSON: it has a stray comma, or a key without double quotes; %s", form)
 	case tail == `""`:
 		return fmt.Errorf("the object is not complete, so the line is cut short or the JSON spans several lines; %s", form)
 	}

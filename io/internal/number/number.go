@@ -26,9 +26,10 @@ func run(text unsafe.Pointer, at int) (value uint64, n int) {
 
 var (
 	shifts = [16]uint64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8}
+	least  = [16]uint64{0, 0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14}
 	// Below room[n], n more digits still fit in 64 bits.
 	room  = [16]uint64{1e19, 1e18, 1e17, 1e16, 1e15, 1e14, 1e13, 1e12, 1e11}
-	exact = [32]float64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22}
+	exact = [16]float64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14}
 )
 
 // Quick reads the number at a position, and returns it with its end, or with an
@@ -51,12 +52,15 @@ func Quick(buffer []byte, at int, mark byte) (float64, int) {
 			more, extra := run(text, at+8)
 			digits, n = digits*shifts[extra&15]+more, 8+extra
 		}
-		if n > 15 || peek(at) == '0' && n > 1 {
+		// Comparing the value, and not the first digit, spares a branch on zeros.
+		if n > 15 || digits < least[n&15] {
 			return 0, -1
 		}
 	}
 	decimals := 0
-	if at += n; peek(at) == mark {
+	if at += n; peek(at) != mark && peek(at)|0x20 != 'e' {
+		return math.Float64frombits(math.Float64bits(float64(int64(digits))) | sign<<63), at
+	} else if peek(at) == mark {
 		for at++; ; {
 			more, n := run(text, at)
 			if digits >= room[n&15] {
@@ -81,8 +85,8 @@ func Quick(buffer []byte, at int, mark byte) (float64, int) {
 		at, decimals = at+1+n, decimals+direction*int(exponent)
 	}
 	// Both operands are exact, so the quotient is rounded once.
-	if digits <= 1<<53 && uint(decimals) <= 22 {
-		return math.Float64frombits(math.Float64bits(float64(int64(digits))/exact[decimals&31]) | sign<<63), at
+	if uint(decimals) < 15 && digits <= 1<<53 {
+		return math.Float64frombits(math.Float64bits(float64(int64(digits))/exact[decimals&15]) | sign<<63), at
 	}
 	if value, ok := scale(digits, -decimals); ok {
 		return math.Float64frombits(value | sign<<63), at

@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 	"strings"
+
+	"golang.org/x/text/unicode/norm"
 )
 
 // A Finding describes a column for a person.
@@ -268,6 +270,9 @@ func (f *fitting) text(c *Column, all *Tally) {
 	case n >= fewest && all.allDifferent():
 		f.note("warning: column %s is text with all its values different, as an id is, and so says nothing about new rows; leave it out with --ignore", Quote(c.Name))
 	}
+	if a, b := all.lookalikes(); b != "" {
+		f.note("warning: column %s has the categories %s and %s, which are kept apart; if they are one, spell them alike", Quote(c.Name), Quote(a), Quote(b))
+	}
 	t := f.training.Tallies[c.Name]
 	if t == nil || f.HashBits > 0 {
 		return
@@ -284,6 +289,27 @@ func (f *fitting) text(c *Column, all *Tally) {
 	}
 	slices.Sort(c.Levels)
 	c.Levels = slices.Compact(c.Levels)
+}
+
+// lookalikes returns two of a few levels that differ only in letter case, width or
+// a last full stop. Among many, or among short codes, that is no sign of a slip.
+func (t *Tally) lookalikes() (a, b string) {
+	if len(t.Rows) > 200 {
+		return "", ""
+	}
+	levels, seen := make([]string, len(t.Rows)), map[string]string{}
+	for code := range levels {
+		levels[code] = t.Levels.At(code)
+	}
+	slices.Sort(levels)
+	for _, level := range levels {
+		key := strings.TrimSuffix(strings.ToLower(norm.NFKC.String(level)), ".")
+		if seen[key] != "" && len(key) > 1 {
+			return seen[key], level
+		}
+		seen[key] = level
+	}
+	return "", ""
 }
 
 func (t *Tally) frequent() (levels []string) {

@@ -178,6 +178,9 @@ func Normal(text string) string {
 	if strings.IndexByte(text, '\r') >= 0 {
 		text = strings.ReplaceAll(strings.ReplaceAll(text, "\r\n", "\n"), "\r", "\n")
 	}
+	if text != "" && text[len(text)-1] == 0 {
+		text = strings.TrimRight(text, "\x00") // the padding of a fixed width
+	}
 	return strings.TrimSpace(text)
 }
 

@@ -90,10 +90,18 @@ func checkText(head []byte) error {
 		return errors.New("it is a zip archive or a spreadsheet; unpack it, or save it as CSV")
 	case len(head) > 262 && string(head[257:262]) == "ustar":
 		return errors.New("it is a tar archive; unpack it, and name the folder")
-	case bytes.IndexByte(head, 0) >= 0:
+	case bytes.IndexByte(head, 0) >= 0 && !isPadded(head):
 		return errors.New("it is a binary file; give CSV, JSON Lines, Parquet or LIBSVM text, plain or compressed with gzip, zstd, bzip2 or xz")
 	}
 	return nil
+}
+
+// isPadded reports whether head is lines of text, the first of them clean, in which
+// a fixed-width export may have padded some values with NULs.
+func isPadded(head []byte) bool {
+	first := bytes.IndexAny(head, "\r\n")
+	return first > 0 && first < bytes.IndexByte(head, 0) && bytes.ContainsAny(head[:first], ",;\t|") &&
+		!bytes.ContainsFunc(head, func(r rune) bool { return r > 0 && r < '\t' || r > '\r' && r < ' ' })
 }
 
 // Decode returns the text inside r.

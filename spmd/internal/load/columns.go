@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"sync/atomic"
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/pages"
@@ -15,43 +14,6 @@ import (
 
 // A table that has no encoder yet is loaded in two steps. Reading surveys its
 // columns and keeps its frames; Table.Fit then makes the encoder, and the rows.
-
-// A frame waits for the encoder. Its cells are part of a slab.
-type frame struct {
-	*dataset.Frame
-	slab *slab
-}
-
-// A slab goes back to the system when its last frame is encoded.
-type slab struct {
-	cells  []float64
-	frames atomic.Int64
-}
-
-// A shelf is where one thread keeps its frames.
-type shelf struct {
-	*slab
-	free  []float64
-	taken int
-}
-
-func (s *shelf) keep(f *dataset.Frame) *frame {
-	n := len(f.Cells)
-	if s.taken += n; n > len(s.free) || s.slab == nil {
-		s.free = pages.Make[float64](max(n, min(s.taken/4, 1<<20)))
-		s.slab = &slab{cells: s.free}
-	}
-	kept := &frame{f.Clone(s.free[:n:n]), s.slab}
-	s.free = s.free[n:]
-	s.frames.Add(1)
-	return kept
-}
-
-func (f *frame) release() {
-	if f.slab.frames.Add(-1) == 0 {
-		pages.Release(f.slab.cells)
-	}
-}
 
 // survey reads a table until its types are settled. With a visit, which gets the
 // labels of each block, it keeps no rows. With sampled, it reads only the start
@@ -66,7 +28,7 @@ func (p *Plan) survey(ctx context.Context, comm *collective.Comm, threads int, v
 			visit(nil)
 		}
 		t, err := p.read(ctx, comm, threads, sampled, func() parser {
-			reader, surveyor, memory, frames := p.Input.NewReader(), p.Input.NewSurveyor(mine), &arena{}, &shelf{}
+			reader, surveyor, frames := p.Input.NewReader(), p.Input.NewSurveyor(mine), &shelf{}
 			return func(at address, text []byte) (*block, error) {
 				f, err := reader.Frame(at.File, text)
 				if err != nil {
@@ -79,9 +41,7 @@ func (p *Plan) survey(ctx context.Context, comm *collective.Comm, threads int, v
 					visit(rows)
 					return &block{address: at, lines: rows.LineCount, labels: rows.Labels}, nil
 				}
-				b := memory.keep(at, rows)
-				b.frame = frames.keep(f)
-				return b, nil
+				return frames.hold(at, rows, f, surveyor), nil
 			}
 		})
 		if err == errMiscut {
@@ -176,52 +136,26 @@ func (t *Table) Fit(ctx context.Context, comm *collective.Comm, held int64) (*da
 	if err := in.Encode(fit, false, false); err != nil {
 		return nil, err
 	}
-	type workspace struct {
-		reader *dataset.Reader
-		memory arena
-		err    error
-	}
-	workspaces, labels := make([]workspace, t.threads), slices.Clone(t.blocks)
-	t.each(func(thread, k int, b *block) {
-		w := &workspaces[thread]
-		if w.reader == nil {
-			w.reader = in.NewReader()
-		}
-		rows, err := w.reader.Encode(b.File, b.frame.Frame)
-		if err != nil {
-			w.err = err
-			return
-		}
-		t.blocks[k] = w.memory.keep(b.address, rows)
-		t.blocks[k].firstRow = b.firstRow
-		b.frame.release()
-	})
-	for _, b := range labels {
-		b.release()
-	}
-	for _, w := range workspaces {
-		if w.err != nil {
-			return nil, w.err
-		}
-	}
-	return fit, nil
+	return fit, t.encodeFrames()
 }
 
 func (t *Table) surveyTraining(ctx context.Context, comm *collective.Comm, held int64) (*dataset.Survey, error) {
-	in := t.plan.Input
+	in, benches := t.plan.Input, make([]workbench, t.threads)
 	mine := in.Schema.NewSurvey()
-	surveyors, errs := make([]*dataset.Surveyor, t.threads), make([]error, t.threads)
 	t.each(func(thread, _ int, b *block) {
-		if surveyors[thread] == nil {
-			surveyors[thread] = in.NewSurveyor(mine)
+		w := &benches[thread]
+		if w.surveyor == nil {
+			w.surveyor = in.NewSurveyor(mine)
 		}
-		_, err := surveyors[thread].Add(b.frame.Frame, dataset.Place{File: b.File, Block: b.Block}, func(row int) bool {
+		_, err := w.surveyor.Add(w.frame(in, b), dataset.Place{File: b.File, Block: b.Block}, func(row int) bool {
 			return permute(t.plan.seed, uint64(b.firstRow)+uint64(row), uint64(t.Rows)) >= uint64(held)
 		})
-		errs[thread] = cmp.Or(errs[thread], err)
+		w.err = cmp.Or(w.err, err)
 	})
-	if err := cmp.Or(errs...); err != nil {
-		return nil, err
+	for _, w := range benches {
+		if w.err != nil {
+			return nil, w.err
+		}
 	}
 	return t.plan.mergeSurveys(ctx, comm, mine)
 }

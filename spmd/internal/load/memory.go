@@ -23,7 +23,7 @@ func (b *block) footprint() int64 {
 	rows, valueBytes := int64(b.rows()), int64(0)
 	switch {
 	case b.frame != nil:
-		return rows*rowBytes + int64(8*len(b.frame.Cells)+4*len(b.frame.Fields)+len(b.frame.Words.Text)+12*b.frame.Words.Len())
+		return rows*rowBytes + int64(8*len(b.values)+len(b.codes)+8*len(b.frame.Cells)+4*len(b.frame.Fields)+len(b.frame.Words.Text)+12*b.frame.Words.Len())
 	case b.values != nil:
 		valueBytes = 8
 	case b.codes != nil:

@@ -65,6 +65,11 @@ func (p *Plan) Read(ctx context.Context, comm *collective.Comm, options dataset.
 		t, err := p.read(ctx, comm, options.Threads, false, func() parser {
 			reader, memory := p.Input.NewReader(), &arena{}
 			return func(at address, text []byte) (*block, error) {
+				if packed, err := reader.Packed(at.File, text); err != nil {
+					return nil, err
+				} else if packed != nil {
+					return memory.adoptPacked(at, packed), nil
+				}
 				rows, err := reader.Rows(at.File, text)
 				if err != nil {
 					return nil, err

@@ -1,0 +1,34 @@
+package cache
+
+import (
+	"os"
+	"runtime"
+	"syscall"
+
+	"github.com/ringopt/ringopt/io/internal/rows"
+)
+
+// Map puts the file into memory, if the system can, so that [File.View] works.
+// The memory goes when f is unreachable.
+func (f *File) Map(file *os.File, size int64) {
+	if memory, err := syscall.Mmap(int(file.Fd()), 0, int(size), syscall.PROT_READ, syscall.MAP_SHARED); err == nil {
+		f.mapped = memory
+		runtime.AddCleanup(f, func(memory []byte) { _ = syscall.Munmap(memory) }, memory)
+	}
+}
+
+// View returns a block of rows where it lies in the file's memory, or nil if it is
+// compressed or the file is not mapped. It translates labels as [Reader.Rows] does.
+func (f *File) View(block int, rename [][2]rows.Label) (*Packed, error) {
+	e := f.index[block]
+	if f.mapped == nil || e.Size != e.Stored {
+		return nil, nil
+	}
+	data, p := f.mapped[e.Offset:][:e.Stored:e.Stored], &Packed{}
+	if err := f.verify(block, data); err != nil {
+		return nil, err
+	}
+	err := p.decode(data, int(e.Rows), rename)
+	p.Mapped = data
+	return p, err
+}
