@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"os/exec"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -70,11 +71,20 @@ func (l *launchFlags) run(cmd *cobra.Command, args []string) (err error) {
 	if l.Agent, err = os.Executable(); err != nil && l.Copy {
 		return fmt.Errorf("cannot find this program to copy it: %w", err)
 	}
+	l.Childless = sameProgram(args[0], l.Agent)
 	failure, err := supervise(cmd.Context(), l.Job)
 	if failure != nil {
 		return &exit{failure.ExitCode, failure}
 	}
 	return err
+}
+
+// sameProgram reports whether a command's name stands for the file at path.
+func sameProgram(name, path string) bool {
+	found, _ := exec.LookPath(name) // what is not there is not the same
+	a, _ := os.Stat(found)
+	b, _ := os.Stat(path)
+	return os.SameFile(a, b)
 }
 
 // complete turns the flags into a job.
