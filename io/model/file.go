@@ -10,14 +10,10 @@ import (
 	"io/fs"
 	"math"
 	"os"
-	"runtime"
-	"strconv"
-	"strings"
 
 	"github.com/zeebo/xxh3"
 
 	"github.com/ringopt/ringopt/internal/atomicfile"
-	"github.com/ringopt/ringopt/internal/parallel"
 )
 
 const (
@@ -104,46 +100,12 @@ func (m *Model) Encode(w io.Writer) error {
 	return err
 }
 
-// writeList formats a list on all cores, a piece each at a time: a million
-// weights take as long to format as several passes over their data.
-func writeList[T any](w io.Writer, key string, list []T, appendItem func([]byte, T) []byte) error {
-	const pieceItems = 1 << 14
-	_, err := fmt.Fprintf(w, ",\n  %q: [", key)
-	pieces := make([][]byte, min(runtime.GOMAXPROCS(0), 1+len(list)/pieceItems))
-	for first := 0; first < len(list) && err == nil; first += len(pieces) * pieceItems {
-		parallel.Do(len(pieces), func(k int) {
-			text, lo := pieces[k][:0], first+k*pieceItems
-			for i := lo; i < min(lo+pieceItems, len(list)); i++ {
-				if i > 0 {
-					text = append(text, ',')
-				}
-				text = appendItem(text, list[i])
-			}
-			pieces[k] = text
-		})
-		for k := 0; k < len(pieces) && err == nil; k++ {
-			_, err = w.Write(pieces[k])
-		}
-	}
-	if err == nil {
-		_, err = io.WriteString(w, "]")
-	}
-	return err
-}
-
-func appendWeight(text []byte, w float64) []byte { return strconv.AppendFloat(text, w, 'g', -1, 64) }
-
-func appendName(text []byte, name string) []byte {
-	if strings.ContainsFunc(name, func(r rune) bool { return r < '0' || r > '9' }) {
-		quoted, _ := json.Marshal(name) // a string always marshals
-		return append(text, quoted...)
-	}
-	return append(append(append(text, '"'), name...), '"')
-}
-
 // Decode reads what Encode wrote, in this version or an earlier one.
 func Decode(data []byte) (*Model, error) {
 	data = bytes.TrimPrefix(data, []byte("\xef\xbb\xbf"))
+	if d := decodeQuickly(data); d != nil {
+		return &d.Model, nil
+	}
 	var d document
 	err := json.Unmarshal(data, &d)
 	switch {

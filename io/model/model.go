@@ -7,6 +7,7 @@ import (
 	"math"
 	"strconv"
 
+	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/io/internal/table"
 )
 
@@ -96,12 +97,17 @@ func (m *Model) Scorer() (*Scorer, error) {
 		return nil, err
 	}
 	limit := uint64(8*len(m.Features) + 1<<16)
+	var length uint64
+	for _, index := range indices {
+		if index < limit {
+			length = max(length, index+1)
+		}
+	}
+	s.near = pages.Make[float64](int(length))
 	for k, index := range indices {
-		switch {
-		case index < limit:
-			s.near = append(s.near, make([]float64, max(0, int(index)+1-len(s.near)))...)
+		if index < limit {
 			s.near[index] = m.Weights[k]
-		default:
+		} else {
 			s.far[index] = m.Weights[k]
 		}
 	}

@@ -45,6 +45,9 @@ func TestRoundTrip(t *testing.T) {
 	if back, err := Decode(bytes.ReplaceAll(text.Bytes(), []byte("\n"), []byte("\r\n"))); err != nil || !reflect.DeepEqual(back, m) {
 		t.Errorf("the model changed on the way (%v)", err)
 	}
+	if d := decodeQuickly(text.Bytes()); d == nil || !reflect.DeepEqual(&d.Model, m) {
+		t.Error("the quick decoder declined the model, or changed it")
+	}
 	if m.Weights[5] = math.NaN(); m.Encode(&text) == nil {
 		t.Error("a NaN weight was written")
 	}
@@ -68,4 +71,18 @@ func TestBadFilesAreRefused(t *testing.T) {
 			t.Errorf("got %v, want %q, for %s", err, cause, bad)
 		}
 	}
+}
+
+func FuzzDecode(f *testing.F) {
+	for _, name := range []string{"7", `a"b`, `<c>","`} {
+		var text bytes.Buffer
+		(&Model{Loss: "squared", Input: Input{Format: LIBSVM}, Features: []string{"1", name}, Weights: []float64{-0.5, 1e-30}}).Encode(&text)
+		f.Add(text.Bytes())
+	}
+	f.Fuzz(func(t *testing.T, data []byte) {
+		quick, err := Decode(data)
+		if careful, _ := Decode(append(data, ' ')); careful != nil && (err != nil || !reflect.DeepEqual(quick, careful)) {
+			t.Fatalf("the decoders differ: %+v (%v) against %+v", quick, err, careful)
+		}
+	})
 }

@@ -13,7 +13,7 @@ import (
 const OnePass Status = "one-pass"
 
 // A Minibatch is one rank's part of the next rows of a stream, and may be empty.
-// All but X and Labels is the same on every rank.
+// All but X and Labels is the same on every rank. It lasts until Learn returns.
 type Minibatch struct {
 	X      *matrix.Matrix
 	Labels []float64

@@ -8,7 +8,6 @@ import (
 	"io"
 	"math"
 	"runtime"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -269,10 +268,7 @@ func (s *streaming) record(batch *load.Batch, value, visits float64) error {
 // conclude leaves the result where solve would have.
 func (s *streaming) conclude() {
 	summary, indices, w := &s.summary, s.source.Indices, s.learner.Weights()
-	s.shard = &load.Shard{Indices: slices.Sorted(slices.Values(indices))}
-	for _, index := range s.shard.Indices {
-		s.shard.Columns = append(s.shard.Columns, s.source.Admit(index)-1)
-	}
+	s.shard = s.source.Shard()
 	s.result.W, s.result.Ledger = make([]float64, len(indices)+1), s.comm.Ledger().Since(s.opening)
 	copy(s.result.W, w[1:])
 	s.result.W[len(indices)], s.meanTarget = w[0], s.labels.sum/s.labels.rows

@@ -8,6 +8,7 @@ import (
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/solvers/matrix"
 	"github.com/ringopt/ringopt/solvers/method"
 )
@@ -50,6 +51,14 @@ func lengthen(x []float64, n int, value float64) []float64 {
 		x = append(x, value)
 	}
 	return x
+}
+
+// resize returns n elements, in x's memory if that has room.
+func resize[T any](x []T, n int) []T {
+	if n > cap(x) {
+		return pages.Make[T](n + n/8)[:n]
+	}
+	return x[:n]
 }
 
 func (it *iterates) begin(b *method.Minibatch) {

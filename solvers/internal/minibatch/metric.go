@@ -35,6 +35,10 @@ type diagonal struct {
 	*iterates
 	precision []float64
 	scales    []float64 // of the posed columns, the intercept's last
+	// The posed rows, whose memory the next minibatch takes over.
+	starts  []int64
+	columns []uint32
+	values  []float64
 }
 
 func (d *diagonal) slots() int { return len(d.precision) }
@@ -50,7 +54,8 @@ func (d *diagonal) penalise(w []float64, extra float64) {
 
 func (d *diagonal) pose(b *method.Minibatch) *matrix.Matrix {
 	n, last := b.X.Rows(), len(b.Slots)
-	scales := make([]float64, last+1)
+	scales := resize(d.scales, last+1)
+	scales[last] = 0
 	for j, slot := range b.Slots {
 		scales[j] = 1 / math.Sqrt(d.precision[slot])
 	}
@@ -58,17 +63,18 @@ func (d *diagonal) pose(b *method.Minibatch) *matrix.Matrix {
 		// Left wholly free, the first minibatch's intercept would set the step size.
 		scales[last] = 1 / math.Sqrt(max(d.precision[0], d.Loss.MaxCurvature))
 	}
-	starts, columns, values := make([]int64, n+1), make([]uint32, 0, int(b.X.Stored())+n), make([]float64, int(b.X.Stored())+n)
-	for i := range n {
+	size := int(b.X.Stored()) + n
+	d.starts, d.columns, d.values = resize(d.starts, n+1), resize(d.columns, size), resize(d.values, size)
+	for i, at := 0, 0; i < n; i++ {
 		indices, entries := d.entries(b.X, i)
-		posed := values[len(columns):][:len(indices)+1]
+		posed := d.values[at:][:len(indices)+1]
 		for k, j := range indices {
 			posed[k] = entries[k] * scales[j]
 		}
-		posed[len(indices)], columns = scales[last], append(append(columns, indices...), uint32(last))
-		starts[i+1] = int64(len(columns))
+		at += copy(d.columns[at:], indices) + 1
+		posed[len(indices)], d.columns[at-1], d.starts[i+1] = scales[last], uint32(last), int64(at)
 	}
-	posed, _ := matrix.Sparse(len(scales), starts, columns, values) // well formed, as b.X is
+	posed, _ := matrix.Sparse(len(scales), d.starts, d.columns, d.values) // well formed, as b.X is
 	return posed
 }
 

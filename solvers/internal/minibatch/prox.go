@@ -187,13 +187,17 @@ func (p *prox) introduce(ctx context.Context, b *method.Minibatch) error {
 		rows = 0
 	}
 	defer p.Comm.SetPurpose(p.Comm.SetPurpose(collective.Preconditioner))
-	priors, totals := lengthen(nil, len(p.w)-first, max(p.prior, vague)), make([]float64, 2*len(b.Slots))
-	p.tally(totals, b)
-	err := collective.Allreduce(ctx, p.Comm, totals, collective.Sum)
+	// Only the new slots' totals are summed over the ranks.
+	priors, all, totals := lengthen(nil, len(p.w)-first, max(p.prior, vague)), make([]float64, 2*len(b.Slots)), make([]float64, 2*(len(p.w)-first))
+	p.tally(all, b)
 	for j, slot := range b.Slots {
-		if int(slot) >= first {
-			priors[int(slot)-first] += rows * p.Loss.MaxCurvature * typicalSquare(totals, j)
+		if k := int(slot) - first; k >= 0 {
+			totals[2*k], totals[2*k+1] = all[2*j], all[2*j+1]
 		}
+	}
+	err := collective.Allreduce(ctx, p.Comm, totals, collective.Sum)
+	for k := range priors {
+		priors[k] += rows * p.Loss.MaxCurvature * typicalSquare(totals, k)
 	}
 	if first == 0 {
 		priors[0] = max(min(rows, 1)*p.Loss.MaxCurvature, vague)

@@ -95,7 +95,7 @@ func repeats(indices []uint64, times int) int {
 	if len(indices) == 0 || len(indices)%times != 0 {
 		return 0
 	}
-	width, memory := len(indices)/times, unsafe.Slice((*byte)(unsafe.Pointer(&indices[0])), 8*len(indices))
+	width, memory := len(indices)/times, memoryOf(indices)
 	if !bytes.Equal(memory[8*width:], memory[:len(memory)-8*width]) {
 		return 0
 	}

@@ -6,6 +6,7 @@ import (
 	"math"
 	"math/bits"
 	"slices"
+	"sync"
 	"time"
 )
 
@@ -21,7 +22,10 @@ type parcel struct {
 	Text           []byte
 	Idle           bool // it is empty, because the run is to stop and the input has stalled
 	Fault          string
+	buffer         *[]byte // from buffers, if the text is in one
 }
+
+var buffers = sync.Pool{New: func() any { return new([]byte) }}
 
 // A feed returns its next parcel, or nil at the end.
 type feed func() *parcel
@@ -61,8 +65,8 @@ func (p *Plan) shuffled(files []int, rank, ranks, passes int) feed {
 		block -= ends[i-1]
 		source := &p.sources[files[i-1]]
 		next := &parcel{At: address{files[i-1], int(block)}, Pass: pass, Offset: int64(block) * source.Step(size)}
-		var buffer []byte
-		text, err := source.ReadBlock(next.Offset, next.Offset+source.Step(size), &buffer)
+		next.buffer = buffers.Get().(*[]byte)
+		text, err := source.ReadBlock(next.Offset, next.Offset+source.Step(size), next.buffer)
 		if next.Text, next.Lines = text, source.CountLines(text); err != nil {
 			next.Fault = err.Error()
 		}

@@ -1,6 +1,9 @@
 package load
 
 import (
+	"maps"
+	"slices"
+
 	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/solvers/matrix"
 )
@@ -13,6 +16,7 @@ type roster struct {
 	near    []feature
 	far     map[uint64]*feature
 	batch   uint32
+	own     part
 }
 
 type feature struct {
@@ -57,7 +61,8 @@ func (r *roster) admit(f *feature, index uint64) uint32 {
 
 // A part is one rank's rows of a minibatch, with columns of its own.
 type part struct {
-	indices []uint64 // of each of those columns
+	indices []int64  // of each of those columns
+	placed  []uint32 // the minibatch's column for each
 	starts  []int64
 	columns []uint32
 	values  []float64 // nil if all are 1
@@ -66,15 +71,16 @@ type part struct {
 // meet starts a minibatch, and copies this rank's rows of it.
 func (r *roster) meet(runs []run) *part {
 	r.batch++
-	var rows, entries int
+	var entries int
 	valued := false
 	for _, run := range runs {
 		lo, hi := run.entries()
-		rows, entries, valued = rows+run.hi-run.lo, entries+hi-lo, valued || run.values != nil
+		entries, valued = entries+hi-lo, valued || run.values != nil
 	}
-	p := &part{starts: make([]int64, 1, rows+1), columns: make([]uint32, 0, entries)}
-	if valued {
-		p.values = make([]float64, 0, entries)
+	p := &r.own
+	p.indices, p.placed, p.starts, p.columns = p.indices[:0], p.placed[:0], append(p.starts[:0], 0), slices.Grow(p.columns[:0], entries)
+	if p.values = p.values[:0]; !valued {
+		p.values = nil
 	}
 	for _, run := range runs {
 		lo, hi := run.entries()
@@ -88,7 +94,7 @@ func (r *roster) meet(runs []run) *part {
 			index := run.index(at)
 			f := r.find(index)
 			if f.met != r.batch {
-				f.met, f.column, p.indices = r.batch, uint32(len(p.indices)), append(p.indices, index)
+				f.met, f.column, p.indices = r.batch, uint32(len(p.indices)), append(p.indices, int64(index))
 			}
 			p.columns = append(p.columns, f.column)
 		}
@@ -105,21 +111,39 @@ func (r *roster) meet(runs []run) *part {
 // ahead is how many entries of a large table are prefetched at a time.
 const ahead = 64
 
-// place gives the minibatch's columns to one rank's indices. It appends their
-// slots, and returns the column of each.
-func (r *roster) place(slots []uint32, indices []uint64) (_, columns []uint32) {
-	columns = make([]uint32, len(indices))
+// place gives the minibatch's columns to one rank's indices, and appends their slots.
+func (r *roster) place(slots []uint32, indices []int64, mine bool) []uint32 {
 	for k, index := range indices {
-		if k+ahead < len(indices) && indices[k+ahead] < uint64(len(r.near)) {
+		if k+ahead < len(indices) && uint64(indices[k+ahead]) < uint64(len(r.near)) {
 			kernel.Prefetch(r.near[indices[k+ahead]:][:1])
 		}
-		f := r.find(index)
+		f := r.find(uint64(index))
 		if f.placed != r.batch {
-			f.placed, f.column, slots = r.batch, uint32(len(slots)), append(slots, r.admit(f, index))
+			f.placed, f.column, slots = r.batch, uint32(len(slots)), append(slots, r.admit(f, uint64(index)))
 		}
-		columns[k] = f.column
+		if mine {
+			r.own.placed = append(r.own.placed, f.column)
+		}
 	}
-	return slots, columns
+	return slots
+}
+
+// Shard lists the features as a shard without rows does. Their columns are their
+// slots, less 1.
+func (r *roster) Shard() *Shard {
+	s := &Shard{Indices: make([]uint64, 0, len(r.Indices)), Columns: make([]uint32, 0, len(r.Indices))}
+	add := func(index uint64, f *feature) {
+		if f.slot != 0 {
+			s.Indices, s.Columns = append(s.Indices, index), append(s.Columns, f.slot-1)
+		}
+	}
+	for index := range r.near {
+		add(uint64(index), &r.near[index])
+	}
+	for _, index := range slices.Sorted(maps.Keys(r.far)) {
+		add(index, r.far[index])
+	}
+	return s
 }
 
 func (r run) entries() (lo, hi int) {
@@ -130,10 +154,10 @@ func (r run) entries() (lo, hi int) {
 	return lo, hi
 }
 
-// matrix returns the part over the minibatch's columns, given those of its own.
-func (p *part) matrix(columns []uint32, width int) (*matrix.Matrix, error) {
+// matrix returns the part over the minibatch's columns.
+func (p *part) matrix(width int) (*matrix.Matrix, error) {
 	for at, own := range p.columns {
-		p.columns[at] = columns[own]
+		p.columns[at] = p.placed[own]
 	}
 	return matrix.Sparse(width, p.starts, p.columns, p.values)
 }

@@ -55,6 +55,7 @@ type Stream struct {
 	size    int // of the next minibatch
 	passes  int // the highest that any rank has begun
 	sighted []sighting
+	room    []int64
 	// The totals of all minibatches, and of the files that they come from.
 	rows, entries, bytes, fileBytes float64
 }
@@ -67,7 +68,6 @@ type sighting struct {
 
 // A bulletin is what a rank tells the others about its part of a minibatch.
 type bulletin struct {
-	Indices                []uint64
 	Labels                 []sighting
 	Fault                  *sighting // with the cause as its text
 	Rows, Entries, Pass    int
@@ -111,7 +111,6 @@ type Batch struct {
 	// Interrupted and Expired tell what any rank's Poll said.
 	Interrupted, Expired bool
 	runs                 []run
-	columns              []uint32 // of the indices in this rank's bulletin
 }
 
 // Encode fills in the labels.
@@ -129,7 +128,8 @@ type BadInput struct{ Err error }
 
 func (b BadInput) Error() string { return b.Err.Error() }
 
-// Next returns the next minibatch, in two rounds, or io.EOF after the last.
+// Next returns the next minibatch, in two rounds, or io.EOF after the last. It
+// reuses the memory of the one before.
 func (s *Stream) Next(ctx context.Context) (*Batch, error) {
 	for {
 		fresh, err := s.collect(ctx)
@@ -138,13 +138,12 @@ func (s *Stream) Next(ctx context.Context) (*Batch, error) {
 		}
 		runs := s.take(s.size)
 		mine, own := s.describe(fresh, runs), s.meet(runs)
-		mine.Indices = own.indices
 		mine.Stop, mine.Expired = s.options.poll()
-		all, err := Share(ctx, s.comm, mine)
+		all, indices, err := shareWith(ctx, s.comm, &s.room, mine, own.indices)
 		if err != nil {
 			return nil, err
 		}
-		b, more, err := s.merge(ctx, all)
+		b, more, err := s.merge(ctx, all, indices)
 		if err != nil {
 			return nil, err
 		}
@@ -158,7 +157,7 @@ func (s *Stream) Next(ctx context.Context) (*Batch, error) {
 		}
 		if b.Rows > 0 || b.Interrupted || b.Expired {
 			b.runs = runs
-			b.X, err = own.matrix(b.columns, len(b.Slots))
+			b.X, err = own.matrix(len(b.Slots))
 			return b, err
 		} else if !more || s.rows == 0 && !slices.ContainsFunc(all, func(b bulletin) bool { return b.More && b.Pass <= 1 }) {
 			return nil, io.EOF
@@ -192,8 +191,8 @@ func (s *Stream) describe(fresh []*parsed, runs []run) bulletin {
 	return b
 }
 
-func (s *Stream) merge(ctx context.Context, all []bulletin) (b *Batch, more bool, err error) {
-	b = &Batch{}
+func (s *Stream) merge(ctx context.Context, all []bulletin, indices [][]int64) (b *Batch, more bool, err error) {
+	b = &Batch{Minibatch: method.Minibatch{Slots: make([]uint32, 0, len(s.room)+len(indices[0]))}}
 	for _, theirs := range all {
 		if fault := theirs.Fault; fault != nil {
 			if fault.Place.Line < 0 {
@@ -213,10 +212,7 @@ func (s *Stream) merge(ctx context.Context, all []bulletin) (b *Batch, more bool
 				s.LabelFiles = append(s.LabelFiles, s.sources[l.Place.File].File)
 			}
 		}
-		var columns []uint32
-		if b.Slots, columns = s.place(b.Slots, theirs.Indices); rank == s.rank {
-			b.columns = columns
-		}
+		b.Slots = s.place(b.Slots, indices[rank], rank == s.rank)
 		b.Rows, b.Entries = b.Rows+int64(theirs.Rows), b.Entries+int64(theirs.Entries)
 		b.Interrupted, b.Expired, more = b.Interrupted || theirs.Stop, b.Expired || theirs.Expired, more || theirs.More
 		s.Rows, s.Nonzeros, s.bytes, s.passes = s.Rows+int64(theirs.FirstRows), s.Nonzeros+int64(theirs.FirstFilled), s.bytes+theirs.Bytes, max(s.passes, theirs.Pass)

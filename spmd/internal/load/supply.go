@@ -134,7 +134,9 @@ func (s *supply) parse(parcels []*parcel) []*parsed {
 				wanted.Labels = r.labels
 				r.block = memory.keep(p.At, &wanted)
 			}
-			results[k], p.Text = r, nil
+			if results[k], p.Text = r, nil; p.buffer != nil {
+				buffers.Put(p.buffer)
+			}
 		}
 	})
 	return results
