@@ -21,6 +21,7 @@ func Make[T any](n int) []T {
 	memory := make([]byte, size+hugeBytes+hugeBytes/2)
 	memory = memory[-uintptr(unsafe.Pointer(&memory[0]))%hugeBytes:]
 	advise(memory[:size])
+	discard(memory[:size]) // in case the heap has used it before, as small pages
 	return unsafe.Slice((*T)(unsafe.Pointer(&memory[0])), n)
 }
 

@@ -146,9 +146,14 @@ func (s *Scorer) Weight(index uint64) float64 {
 // It is the prediction of a regression model. With two classes, a margin above
 // 0 predicts the positive one. Every machine computes the same bits.
 func (s *Scorer) Margin(indices []uint64, values []float64) float64 {
-	var sum float64
-	for k, index := range indices {
-		sum += float64(values[k] * s.Weight(index)) // the conversion forbids a fused multiply-add
+	// The conversions forbid a fused multiply-add. The first loop calls nothing, and
+	// so keeps its variables in registers.
+	near, values, sum, k := s.near, values[:len(indices)], 0.0, 0
+	for ; k < len(indices) && indices[k] < uint64(len(near)); k++ {
+		sum += float64(values[k] * near[indices[k]])
+	}
+	for ; k < len(indices); k++ {
+		sum += float64(values[k] * s.Weight(indices[k]))
 	}
 	return sum + s.intercept
 }

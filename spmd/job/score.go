@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/io/dataset"
 	"github.com/ringopt/ringopt/io/model"
 )
@@ -16,6 +17,7 @@ type scorer struct {
 	task
 	input  model.Input
 	sparse bool
+	known  []uint64 // a bit for each small index that knows accepts
 	// tabular rows come from an encoder, which makes its own remarks.
 	tabular bool
 }
@@ -25,6 +27,14 @@ func newScorer(m *model.Model) (s scorer, err error) {
 		s.Scorer, err = m.Scorer()
 	}
 	s.input, s.sparse, s.tabular = m.Input, m.Training.L1 > 0, m.Encoding != nil
+	if err == nil && !s.tabular {
+		s.known = make([]uint64, min(m.Input.HighestIndex, uint64(8*len(m.Weights)+1<<16))/64+1)
+		for index := range uint64(64 * len(s.known)) {
+			if index <= m.Input.HighestIndex && s.knows(index) {
+				s.known[index/64] |= 1 << (index % 64)
+			}
+		}
+	}
 	return s, err
 }
 
@@ -83,26 +93,33 @@ func (s scorer) open(ctx context.Context, data []string, options dataset.Options
 	return dataset.Open(ctx, files, options)
 }
 
-// count classifies a row's values. A sparse model does not list the features
-// that it was trained on, so only their range tells.
-func (s scorer) count(out *strangers, indices []uint64, values []float64) {
+// count classifies some values. A sparse model does not list the features that it
+// was trained on, so only their range tells.
+func (s scorer) count(indices []uint64, values []float64) (out strangers) {
 	for k, index := range indices {
-		switch {
-		case values[k] == 0:
-		case s.Weight(index) != 0 || s.sparse && index >= s.input.LowestIndex && index <= s.input.HighestIndex:
-			out.Known++
-		case index == 0 && s.input.LowestIndex > 0:
-			out.Zero++
-			fallthrough
-		default:
-			out.Unseen++
+		if index/64 < uint64(len(s.known)) && s.known[index/64]>>(index%64)&1 != 0 {
+			continue
+		}
+		if values[k] != 0 && !s.knows(index) {
+			if out.Unseen++; index == 0 && s.input.LowestIndex > 0 {
+				out.Zero++
+			}
 		}
 	}
+	out.Known = int64(len(values)-kernel.Count(values, 0)) - out.Unseen
+	return out
+}
+
+func (s *scorer) knows(index uint64) bool {
+	return s.sparse && index >= s.input.LowestIndex && index <= s.input.HighestIndex || s.Weight(index) != 0
 }
 
 // score replaces out with a block's margins, and its targets if it is labelled.
 func (s scorer) score(b *dataset.Block, out *scores, labelled bool) error {
 	*out = scores{margins: out.margins[:0], targets: out.targets[:0]}
+	if !s.tabular {
+		out.strangers = s.count(b.Indices, b.Values)
+	}
 	refuse := func(i int, cause string) error {
 		if b.Lines == nil {
 			return fmt.Errorf("in the unseen rows, %s", cause)
@@ -118,10 +135,7 @@ func (s scorer) score(b *dataset.Block, out *scores, labelled bool) error {
 		if math.IsNaN(margin - margin) {
 			return refuse(i, "the values overflow when multiplied by the weights; check the row")
 		}
-		if out.margins = append(out.margins, margin); !s.tabular {
-			s.count(&out.strangers, indices, values)
-		}
-		if labelled {
+		if out.margins = append(out.margins, margin); labelled {
 			target := s.target(b.Label(i))
 			if math.IsNaN(target) {
 				return refuse(i, s.objection(b.Label(i)))
