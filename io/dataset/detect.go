@@ -196,13 +196,17 @@ func vote(line string) string {
 	if at := slices.IndexFunc(tokens, func(token string) bool { return token[0] == '#' }); at >= 0 {
 		tokens = tokens[:at]
 	}
-	pairs := 0
+	// A decimal comma is a slip that the LIBSVM parser names, but only after a number.
+	pairs, commas := 0, 0
+	if len(tokens) > 0 && ParseLabel(tokens[0]).IsNumber() {
+		commas = 1
+	}
 	for k, token := range tokens {
 		name, value, found := strings.Cut(strings.TrimSuffix(token, ","), ":")
 		if k == 0 && !found && strings.ContainsAny(token, `,;|"`) && strings.Trim(token, "0123456789,") != "" || token[len(token)-1] == ',' && k == 0 {
 			return CSV
 		}
-		if found && !strings.ContainsAny(name, `,;|"/`) && !strings.ContainsAny(value, `:;|"/`) && strings.Count(value, ",") < 2 {
+		if found && !strings.ContainsAny(name, `,;|"/`) && !strings.ContainsAny(value, `:;|"/`) && strings.Count(value, ",") <= commas {
 			pairs++
 		}
 	}

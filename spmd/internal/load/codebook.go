@@ -16,7 +16,7 @@ func (c *codebook) encode(codes []byte, values []float64) bool {
 	codes = codes[:len(values)]
 	for k, value := range values {
 		bits := math.Float64bits(value)
-		slot := bits * 0x9e3779b97f4a7c15 >> 51
+		slot := (bits ^ bits>>40) * 0x9e3779b97f4a7c15 >> 51
 		code := c.slots[slot]
 		for ; math.Float64bits(c.values[code]) != bits; code = c.slots[slot] {
 			if code != 0 {
