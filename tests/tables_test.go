@@ -15,7 +15,7 @@ import (
 )
 
 // publicFiles gives each file's rows and features, or the cause of its refusal.
-// The counts are those of other readers.
+// Where there is no label, its column counts among the features.
 var publicFiles = map[string]string{
 	"sets/a9a": "32561 123", "sets/a9a.t": "16281 122", "sets/cadata": "20640 8", "sets/cod-rna": "59535 8", "sets/cod-rna.t.gz": "271617 8",
 	"sets/dna.scale": "2000 180", "sets/heart_scale": "270 13", "sets/ijcnn1": "49990 22", "sets/ijcnn1.t.bz2": "91701 22", "sets/space_ga": "3107 6",
@@ -27,14 +27,14 @@ var publicFiles = map[string]string{
 
 	"formats/libsvm/a9a.t.zero-based.bz2": "16281 123", "formats/libsvm/agaricus.txt.test": "1611 116", "formats/libsvm/agaricus.txt.train": "6513 117",
 	"formats/libsvm/sample_libsvm_data.txt": "100 418", "formats/libsvm/tfranking_qid_train.txt": ":1: the index 17 appears twice",
-	"formats/sklearn/svmlight_classification.txt": "6 8", "formats/sklearn/svmlight_invalid.txt": "3 6", "formats/sklearn/svmlight_invalid_order.txt": "1 3",
+	"formats/sklearn/svmlight_classification.txt": "6 7", "formats/sklearn/svmlight_invalid.txt": "3 6", "formats/sklearn/svmlight_invalid_order.txt": "1 3",
 	"formats/sklearn/svmlight_multilabel.txt": ":2: the label \"1,0\" has several parts",
 
 	"formats/parquet/alltypes_dictionary.parquet": "type timestamp", "formats/parquet/alltypes_plain.parquet": "type timestamp",
 	"formats/parquet/alltypes_plain.snappy.parquet": "type timestamp", "formats/parquet/alltypes_tiny_pages.parquet": "type timestamp",
 	"formats/parquet/byte_stream_split_extended.gzip.parquet": `"flba5_plain" has the type binary`, "formats/parquet/list_columns.parquet": `"utf8_list" has the type list of strings`,
 	"formats/parquet/byte_stream_split.zstd.parquet": "300 2", "formats/parquet/datapage_v2.snappy.parquet": "5 11",
-	"formats/parquet/delta_encoding_optional_column.parquet": "100 DELTA", "formats/parquet/delta_encoding_optional_column_expect.csv": "100 DELTA",
+	"formats/parquet/delta_encoding_optional_column.parquet": "100 388", "formats/parquet/delta_encoding_optional_column_expect.csv": "100 388",
 	"formats/parquet/float16_nonzeros_and_nans.parquet": "8 2", "formats/parquet/int32_decimal.parquet": "24 1", "formats/parquet/int32_with_null_pages.parquet": "1000 2",
 	"formats/parquet/lz4_raw_compressed.parquet": "4 4", "formats/parquet/nulls.snappy.parquet": "8 0", "formats/parquet/rle_boolean_encoding.parquet": "68 2",
 	"formats/parquet/single_nan.parquet": "1 0", "formats/parquet/titanic.parquet": "1309 28",
