@@ -56,7 +56,7 @@ spec:
           image: ringopt
           imagePullPolicy: IfNotPresent
           workingDir: /data
-          args: ["train", "-o", "train.model", "train.svm"]
+          args: ["train", "--checkpoint", "checkpoint", "-o", "train.model", "train.svm"]
           env:
             - name: RINGOPT_SIZE
               value: "3"

@@ -15,6 +15,7 @@ var layers = [][]string{
 	{"internal/commbench"},
 	{"launch"},
 	{"spmd/job"},
+	{"spmd/internal/checkpoint"},
 	{"spmd/internal/load"},
 	{"spmd", "internal/hub"},
 	{"io"},

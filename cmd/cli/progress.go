@@ -51,6 +51,9 @@ func (p *progress) loaded(s job.Setup) {
 	if p.clear(); s.Label != "" {
 		say("detected %s; the label is column %s", s.Input, s.Label)
 	}
+	if s.Resumes {
+		say("resuming from the checkpoint")
+	}
 	if s.Streaming {
 		say("fitting the %s loss with %s, as the rows are read", s.Loss, s.Solver)
 		return

@@ -38,6 +38,9 @@ func printSummary(s *job.Summary) error {
 		team += " over " + s.Transport
 	}
 	line("solver", "%s on %s, %s kernels", s.Solver, team, s.Kernels)
+	if s.Resumed {
+		line("resumed", "from a checkpoint; the costs are those since then")
+	}
 	line(string(s.Status), "%s", s.Reason)
 	if s.ProgressiveLoss != nil {
 		line("progressive", "loss %.6g, on the later rows before they were learned from", *s.ProgressiveLoss)

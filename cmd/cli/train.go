@@ -27,10 +27,10 @@ import (
 
 type trainFlags struct {
 	job.Options
-	ranks                    rankFlags
-	l2, l1, maxTime, shard   string
-	settings, labelMap       []string
-	intercept, asJSON, quiet bool
+	ranks                         rankFlags
+	l2, l1, maxTime, every, shard string
+	settings, labelMap            []string
+	intercept, asJSON, quiet      bool
 }
 
 func trainCommand() *cobra.Command {
@@ -66,6 +66,8 @@ func trainCommand() *cobra.Command {
 	f.StringVar(&t.maxTime, "max-time", "", "stop after this `TIME`, such as 90s or 2h")
 	f.IntVar(&t.BatchRows, "batch-rows", 0, "`N` rows per rank in a minibatch or a first batch (default: by solver)")
 	f.StringVar(&t.Init, "init", "", "start from the weights of this `MODEL`")
+	f.StringVar(&t.Checkpoint, "checkpoint", "", "save the run's state in `DIR`, from which the same command resumes")
+	f.StringVar(&t.every, "checkpoint-every", "60s", "the `TIME` between checkpoints")
 	f.Uint64Var(&t.Seed, "seed", 1, "the `NUMBER` behind every random choice")
 	f.StringVar(&t.Trace, "trace", "", "write each iteration's figures to `FILE`, as JSON Lines")
 	f.BoolVar(&t.asJSON, "json", false, "print the summary as one JSON object")
@@ -141,13 +143,16 @@ func (t *trainFlags) complete(cmd *cobra.Command, data []string) (err error) {
 			}
 		}
 	}
-	if text := t.maxTime; cmd.Flags().Changed("max-time") {
-		if _, err := strconv.ParseFloat(text, 64); err == nil {
-			text += "s"
+	if cmd.Flags().Changed("max-time") {
+		if t.MaxTime, err = duration("max-time", t.maxTime); err != nil {
+			return err
 		}
-		if t.MaxTime, err = time.ParseDuration(text); err != nil || t.MaxTime <= 0 {
-			return fmt.Errorf("--max-time %q is not a length of time; give one such as 90s or 2h", t.maxTime)
-		}
+	}
+	if t.Checkpoint == "" && (cmd.Flags().Changed("checkpoint") || cmd.Flags().Changed("checkpoint-every")) {
+		return errors.New("no folder is named for the checkpoints; give --checkpoint DIR")
+	}
+	if t.CheckpointEvery, err = duration("checkpoint-every", t.every); err != nil {
+		return err
 	}
 	if t.Settings, err = pairs("set", t.settings); err != nil {
 		return err
@@ -156,6 +161,18 @@ func (t *trainFlags) complete(cmd *cobra.Command, data []string) (err error) {
 		return err
 	}
 	return t.Check()
+}
+
+// duration reads a flag's length of time, in seconds if it has no unit.
+func duration(flag, text string) (time.Duration, error) {
+	withUnit := text
+	if _, err := strconv.ParseFloat(text, 64); err == nil {
+		withUnit += "s"
+	}
+	if length, err := time.ParseDuration(withUnit); err == nil && length > 0 {
+		return length, nil
+	}
+	return 0, fmt.Errorf("--%s %q is not a length of time; give one such as 90s or 2h", flag, text)
 }
 
 // modelName is the data's base name, without what makes it a pattern.
@@ -184,6 +201,10 @@ func (t *trainFlags) run(cmd *cobra.Command, args []string) error {
 		if config.Rank == 0 && !t.quiet {
 			display = newProgress(t.Tolerance)
 			t.OnProgress, t.OnBatch = display.show, display.showBatch
+			t.OnWarning = func(text string) {
+				display.clear()
+				note([]string{text})
+			}
 		}
 		t.Interrupted = interrupted.Load
 		t.OnLoad = func(setup job.Setup) {

@@ -6,6 +6,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"io"
 	"io/fs"
 	"os"
@@ -64,13 +65,7 @@ func open(path string) (file *os.File, target string, err error) {
 		file, err = os.OpenFile(path, os.O_WRONLY|os.O_APPEND, 0)
 		return file, "", err
 	}
-	if resolved, err := filepath.EvalSymlinks(path); err == nil {
-		path = resolved
-	} else if target, err := os.Readlink(path); err == nil && filepath.IsAbs(target) {
-		path = target
-	} else if err == nil {
-		path = filepath.Join(filepath.Dir(path), target)
-	}
+	path = follow(path)
 	earlier, err := os.Stat(path)
 	switch {
 	case err != nil && !errors.Is(err, fs.ErrNotExist):
@@ -78,11 +73,41 @@ func open(path string) (file *os.File, target string, err error) {
 	case err == nil && earlier.IsDir() || strings.HasSuffix(path, "/"):
 		return nil, "", errors.New("it is a folder")
 	}
-	temporary := filepath.Join(filepath.Dir(path), ".ringopt-"+rand.Text()[:10]+".tmp")
+	temporary := filepath.Join(filepath.Dir(path), prefix(path)+rand.Text()[:10]+".tmp")
 	if file, err = os.OpenFile(temporary, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666); err == nil && earlier != nil {
 		_ = file.Chmod(earlier.Mode().Perm()) // some file systems have no modes
 	}
 	return file, path, err
+}
+
+func follow(path string) string {
+	if resolved, err := filepath.EvalSymlinks(path); err == nil {
+		return resolved
+	} else if target, err := os.Readlink(path); err == nil && filepath.IsAbs(target) {
+		return target
+	} else if err == nil {
+		return filepath.Join(filepath.Dir(path), target)
+	}
+	return path
+}
+
+// prefix begins the names of a path's temporary files.
+func prefix(path string) string {
+	return fmt.Sprintf(".ringopt-%08x-", crc32.ChecksumIEEE([]byte(filepath.Base(path))))
+}
+
+// Sweep removes what killed writers of path have left beside it, as far as it can.
+func Sweep(path string) {
+	if path == "" || IsDevice(path) {
+		return
+	}
+	path = follow(path)
+	entries, _ := os.ReadDir(filepath.Dir(path))
+	for _, entry := range entries {
+		if strings.HasPrefix(entry.Name(), prefix(path)) {
+			_ = os.Remove(filepath.Join(filepath.Dir(path), entry.Name()))
+		}
+	}
 }
 
 func failure(path string, err error) error {

@@ -14,15 +14,18 @@ import (
 	"github.com/ringopt/ringopt/spmd/internal/load"
 )
 
+// terms also tell whether a rank has a trace to write, a model to start from and
+// checkpoints to keep.
+type terms struct {
+	Settings           []string
+	Traced, Warm, Kept bool
+}
+
 // agree fails unless all ranks will compute the same thing. That includes the
 // kernels, since every rank repeats the arithmetic on the weights and must get
-// the same bits. It returns whether rank 0 has a trace to write and a model to start from.
-func (o *Options) agree(ctx context.Context, comm *collective.Comm) (traced, warm bool, err error) {
-	type terms struct {
-		Settings     []string
-		Traced, Warm bool
-	}
-	mine := terms{Traced: o.Trace != "", Warm: o.Init != ""}
+// the same bits. It returns rank 0's terms.
+func (o *Options) agree(ctx context.Context, comm *collective.Comm) (terms, error) {
+	mine := terms{Traced: o.Trace != "", Warm: o.Init != "", Kept: o.Checkpoint != ""}
 	for _, s := range []struct {
 		name  string
 		value any
@@ -39,16 +42,16 @@ func (o *Options) agree(ctx context.Context, comm *collective.Comm) (traced, war
 	}
 	all, err := load.Share(ctx, comm, mine)
 	if err != nil {
-		return false, false, err
+		return mine, err
 	}
 	for rank, theirs := range all {
 		for i, setting := range all[0].Settings {
 			if theirs.Settings[i] != setting {
-				return false, false, fmt.Errorf("rank %d has %s but rank 0 has %s; give all ranks the same", rank, theirs.Settings[i], setting)
+				return mine, fmt.Errorf("rank %d has %s but rank 0 has %s; give all ranks the same", rank, theirs.Settings[i], setting)
 			}
 		}
 	}
-	return all[0].Traced, all[0].Warm, nil
+	return all[0], nil
 }
 
 // partialPath is where a model that fell short goes. A device takes either kind.

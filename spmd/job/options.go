@@ -51,6 +51,11 @@ type Options struct {
 	// Rank 0 writes the model to Output and a trace to Trace, and starts from the
 	// model in Init, each if it is set.
 	Output, Trace, Init string
+	// Checkpoint is a folder in which rank 0 saves the state of the run, after each
+	// CheckpointEvery (by default a minute) and when it is interrupted. The same
+	// options resume from there. A run that is complete removes the checkpoint.
+	Checkpoint      string
+	CheckpointEvery time.Duration
 	// Threads per rank; 0 means spmd.Cores.
 	Threads int
 	// Interrupted is polled while solving. Once it is true on any rank, all stop.
@@ -61,6 +66,8 @@ type Options struct {
 	OnProgress func(method.Progress)
 	// OnBatch takes the place of OnProgress with a streaming solver.
 	OnBatch func(StreamProgress)
+	// OnWarning, if set, gets what should not wait for the summary's notes.
+	OnWarning func(string)
 }
 
 // A Penalty is Value, or with OverN, Value divided by the total weight of the rows.

@@ -59,7 +59,7 @@ func (t *training) stream() (err error) {
 		return err
 	}
 	s := &streaming{training: t, opening: t.comm.Ledger(), start: time.Now()}
-	if s.source, err = t.data.Stream(ctx, t.comm, t.streamOptions()); err != nil {
+	if err := s.open(ctx); err != nil {
 		return err
 	}
 	for t.summary.Status == "" && err == nil {
@@ -111,6 +111,15 @@ func (s *streaming) end(status method.Status, reason string) error {
 	return nil
 }
 
+func (s *streaming) interrupt(ctx context.Context) error {
+	if s.path != "" && s.learner != nil {
+		if err := s.checkpoint(ctx); err != nil {
+			return err
+		}
+	}
+	return s.end(method.Interrupted, "a signal stopped the run")
+}
+
 func (s *streaming) step(ctx context.Context) error {
 	batch, err := s.source.Next(ctx)
 	switch {
@@ -118,9 +127,9 @@ func (s *streaming) step(ctx context.Context) error {
 		return s.end(method.OnePass, "all the rows are read; a streaming solver proves no gap")
 	case err != nil:
 		return err
-	case batch.Interrupted:
-		return s.end(method.Interrupted, "a signal stopped the run")
-	case batch.Expired:
+	case batch.Interrupted && (s.path == "" || batch.Rows == 0):
+		return s.interrupt(ctx)
+	case batch.Expired && !batch.Interrupted:
 		return s.end(method.Budget, "the time is up")
 	}
 	if s.checkLabels() != nil {
@@ -128,9 +137,10 @@ func (s *streaming) step(ctx context.Context) error {
 		return cmp.Or(s.source.Locate(ctx), error(load.BadInput{Err: s.checkLabels()}))
 	}
 	if s.learner == nil {
-		if err := s.begin(batch); err != nil {
+		if err := s.begin(nil); err != nil {
 			return err
 		}
+		batch.Features = len(s.source.Indices)
 	}
 	before := s.now.Rounds
 	batch.Encode(s.task.target)
@@ -140,8 +150,16 @@ func (s *streaming) step(ctx context.Context) error {
 	} else if err != nil {
 		return err
 	}
-	if err := s.record(batch, value, visits); err != nil {
+	due, err := s.record(batch, value, visits)
+	if err != nil {
 		return err
+	} else if batch.Interrupted {
+		// Its rows were taken from the stream, so the checkpoint had to learn from them.
+		return s.interrupt(ctx)
+	} else if due {
+		if err := s.checkpoint(ctx); err != nil {
+			return err
+		}
 	}
 	// Collecting now keeps the heap to about one minibatch's garbage.
 	if batch.Entries > int64(s.comm.Size())<<16 {
@@ -150,7 +168,7 @@ func (s *streaming) step(ctx context.Context) error {
 	switch {
 	case s.MaxPasses != math.Ceil(s.MaxPasses) && s.now.Passes >= s.MaxPasses:
 		return s.end(method.Budget, fmt.Sprintf("%g passes are read", s.MaxPasses))
-	case s.MaxRounds > 0 && 2*s.now.Rounds-before > s.MaxRounds:
+	case s.MaxRounds > 0 && s.earlier.Rounds+2*s.now.Rounds-before > s.MaxRounds:
 		return s.end(method.Budget, fmt.Sprintf("another minibatch would go over the budget of rounds, %d", s.MaxRounds))
 	}
 	return nil
@@ -192,18 +210,17 @@ func (s *streaming) orient() error {
 	return err
 }
 
-func (s *streaming) begin(first *load.Batch) (err error) {
+func (s *streaming) begin(weights []float64) (err error) {
 	m, _ := s.method() // checked already
 	l2 := cmp.Or(s.L2, &Penalty{1, true})
 	problem := method.Stream{
 		Comm: s.comm, Loss: s.task.loss, L2: l2.Value, OverRows: l2.OverN, Intercept: !s.NoIntercept,
-		Seed: s.Seed, Threads: s.Threads, Settings: s.Settings,
+		Seed: s.Seed, Threads: s.Threads, Settings: s.Settings, Start: weights,
 	}
 	if s.warm {
 		if problem.Start, err = s.startingWeights(); err != nil {
 			return err
 		}
-		first.Features = len(s.source.Indices)
 	}
 	s.learner, err = m.NewLearner(problem)
 	if s.setUp(0, len(s.source.Indices), 0); s.OnLoad != nil {
@@ -234,8 +251,9 @@ func (s *streaming) startingWeights() ([]float64, error) {
 	return w, nil
 }
 
-// record reports a minibatch, in one round of monitoring.
-func (s *streaming) record(batch *load.Batch, value, visits float64) error {
+// record reports a minibatch, in one round of monitoring, which also tells all
+// ranks whether a checkpoint is due.
+func (s *streaming) record(batch *load.Batch, value, visits float64) (due bool, _ error) {
 	defer s.comm.SetPurpose(s.comm.SetPurpose(collective.Monitoring))
 	now, rows := &s.now, float64(batch.Rows)
 	now.Batches, now.Rows, now.Passes, s.visits = now.Batches+1, now.Rows+batch.Rows, s.source.Share, s.visits+visits*rows
@@ -244,9 +262,12 @@ func (s *streaming) record(batch *load.Batch, value, visits float64) error {
 	}
 	var bytes int64
 	now.Rounds, bytes = method.Spent(s.comm.Ledger().Since(s.opening))
-	sums := []float64{kernel.Sum(batch.Labels), kernel.Dot(batch.Labels, batch.Labels), float64(bytes)}
+	sums := []float64{kernel.Sum(batch.Labels), kernel.Dot(batch.Labels, batch.Labels), float64(bytes), 0}
+	if s.due() {
+		sums[3] = 1
+	}
 	if err := collective.Allreduce(s.ctx, s.comm, sums, collective.Sum); err != nil {
-		return err
+		return false, err
 	}
 	s.labels.add(rows, sums[0], sums[1])
 	if s.OnBatch != nil {
@@ -262,7 +283,7 @@ func (s *streaming) record(batch *load.Batch, value, visits float64) error {
 			BatchRows: batch.Rows, ProgressiveLoss: known(value), Solver: s.summary.Solver, Ranks: s.comm.Size(),
 		})
 	}
-	return nil
+	return sums[3] > 0, nil
 }
 
 // conclude leaves the result where solve would have.

@@ -38,6 +38,8 @@ type Setup struct {
 	Transport   string  `json:"transport"`
 	Kernels     string  `json:"kernels"`
 	LoadSeconds float64 `json:"load_seconds"`
+	// Resumes is [Summary.Resumed].
+	Resumes bool `json:"-"`
 }
 
 // A Summary describes a finished job. Its JSON is what "ringopt train --json" prints.

@@ -29,6 +29,7 @@ type training struct {
 	comm    *collective.Comm
 	began   time.Time
 	summary Summary
+	keeper
 
 	traced, warm     bool
 	data, validation *load.Plan
@@ -54,7 +55,7 @@ func Train(ctx context.Context, comm *collective.Comm, options Options) (*Summar
 	defer comm.SetPurpose(comm.SetPurpose(collective.Setup))
 	options.Threads = cmp.Or(options.Threads, spmd.Cores(ctx))
 	t := &training{Options: options, ctx: ctx, comm: comm, began: time.Now()}
-	steps := []func() error{t.plan, t.load, t.solve, t.save, t.validate, t.account}
+	steps := []func() error{t.plan, t.load, t.solve, t.save, t.validate, t.dropCheckpoint, t.account}
 	if t.streams() {
 		steps = slices.Replace(steps, 1, 3, t.stream)
 	}
@@ -68,7 +69,8 @@ func Train(ctx context.Context, comm *collective.Comm, options Options) (*Summar
 
 // plan finds the files, and checks all that it can before reading them.
 func (t *training) plan() (err error) {
-	if t.traced, t.warm, err = t.agree(t.ctx, t.comm); err != nil {
+	agreed, err := t.agree(t.ctx, t.comm)
+	if t.traced, t.warm = agreed.Traced, agreed.Warm; err != nil {
 		return err
 	}
 	newPlan := load.NewPlan
@@ -80,6 +82,11 @@ func (t *training) plan() (err error) {
 	}
 	if t.validation, err = newPlan(t.ctx, t.comm, t.Validate, t.Seed); err != nil {
 		return err
+	}
+	if agreed.Kept {
+		if err := t.openCheckpoint(); err != nil {
+			return err
+		}
 	}
 	if t.comm.Rank() == 0 {
 		if err := t.checkOutputs(slices.Concat(t.data.Files(), t.validation.Files())); err != nil {
@@ -187,6 +194,7 @@ func (t *training) setUp(rows int64, features int, nonzeros int64) {
 		Ranks: t.comm.Size(), Threads: t.Threads, Transport: t.comm.Transport(), Kernels: kernel.Name(),
 		LoadSeconds: time.Since(t.began).Seconds(),
 	}
+	s.Resumes = t.summary.Resumed
 	if s.L2, s.L1 = t.penalties(cmp.Or(t.weight, float64(max(rows, 1)))); s.Ranks == 1 {
 		s.Transport = "none"
 	}
@@ -230,11 +238,19 @@ func (t *training) solve() error {
 			return err
 		}
 	}
+	if t.path != "" {
+		if err := t.resumeExact(&options); err != nil {
+			return err
+		}
+	}
 	// Tracing is off the clock.
 	start := time.Now()
 	options.Observe = func(p method.Progress) error {
 		if t.OnProgress != nil {
 			t.OnProgress(p)
+		}
+		if t.due() && known(p.Value) != nil {
+			t.keepExact(p.State, p.Passes, p.Rounds)
 		}
 		if !t.traced {
 			return nil
@@ -255,7 +271,13 @@ func (t *training) solve() error {
 		return fmt.Errorf("%s: the values of %s overflow the solver's range, which ends near 1e80; divide them by a constant", strings.Join(t.Data, ", "), t.featureName(index))
 	}
 	r := &t.result
+	if rounds, _ := method.Spent(r.Ledger); err == nil && r.Status == method.Interrupted {
+		t.keepExact(r.State, r.Passes, rounds)
+	}
 	s.SolveSeconds, s.Status, s.Reason = time.Since(start).Seconds(), r.Status, r.Reason
+	if _, expired := t.poll(); s.Resumed && s.Status == method.Budget && !expired {
+		s.Reason = "another iteration would go over the budget, counting the runs before this one"
+	}
 	s.Objective, s.Gap, s.Iterations, s.Passes = known(r.Value), known(r.Gap), r.Iteration, r.Passes
 	return err
 }

@@ -16,6 +16,9 @@ type parcel struct {
 	At    address
 	Pass  int
 	Lines int
+	// Serial numbers a feed's parcels. An earlier run has Taken so many rows of it.
+	Serial int64
+	Taken  int
 	// The block starts after this many lines of a stream, or at the first line
 	// from this offset on in a file that is read out of order.
 	Before, Offset int64
@@ -27,8 +30,9 @@ type parcel struct {
 
 var buffers = sync.Pool{New: func() any { return new([]byte) }}
 
-// A feed returns its next parcel, or nil at the end.
-type feed func() *parcel
+// A feed returns its next parcel, or nil at the end. With skim, the parcel may
+// lack its text.
+type feed func(skim bool) *parcel
 
 const (
 	streamBlockBytes = 32 << 10
@@ -50,7 +54,7 @@ func (p *Plan) shuffled(files []int, rank, ranks, passes int) feed {
 	for ; n > 0 && gcd(stride, n) != 1; stride++ {
 	}
 	pass, k := 1, uint64(rank)
-	return func() *parcel {
+	return func(skim bool) *parcel {
 		for ; k >= n; pass, k = pass+1, uint64(rank) {
 			if pass >= passes || uint64(rank) >= n {
 				return nil
@@ -65,6 +69,9 @@ func (p *Plan) shuffled(files []int, rank, ranks, passes int) feed {
 		block -= ends[i-1]
 		source := &p.sources[files[i-1]]
 		next := &parcel{At: address{files[i-1], int(block)}, Pass: pass, Offset: int64(block) * source.Step(size)}
+		if skim {
+			return next
+		}
 		next.buffer = buffers.Get().(*[]byte)
 		text, err := source.ReadBlock(next.Offset, next.Offset+source.Step(size), next.buffer)
 		if next.Text, next.Lines = text, source.CountLines(text); err != nil {
@@ -112,7 +119,7 @@ func (p *Plan) inOrder(ctx context.Context, files []int, passes int, hurried fun
 			}
 		}
 	}()
-	return func() *parcel {
+	return func(bool) *parcel {
 		for {
 			select {
 			case next := <-parcels:

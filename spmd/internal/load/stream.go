@@ -23,6 +23,9 @@ type StreamOptions struct {
 	// Holdout is the share of the rows that is left out, or with Unseen, kept.
 	Holdout float64
 	Unseen  bool
+	// Marks allows [Stream.Mark]. From, if set, is the mark at which to begin.
+	Marks bool
+	From  *Mark
 	// Poll, if set, tells whether this rank was interrupted or is out of time.
 	// Another goroutine calls it too, while the input stalls.
 	Poll func() (interrupted, expired bool)
@@ -55,6 +58,7 @@ type Stream struct {
 	size    int // of the next minibatch
 	passes  int // the highest that any rank has begun
 	sighted []sighting
+	cursors []Cursor
 	room    []int64
 	// The totals of all minibatches, and of the files that they come from.
 	rows, entries, bytes, fileBytes float64
@@ -84,6 +88,9 @@ func (p *Plan) Stream(ctx context.Context, comm *collective.Comm, options Stream
 	s := &Stream{comm: comm, options: options, size: cmp.Or(options.BatchRows, firstRows), Shuffled: true}
 	s.Plan, s.far, s.owed = p, map[uint64]*feature{}, []int{0}
 	s.connect(ctx)
+	if err := s.resume(options.From); err != nil {
+		return nil, err
+	}
 	for range max(1, options.Threads) {
 		s.parsers = append(s.parsers, p.Input.NewReader())
 	}

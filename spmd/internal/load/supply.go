@@ -22,6 +22,8 @@ type parsed struct {
 	place
 	pass, bytes int
 	taken       int
+	serial      int64
+	digest      uint64
 	fault       string // with Line -1 if it names its own place
 }
 
@@ -38,6 +40,9 @@ type supply struct {
 
 	pending chan []*parsed
 	ready   []*parsed
+
+	marking, ordered bool
+	taken            Cursor // since the last mark
 }
 
 // order starts on so many more lines for each rank. It is a collective if dealt.
@@ -65,7 +70,7 @@ func (s *supply) gather(lines int) [][]*parcel {
 		s.owed[rank] += lines
 	}
 	for !s.drained && slices.Max(s.owed) > 0 {
-		next, rank := s.feed(), slices.Index(s.owed, slices.Max(s.owed))
+		next, rank := s.feed(false), slices.Index(s.owed, slices.Max(s.owed))
 		if s.drained = next == nil || next.Fault != ""; next != nil && next.Idle {
 			break
 		} else if next != nil {
@@ -78,12 +83,13 @@ func (s *supply) gather(lines int) [][]*parcel {
 // deal sends each rank its parcels: a header, which is empty at the end, and the text.
 func (s *supply) deal(ctx context.Context, comm *collective.Comm, lines int) (mine []*parcel, err error) {
 	if s.rank != 0 {
-		for header := make([]int64, 5); ; {
+		for header := make([]int64, 7); ; {
 			if n, err := collective.Recv(ctx, comm, header, 0); n <= 1 || err != nil {
 				s.drained = n == 1
 				return mine, err
 			}
-			next := &parcel{At: address{int(header[0]), int(header[1])}, Pass: int(header[2]), Before: header[3], Text: make([]byte, header[4], header[4]+padding)}
+			next := &parcel{At: address{int(header[0]), int(header[1])}, Pass: int(header[2]), Before: header[3], Serial: header[5], Taken: int(header[6])}
+			next.Text = make([]byte, header[4], header[4]+padding)
 			if _, err := collective.Recv(ctx, comm, next.Text, 0); err != nil {
 				return nil, err
 			}
@@ -100,7 +106,7 @@ func (s *supply) deal(ctx context.Context, comm *collective.Comm, lines int) (mi
 			if p.Fault != "" {
 				mine = append(mine, p)
 			} else if err == nil {
-				header := []int64{int64(p.At.File), int64(p.At.Block), int64(p.Pass), p.Before, int64(len(p.Text))}
+				header := []int64{int64(p.At.File), int64(p.At.Block), int64(p.Pass), p.Before, int64(len(p.Text)), p.Serial, int64(p.Taken)}
 				err = errors.Join(collective.Send(ctx, comm, header, rank), collective.Send(ctx, comm, p.Text, rank))
 			}
 		}
@@ -117,6 +123,9 @@ func (s *supply) parse(parcels []*parcel) []*parsed {
 		for k := thread; k < len(parcels); k += len(s.parsers) {
 			p := parcels[k]
 			r := &parsed{block: &block{}, place: place{p.At.File, p.Offset, p.Before}, pass: p.Pass, bytes: s.sources[p.At.File].CountBytes(p.Text)}
+			if r.serial = p.Serial; s.marking && s.digested(p.Serial) {
+				r.digest = digest(p)
+			}
 			rows, err := s.parsers[thread].Rows(p.At.File, p.Text)
 			if syntax, ok := errors.AsType[*dataset.SyntaxError](err); ok {
 				r.fault, r.Line = syntax.Cause, r.Line+int64(syntax.Line)
@@ -134,6 +143,7 @@ func (s *supply) parse(parcels []*parcel) []*parsed {
 				wanted.Labels = r.labels
 				r.block = memory.keep(p.At, &wanted)
 			}
+			r.taken = min(p.Taken, r.rows())
 			if results[k], p.Text = r, nil; p.buffer != nil {
 				buffers.Put(p.buffer)
 			}
@@ -165,7 +175,7 @@ func (s *supply) take(n int) (runs []run) {
 		r := s.ready[0]
 		count := min(n, r.rows()-r.taken)
 		runs, r.taken, n = append(runs, run{r, r.taken, r.taken + count}), r.taken+count, n-count
-		if r.taken < r.rows() {
+		if s.note(r); r.taken < r.rows() {
 			break
 		}
 		s.ready[0], s.ready = nil, s.ready[1:]
