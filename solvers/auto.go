@@ -21,7 +21,7 @@ func Fastest(ctx context.Context, comm *collective.Comm, problem objective.Probl
 	x := problem.X
 	if problem.L1 > 0 {
 		return proxnewton.Method, nil
-	} else if x.Columns() <= precondition.MaxBlock || problem.PenaltyScales != nil || comm.Size() > mostRanks {
+	} else if x.Columns() <= precondition.MaxBlock || problem.PenaltyScales != nil || comm.Size() > mostRanks || problem.Loss.Multiclass || problem.Loss.Smooth != nil {
 		return bet.Newton, nil
 	}
 	sampled, squares := min(x.Rows(), sampleRows), 0.0

@@ -48,7 +48,9 @@ func trainCommand() *cobra.Command {
 	f := cmd.Flags()
 	f.SortFlags = false
 	f.StringVarP(&t.Output, "output", "o", "", "write the model to `FILE` (default: DATA's base name + .model)")
-	f.StringVar(&t.Loss, "loss", "", "`NAME`: "+strings.Join(loss.Names(), " or ")+" (default: by the labels)")
+	f.StringVar(&t.Loss, "loss", "", "`NAME`: "+strings.Join(loss.Names(), ", ")+" (default: by the labels)")
+	f.Float64Var(&t.HuberDelta, "huber-delta", 0, "the `SIZE` of error at which the Huber loss turns straight (default 1)")
+	f.Float64Var(&t.Epsilon, "epsilon", 0, "the `SIZE` of error that the epsilon-insensitive losses ignore")
 	f.StringVar(&t.Positive, "positive", "", "the `LABEL` of the positive class (default: the larger)")
 	f.StringSliceVar(&t.labelMap, "label-map", nil, "replace a label: `FROM=TO`, repeatable")
 	addColumns(f, &t.Columns)
@@ -128,7 +130,7 @@ func (t *trainFlags) complete(cmd *cobra.Command, data []string) (err error) {
 	if t.Output == "-" || t.Trace == "-" {
 		return errors.New("standard output is for the summary; name a file for the model or the trace")
 	}
-	for _, name := range []string{"tol", "max-passes", "max-rounds", "batch-rows", "threads"} {
+	for _, name := range []string{"tol", "max-passes", "max-rounds", "batch-rows", "threads", "huber-delta"} {
 		if flag := cmd.Flag(name); flag.Changed && flag.Value.String() == "0" {
 			return fmt.Errorf("--%s is 0; give a positive number, or leave the flag out", name)
 		}

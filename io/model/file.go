@@ -18,9 +18,10 @@ import (
 
 const (
 	format = "ringopt-model"
-	// Version is the newest format version that this package reads. It writes that
-	// for a model of a table, and version 1, which has no encoding, for any other.
-	Version = 2
+	// Version is the newest format version that this package reads. It writes the
+	// oldest that holds the model: 2 added a table's encoding, and 3 the weights of
+	// several classes and the loss's width.
+	Version = 3
 )
 
 type header struct {
@@ -64,6 +65,11 @@ func (m *Model) checksum() string {
 	for _, x := range []uint64{m.Input.LowestIndex, m.Input.HighestIndex, uint64(m.Training.Rows)} {
 		number(x)
 	}
+	if m.version() >= 3 {
+		for _, x := range append([]float64{m.Training.Width}, m.Intercepts...) {
+			number(math.Float64bits(x + 0))
+		}
+	}
 	hash.Write(data)
 	if m.Encoding != nil {
 		hashEncoding(hash, m.Encoding)
@@ -71,15 +77,23 @@ func (m *Model) checksum() string {
 	return fmt.Sprintf("%016x", hash.Sum64())
 }
 
+func (m *Model) version() int {
+	switch {
+	case m.Outputs() > 1 || m.Training.Width != 0:
+		return 3
+	case m.Encoding != nil:
+		return 2
+	}
+	return 1
+}
+
 // Encode writes the model as JSON. Equal models give equal bytes.
 func (m *Model) Encode(w io.Writer) error {
 	if err := m.check(); err != nil {
 		return fmt.Errorf("the model is not valid: %w", err)
 	}
-	head := document{header{format, Version}, m.checksum(), *m}
-	if head.Features, head.Weights, head.Encoding = nil, nil, nil; m.Encoding == nil {
-		head.Version = 1
-	}
+	head := document{header{format, m.version()}, m.checksum(), *m}
+	head.Features, head.Weights, head.Encoding = nil, nil, nil
 	text, err := json.MarshalIndent(head, "", "  ")
 	if err != nil {
 		return err

@@ -15,7 +15,8 @@ import (
 type Model struct {
 	Loss string `json:"loss"`
 	// Classes is the negative and then the positive label, as the training data
-	// wrote them. A regression model has none.
+	// wrote them. A regression model has none. A model with three or more has a
+	// margin for each, and predicts the class with the largest.
 	Classes []string `json:"classes,omitempty"`
 	Input   Input    `json:"input"`
 	// Encoding is set for a model of a table.
@@ -23,11 +24,23 @@ type Model struct {
 	Training Training  `json:"training"`
 	// Intercept is nil in a model without one.
 	Intercept *float64 `json:"intercept"`
+	// Intercepts takes its place with three or more classes: one each, or none.
+	Intercepts []float64 `json:"intercepts,omitempty"`
 	// Features names the features whose weight is not zero. A LIBSVM feature's
 	// name is its index, and they come in rising order. A table's are named column,
 	// column=level or (hash)=number, in the order of the encoding.
-	Features []string  `json:"features,omitempty"`
-	Weights  []float64 `json:"weights,omitempty"`
+	Features []string `json:"features,omitempty"`
+	// Weights has [Model.Outputs] numbers for each feature, one feature after another.
+	Weights []float64 `json:"weights,omitempty"`
+}
+
+// Outputs returns how many margins a row has: one for each of three or more
+// classes, and otherwise 1.
+func (m *Model) Outputs() int {
+	if len(m.Classes) > 2 {
+		return len(m.Classes)
+	}
+	return 1
 }
 
 // Input describes the training data.
@@ -53,6 +66,8 @@ type Training struct {
 	Rows      int64    `json:"rows"`
 	Objective *float64 `json:"objective"`
 	Gap       *float64 `json:"gap"`
+	// Width is Huber's delta, or the epsilon of an insensitive loss.
+	Width float64 `json:"width,omitempty"`
 }
 
 func (m *Model) check() error {
@@ -61,14 +76,18 @@ func (m *Model) check() error {
 		return fmt.Errorf("its input format is %q, not %s or %s", m.Input.Format, LIBSVM, Table)
 	case (m.Input.Format == Table) != (m.Encoding != nil && len(m.Encoding.Columns) > 0):
 		return errors.New("its encoding does not fit its input format")
-	case len(m.Classes) != 0 && len(m.Classes) != 2:
-		return fmt.Errorf("it has %d classes, not 2 or none", len(m.Classes))
-	case len(m.Features) != len(m.Weights):
+	case len(m.Classes) == 1:
+		return errors.New("it has one class only")
+	case m.Outputs() > 1 && m.Intercept != nil || len(m.Intercepts) > 0 && (m.Outputs() == 1 || len(m.Intercepts) != m.Outputs()):
+		return fmt.Errorf("its intercepts do not fit its %d classes", len(m.Classes))
+	case len(m.Features)*m.Outputs() != len(m.Weights):
 		return fmt.Errorf("it has %d weights for %d features", len(m.Weights), len(m.Features))
 	}
-	for _, w := range m.Weights {
-		if math.IsNaN(w - w) {
-			return errors.New("a weight is not finite")
+	for _, list := range [][]float64{m.Weights, m.Intercepts} {
+		for _, w := range list {
+			if math.IsNaN(w - w) {
+				return errors.New("a weight is not finite")
+			}
 		}
 	}
 	return nil
@@ -81,6 +100,8 @@ type Scorer struct {
 	near      []float64          // the weights of small indices
 	far       map[uint64]float64 // and of the rest
 	encoder   *table.Encoder
+	loss      string
+	classes   *classWeights // nil with one output
 }
 
 // Scorer prepares the model for scoring.
@@ -88,7 +109,7 @@ func (m *Model) Scorer() (*Scorer, error) {
 	if err := m.check(); err != nil {
 		return nil, err
 	}
-	s := &Scorer{far: map[uint64]float64{}}
+	s := &Scorer{far: map[uint64]float64{}, loss: m.Loss}
 	if m.Intercept != nil {
 		s.intercept = *m.Intercept
 	}
@@ -102,6 +123,10 @@ func (m *Model) Scorer() (*Scorer, error) {
 		if index < limit {
 			length = max(length, index+1)
 		}
+	}
+	if m.Outputs() > 1 {
+		s.intercept, s.classes = math.NaN(), newClassWeights(m, indices, length)
+		return s, nil
 	}
 	s.near = pages.Make[float64](int(length))
 	for k, index := range indices {
@@ -135,6 +160,7 @@ func (s *Scorer) number(m *Model) (indices []uint64, err error) {
 }
 
 // Weight returns the weight of a feature, which is 0 for one the model lacks.
+// With three or more classes, use [Scorer.Weights].
 func (s *Scorer) Weight(index uint64) float64 {
 	if index < uint64(len(s.near)) {
 		return s.near[index]
@@ -143,8 +169,9 @@ func (s *Scorer) Weight(index uint64) float64 {
 }
 
 // Margin returns x.w + b for a row with the given values at the given indices.
-// It is the prediction of a regression model. With two classes, a margin above
-// 0 predicts the positive one. Every machine computes the same bits.
+// [Scorer.Mean] turns it into the prediction of a regression model. With two classes,
+// a margin above 0 predicts the positive one. With more it is NaN: use
+// [Scorer.Margins]. Every machine computes the same bits.
 func (s *Scorer) Margin(indices []uint64, values []float64) float64 {
 	// The conversions forbid a fused multiply-add. The first loop calls nothing, and
 	// so keeps its variables in registers.

@@ -63,9 +63,9 @@ func TestBadFilesAreRefused(t *testing.T) {
 		"":                     "not a ringopt model",
 		"solver_type L2R_LR\n": "not a ringopt model",
 		text[:len(text)/2]:     "damaged",
-		strings.Replace(text, "-0.51", "-0.52", 1):                                           "checksum",
-		strings.Replace(text, `"7"`, `"8"`, 1):                                               "checksum",
-		strings.NewReplacer(`"version": 1`, `"version": 3`, `"logistic"`, "7").Replace(text): "newer",
+		strings.Replace(text, "-0.51", "-0.52", 1):                                            "checksum",
+		strings.Replace(text, `"7"`, `"8"`, 1):                                                "checksum",
+		strings.NewReplacer(`"version": 1`, `"version": 99`, `"logistic"`, "7").Replace(text): "newer",
 	} {
 		if _, err := Decode([]byte(bad)); err == nil || !strings.Contains(err.Error(), cause) {
 			t.Errorf("got %v, want %q, for %s", err, cause, bad)

@@ -47,8 +47,19 @@ func (s *Scorer) RowScorer(names []string) (*RowScorer, error) {
 // with decimal points. An empty field is a missing value. The result has the
 // same bits as predict gives for that row of a file.
 func (r *RowScorer) Margin(fields []string) (float64, error) {
+	var margin [1]float64
+	if err := r.Margins(margin[:], fields); err != nil {
+		return 0, err
+	}
+	return margin[0], nil
+}
+
+// Margins is Margin for any model. out must have [Scorer.Outputs] entries.
+func (r *RowScorer) Margins(out []float64, fields []string) error {
 	if len(fields) != len(r.names) {
-		return 0, fmt.Errorf("the row has %d fields, and there are %d names", len(fields), len(r.names))
+		return fmt.Errorf("the row has %d fields, and there are %d names", len(fields), len(r.names))
+	} else if n := r.scorer.Outputs(); len(out) != n {
+		return fmt.Errorf("the model has %d margins for a row, not %d; call Margins with room for them", n, len(out))
 	}
 	f := &r.frame
 	f.Reset()
@@ -58,16 +69,18 @@ func (r *RowScorer) Margin(fields []string) (float64, error) {
 	}
 	b, err := r.coder.Encode(f)
 	if syntax, ok := errors.AsType[*rows.SyntaxError](err); ok {
-		return 0, errors.New(syntax.Cause)
+		return errors.New(syntax.Cause)
 	} else if err != nil {
-		return 0, err
+		return err
 	}
-	margin := r.scorer.Margin(b.Row(0))
-	if len(b.Offsets) > 0 {
-		margin += b.Offsets[0]
+	indices, values := b.Row(0)
+	if r.scorer.Margins(out, indices, values); len(b.Offsets) > 0 {
+		out[0] += b.Offsets[0]
 	}
-	if math.IsNaN(margin - margin) {
-		return 0, errors.New("the values overflow when multiplied by the weights; check the row")
+	for _, margin := range out {
+		if math.IsNaN(margin - margin) {
+			return errors.New("the values overflow when multiplied by the weights; check the row")
+		}
 	}
-	return margin, nil
+	return nil
 }

@@ -17,17 +17,37 @@ type Loss struct {
 	Classifies bool
 	// Residual tells that the loss depends only on the margin minus the label.
 	Residual bool
+	// Multiclass tells that a row has a margin for each class, and that its label
+	// is the number of one, from 0. Such a loss has neither Evaluate nor Slope.
+	Multiclass bool
 	// Evaluate writes the loss of each margin, and its first two derivatives.
 	Evaluate func(value, slope, curvature, margins, labels []float64)
 	// Slope is the first derivative for one row.
 	Slope func(margin, label float64) float64
-	// MaxCurvature bounds the second derivative.
+	// MaxCurvature bounds the second derivative. It is +Inf if nothing does.
 	MaxCurvature float64
 	// Reach is what certificates need to know about the convex conjugate. For
 	// any |q| <= Reach, the dual variable slope + curvature*q must be feasible,
 	// with a Fenchel-Young gap of at most curvature*q^2.
 	Reach float64
+
+	// Room is set for a loss made of quadratic and straight pieces. It returns the
+	// distance from a curved row's margin to the end of its piece, which is then
+	// the unit of Reach.
+	Room func(margin, label float64) float64
+	// Smooth is set for a loss that turns straight, at the slope MaxSlope. It
+	// returns the Moreau envelope: the least of loss(u) + (u-z)^2/(2 softness).
+	Smooth   func(softness float64) Loss
+	MaxSlope float64
+	// Width is Huber's delta, or the epsilon of an insensitive loss.
+	Width float64
 }
+
+// HasKink reports whether the slope jumps somewhere.
+func (l Loss) HasKink() bool { return l.Smooth != nil && math.IsInf(l.MaxCurvature, 1) }
+
+// IsCount reports whether the margin is the logarithm of the label's mean.
+func (l Loss) IsCount() bool { return l.Name == poisson }
 
 // Logistic returns log(1+exp(-yz)).
 func Logistic() Loss {
@@ -45,7 +65,14 @@ func Squared() Loss {
 	}
 }
 
-var table = []Loss{Logistic(), Squared()}
+// Multinomial returns log(sum exp(z_k)) - z_y, for a margin z_k of each class.
+func Multinomial() Loss {
+	return Loss{Name: "multinomial", Classifies: true, Multiclass: true, MaxCurvature: 0.25, Reach: 1}
+}
+
+var table = []Loss{
+	Logistic(), Squared(), Multinomial(), SquaredHinge(), Hinge(), Huber(1), Poisson(), EpsilonInsensitive(0), SquaredEpsilonInsensitive(0),
+}
 
 // Names lists the losses that [Named] knows.
 func Names() (names []string) {
@@ -55,12 +82,12 @@ func Names() (names []string) {
 	return names
 }
 
-// Named returns the loss of that name.
+// Named returns the loss of that name. Huber's delta is 1, and an epsilon is 0.
 func Named(name string) (Loss, error) {
 	for _, l := range table {
 		if l.Name == name {
 			return l, nil
 		}
 	}
-	return Loss{}, fmt.Errorf("there is no loss %q; use %s", name, strings.Join(Names(), " or "))
+	return Loss{}, fmt.Errorf("there is no loss %q; use one of %s", name, strings.Join(Names(), ", "))
 }

@@ -13,7 +13,7 @@ func at(l Loss, z, y float64) (value, slope, curvature float64) {
 
 func TestDerivativesMatchDifferences(t *testing.T) {
 	const h = 1e-5
-	for _, l := range table {
+	for _, l := range []Loss{Logistic(), Squared()} {
 		for z := -20.0; z < 20; z += 0.37 {
 			for _, y := range []float64{-1, 1} {
 				_, slope, curvature := at(l, z, y)

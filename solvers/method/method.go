@@ -11,6 +11,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/ringopt/ringopt/solvers/loss"
 )
 
 // A Method is one row of the table of solvers.
@@ -18,7 +20,10 @@ type Method struct {
 	Name    string
 	Summary string // one line, for the help
 	// TakesL1 tells that it handles the L1 penalty. All handle L2 and none.
-	TakesL1  bool
+	TakesL1 bool
+	// Searches tells that it finds its steps by a line search, and works on whole
+	// vectors of weights. Only then does it take the Poisson and multinomial losses.
+	Searches bool
 	Settings []Setting
 	// MaxIterations, if set, ends a run that has no budget as stalled. It is for
 	// a method that may never reach the tolerance, yet keeps creeping toward it.
@@ -30,6 +35,14 @@ type Method struct {
 	// BatchRows, if set, is the default size of a rank's minibatch.
 	Stream    func(Stream) Learner
 	BatchRows int
+}
+
+// Takes reports whether the method can minimise a loss.
+func (m Method) Takes(l loss.Loss) bool {
+	if m.Stream != nil {
+		return l.Room == nil && !l.IsCount() && !l.Multiclass
+	}
+	return m.Searches || !l.IsCount() && !l.Multiclass
 }
 
 // A Setting is a variant or tuning constant: one of Choices, the first being

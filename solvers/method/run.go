@@ -119,18 +119,28 @@ type Run struct {
 	opening collective.Ledger
 	stop    stopper
 	shift   float64 // taken from every label, and so from the intercept
+	nested  bool    // it is a stage of another
 }
 
 // Run solves a problem, of which each rank brings its shard.
 func (m Method) Run(ctx context.Context, comm *collective.Comm, problem objective.Problem, options Options) (Result, error) {
-	if err := m.Check(options.Settings); err != nil {
+	r, err := m.begin(ctx, comm, problem, options)
+	if err != nil {
 		return Result{}, err
 	}
-	if m.Solve == nil {
-		return Result{}, fmt.Errorf("%s takes its rows a minibatch at a time; call NewLearner", m.Name)
-	}
-	if problem.L1 > 0 && !m.TakesL1 {
-		return Result{}, fmt.Errorf("%s does not take an L1 penalty", m.Name)
+	return r.solve(ctx)
+}
+
+func (m Method) begin(ctx context.Context, comm *collective.Comm, problem objective.Problem, options Options) (*Run, error) {
+	switch err := m.Check(options.Settings); {
+	case err != nil:
+		return nil, err
+	case m.Solve == nil:
+		return nil, fmt.Errorf("%s takes its rows a minibatch at a time; call NewLearner", m.Name)
+	case problem.L1 > 0 && !m.TakesL1:
+		return nil, fmt.Errorf("%s does not take an L1 penalty", m.Name)
+	case !m.Takes(problem.Loss):
+		return nil, fmt.Errorf("%s does not take the %s loss", m.Name, problem.Loss.Name)
 	}
 	options.Tolerance = cmp.Or(options.Tolerance, DefaultTolerance)
 	r := &Run{
@@ -139,14 +149,24 @@ func (m Method) Run(ctx context.Context, comm *collective.Comm, problem objectiv
 		Shared: rand.New(rand.NewPCG(options.Seed, 0)),
 	}
 	if err := r.prepare(ctx, comm, problem); err != nil {
-		return Result{}, err
+		return nil, err
 	}
 	r.Poll(options.Poll)
-	r.stop = stopper{Run: r, best: State{W: r.Vector(), Iteration: r.Resume.Iteration - 1}, value: math.Inf(1), bound: math.Inf(1)}
-	defer comm.SetPurpose(comm.SetPurpose(collective.Method))
-	m.Solve(r)
+	return r, nil
+}
+
+func (r *Run) solve(ctx context.Context) (Result, error) {
+	r.stop = stopper{
+		Run: r, best: State{W: r.Vector(), Iteration: r.Resume.Iteration - 1}, value: math.Inf(1), bound: math.Inf(1), checked: math.Inf(1),
+	}
+	defer r.Comm.SetPurpose(r.Comm.SetPurpose(collective.Method))
+	if r.needsSmoothing() {
+		r.smooth(ctx)
+	} else {
+		r.method.Solve(r)
+	}
 	if r.stop.latest == nil {
-		r.Fail(errors.New(m.Name + " returned without showing a point to Continue"))
+		r.Fail(errors.New(r.method.Name + " returned without showing a point to Continue"))
 		return Result{}, r.Err()
 	}
 	return r.stop.finish(), r.Err()

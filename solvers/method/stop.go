@@ -43,6 +43,7 @@ type stopper struct {
 
 	iterations, renewals int
 	bound                float64 // the smallest certificate so far
+	checked              float64 // the certificate when it was last checked
 	idle, flat, nextLook int
 	flatFrom             float64 // the passes when F first stood still
 	windowBound          float64
@@ -121,7 +122,7 @@ func (s *stopper) certify(p *objective.Point) {
 			}
 		}
 	}
-	s.accept(p, bound)
+	s.accept(p, s.check(p, bound))
 
 	// A closer look is dear, so it waits until F has been flat for as long as it
 	// would take itself, and then backs off.
@@ -145,6 +146,29 @@ func (s *stopper) certify(p *objective.Point) {
 	}
 }
 
+// check proves a bound that is not free, if it may end the run or has fallen far.
+func (s *stopper) check(p *objective.Point, bound float64) float64 {
+	if certificate.Free(s.Objective) {
+		return bound
+	} else if bound > s.options.Tolerance*p.Value && !(bound < min(s.checked/30, p.Value)) {
+		return math.Inf(1)
+	}
+	defer s.Comm.SetPurpose(s.Comm.SetPurpose(collective.Certificate))
+	s.checked = bound
+	return certificate.Checked(s.Objective, p)
+}
+
+// prove takes a lower bound on F* that was found some other way.
+func (s *stopper) prove(lower float64) { s.lower = max(s.lower, lower) }
+
+// suppose takes an estimate of such a bound, for a problem with no penalty.
+func (s *stopper) suppose(p *objective.Point, lower float64) {
+	if gap := (p.Value - lower) / lower; lower > 0 && gap <= s.options.Tolerance {
+		s.judge(p)
+		s.end(Converged, "the dual puts the gap near %.2g; without a penalty that is an estimate, not a bound", max(gap, 0))
+	}
+}
+
 // consider makes w the best point, if it is that over all rows.
 func (s *stopper) consider(w []float64, purpose collective.Purpose) {
 	defer s.Comm.SetPurpose(s.Comm.SetPurpose(purpose))
@@ -164,7 +188,11 @@ func (s *stopper) accept(p *objective.Point, bound float64) {
 	}
 	switch tolerance := s.options.Tolerance; {
 	case s.Loss.Classifies && s.L1+s.L2 == 0 && s.value < 1e-6/float64(s.Rows):
-		s.Fail(errors.New("the classes are separable, so without a penalty the weights grow for ever; give a positive l2"))
+		outcome := "the weights grow for ever"
+		if s.Loss.Room != nil {
+			outcome = "no one model is best"
+		}
+		s.Fail(fmt.Errorf("the classes are separable, so without a penalty %s; give a positive l2", outcome))
 	case s.value <= exactFit*s.AtZero && s.L1+s.L2 == 0 || s.value == 0:
 		if s.score(); s.value <= 100*exactFit*s.AtZero {
 			s.lower = 0
@@ -271,8 +299,10 @@ func (s *stopper) finish() Result {
 			if !math.IsInf(s.value, 1) {
 				s.lower -= math.Abs(p.Value - s.value)
 			}
-			s.value, s.lower = p.Value, max(s.lower, p.Value-certificate.Bound(s.Objective, p))
+			s.value, s.lower = p.Value, max(s.lower, p.Value-certificate.Checked(s.Objective, p))
 		})
+	} else if s.status != Converged && !certificate.Free(s.Objective) && s.latest.Batch.Rows() == s.Rows && s.near(s.latest) {
+		s.Monitor(func() { s.prove(s.latest.Value - certificate.Checked(s.Objective, s.latest)) })
 	}
 	if !(math.Abs(s.value) < math.MaxFloat64) {
 		s.Fail(errors.New("the objective overflows; divide the labels or the features by a constant"))

@@ -70,6 +70,9 @@ func (m Method) NewLearner(s Stream) (Learner, error) {
 	if err := m.Check(s.Settings); err != nil {
 		return nil, err
 	}
+	if !m.Takes(s.Loss) {
+		return nil, fmt.Errorf("%s does not take the %s loss", m.Name, s.Loss.Name)
+	}
 	s.method = m
 	return m.Stream(s), nil
 }

@@ -94,6 +94,9 @@ type Objective struct {
 	MeanSquares []float64
 	// AtZero is F where all weights are zero.
 	AtZero float64
+	// Curvature is the loss's MaxCurvature. The Poisson loss has none, and gets its
+	// mean curvature at the optimum, which is the mean label.
+	Curvature float64
 
 	ctx context.Context
 	*shared
@@ -141,7 +144,9 @@ func New(ctx context.Context, comm *collective.Comm, problem Problem, threads in
 		for k := range weights {
 			weights[k] = 1
 		}
-		o.weigh(weights, lo)
+		if o.weigh(weights, lo); o.Loss.IsCount() {
+			w.add(sumCurvature, kernel.Dot(weights, o.Labels[lo:hi]))
+		}
 		x.AccumulateSquares(w.vector, lo, weights)
 		w.add(sumWeight, kernel.Sum(weights))
 	})
@@ -151,6 +156,9 @@ func New(ctx context.Context, comm *collective.Comm, problem Problem, threads in
 	}
 	if !(o.Weight > 0) {
 		return nil, errors.New("there are no rows of positive weight to fit")
+	}
+	if o.Curvature = o.Loss.MaxCurvature; o.Loss.IsCount() {
+		o.Curvature = total[sumCurvature] / o.Weight
 	}
 	o.MeanSquares = pages.Make[float64](d)
 	for j := range d {
@@ -166,7 +174,7 @@ func New(ctx context.Context, comm *collective.Comm, problem Problem, threads in
 // Smoothness returns the mean over the rows of the largest curvature along
 // each, which bounds F's own but for the intercept.
 func (o *Objective) Smoothness() float64 {
-	return o.Loss.MaxCurvature*(o.trace+1e-100) + o.L2
+	return o.Curvature*(o.trace+1e-100) + o.L2
 }
 
 // Vector returns a new vector of weights, all zero.

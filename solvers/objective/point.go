@@ -180,7 +180,8 @@ func (o *Objective) Value(w []float64) float64 {
 }
 
 // Curve sets dst to the Hessian at p times v, in one round. It reports whether
-// v moves any margin at which the loss is curved by more than limit.
+// v moves any margin at which the loss is curved by more than limit, in the unit
+// of the loss's Reach.
 func (o *Objective) Curve(dst []float64, p *Point, v []float64, limit float64) (exceeded bool) {
 	o.VisitBatch(p.Batch)
 	o.gather(p.Batch.span, true, func(w *worker, lo, hi int) {
@@ -188,7 +189,11 @@ func (o *Objective) Curve(dst []float64, p *Point, v []float64, limit float64) (
 		o.multiply(q, lo, v)
 		_, _, curvature := o.losses(w, p.Margins[lo:hi], lo)
 		for k, c := range curvature {
-			if c > 0 && !(math.Abs(q[k]) <= limit) {
+			unit := 1.0
+			if c > 0 && o.Loss.Room != nil {
+				unit = o.Loss.Room(p.Margins[lo+k], o.Labels[lo+k])
+			}
+			if c > 0 && !(math.Abs(q[k]) <= limit*unit) {
 				w.sums[sumSpread]++
 			}
 			q[k] *= c

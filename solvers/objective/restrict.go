@@ -11,7 +11,7 @@ import (
 func (o *Objective) Restrict(columns []int) *Objective {
 	part := &Objective{
 		Problem: o.Problem, Comm: o.Comm, Threads: o.Threads, ShardRows: o.ShardRows, Rows: o.Rows, Weight: o.Weight, AtZero: o.AtZero,
-		ctx: o.ctx, shared: o.shared,
+		Curvature: o.Curvature, ctx: o.ctx, shared: o.shared,
 	}
 	part.X, part.PenaltyScales = o.X.Select(columns, o.Threads), nil
 	for _, j := range columns {

@@ -34,6 +34,7 @@ func (o *Options) agree(ctx context.Context, comm *collective.Comm) (terms, erro
 		{"the flags of syntax", fmt.Sprintf("%+v", o.Syntax)}, {"the flags of columns", fmt.Sprintf("%+v", o.Columns)},
 		{"--standardize", o.Standardize}, {"--shard local", o.ShardLocal},
 		{"--loss", o.Loss}, {"--positive", o.Positive}, {"--l2", o.L2}, {"--l1", o.L1}, {"--intercept", !o.NoIntercept},
+		{"--huber-delta", o.HuberDelta}, {"--epsilon", o.Epsilon},
 		{"--solver", o.Solver}, {"--set", o.Settings}, {"--tol", o.Tolerance}, {"--max-passes", o.MaxPasses},
 		{"--max-rounds", o.MaxRounds}, {"--max-time", o.MaxTime}, {"--batch-rows", o.BatchRows}, {"--seed", o.Seed},
 		{"RINGOPT_KERNELS", kernel.Name()}, {"architecture", runtime.GOARCH},

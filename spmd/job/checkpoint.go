@@ -81,6 +81,8 @@ func (t *training) settings() map[string]string {
 	add("--solver", t.Solver, cmp.Or(t.Solver, solvers.Auto) == solvers.Auto)
 	add("--set", t.Settings, len(t.Settings) == 0)
 	add("--loss", t.Loss, t.Loss == "")
+	add("--huber-delta", t.HuberDelta, cmp.Or(t.HuberDelta, 1) == 1)
+	add("--epsilon", t.Epsilon, t.Epsilon == 0)
 	add("--positive", t.Positive, t.Positive == "")
 	add("--label-map", t.LabelMap, len(t.LabelMap) == 0)
 	add("--l2", t.L2, t.L2 == nil)

@@ -38,6 +38,9 @@ type Options struct {
 	Positive    string   // the positive class; by default the larger label
 	L2, L1      *Penalty // by default 1/n and 0, or 0 and L1 if only that is given
 	NoIntercept bool
+	// HuberDelta is where the Huber loss turns straight; 0 means 1. Epsilon is the
+	// error that the epsilon-insensitive losses ignore.
+	HuberDelta, Epsilon float64
 
 	Solver    string
 	Settings  map[string]string
@@ -143,17 +146,53 @@ func (o *Options) Check() error {
 	if o.streams() && o.Columns.Weight+o.Columns.Offset != "" {
 		return errNoAmounts
 	}
-	if o.Loss != "" {
-		l, err := loss.Named(o.Loss)
-		if err != nil {
-			return err
-		}
-		if o.Positive != "" && !l.Classifies {
-			return fmt.Errorf("the %s loss has no classes; leave out --positive", l.Name)
+	if _, err := o.method(); err != nil {
+		return err
+	}
+	return o.checkLoss()
+}
+
+func (o *Options) checkLoss() error {
+	l, err := loss.Named(cmp.Or(o.Loss, loss.Logistic().Name))
+	switch {
+	case err != nil:
+		return err
+	case o.Positive != "" && !l.Classifies:
+		return fmt.Errorf("the %s loss has no classes; leave out --positive", l.Name)
+	case !(o.HuberDelta == 0 || o.HuberDelta >= 1e-80 && o.HuberDelta <= 1e80):
+		return fmt.Errorf("--huber-delta is %v; give a positive size of error, in the labels' units", o.HuberDelta)
+	case !finiteAndNotNegative(o.Epsilon):
+		return fmt.Errorf("--epsilon is %v; give a size of error from 0 up, in the labels' units", o.Epsilon)
+	case o.HuberDelta != 0 && l.Name != loss.Huber(1).Name:
+		return errors.New("--huber-delta belongs to the Huber loss; add --loss huber, or leave it out")
+	case o.Epsilon != 0 && o.widen(l).Width != o.Epsilon || o.Epsilon != 0 && l.Name == loss.Huber(1).Name:
+		return errors.New("--epsilon belongs to the epsilon-insensitive losses; name one with --loss, or leave it out")
+	}
+	return o.suits(l)
+}
+
+// widen gives a loss from the table the width that the options ask for.
+func (o *Options) widen(l loss.Loss) loss.Loss {
+	for _, wide := range []loss.Loss{loss.Huber(cmp.Or(o.HuberDelta, 1)), loss.EpsilonInsensitive(o.Epsilon), loss.SquaredEpsilonInsensitive(o.Epsilon)} {
+		if wide.Name == l.Name {
+			return wide
 		}
 	}
-	_, err := o.method()
-	return err
+	return l
+}
+
+// suits refuses a loss that the named solver does not take.
+func (o *Options) suits(l loss.Loss) error {
+	if m, _ := o.method(); m.Takes(l) || cmp.Or(o.Solver, solvers.Auto) == solvers.Auto {
+		return nil
+	}
+	fit := []string{solvers.Auto}
+	for _, m := range solvers.All() {
+		if m.Takes(l) && (m.TakesL1 || o.L1.at(1) == 0) {
+			fit = append(fit, m.Name)
+		}
+	}
+	return fmt.Errorf("%s does not take the %s loss; use one of %s", o.Solver, l.Name, strings.Join(fit, ", "))
 }
 
 const maxThreads = 4096

@@ -131,6 +131,7 @@ func (t *training) load() error {
 	if t.task, err = chooseTask(table, t.Loss, t.Positive); err != nil {
 		return t.aboutLabel(err)
 	}
+	t.task.loss = t.widen(t.task.loss)
 	if err := t.readValidation(); err != nil {
 		return err
 	}

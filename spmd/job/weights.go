@@ -15,7 +15,7 @@ func (t *training) model() *model.Model {
 	s, w, indices := &t.summary, t.result.W, t.shard.Indices
 	m := &model.Model{
 		Loss: s.Loss, Input: model.Input{Format: model.LIBSVM},
-		Training: model.Training{Solver: s.Solver, Status: string(s.Status), L2: s.L2, L1: s.L1, Rows: s.Rows, Objective: s.Objective, Gap: s.Gap},
+		Training: model.Training{Solver: s.Solver, Status: string(s.Status), L2: s.L2, L1: s.L1, Rows: s.Rows, Objective: s.Objective, Gap: s.Gap, Width: t.task.loss.Width},
 		Features: make([]string, 0, len(indices)), Weights: make([]float64, 0, len(indices)),
 	}
 	for _, class := range t.task.classes {

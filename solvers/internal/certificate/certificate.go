@@ -18,8 +18,13 @@ import (
 	"github.com/ringopt/ringopt/solvers/objective"
 )
 
-// Bound returns the bound that needs no pass and no round, or +Inf.
-func Bound(o *objective.Objective, p *objective.Point) float64 { return bound(o, p, p.Gradient, 0) }
+// Bound returns the bound that needs no pass and no round, or +Inf. See [Free].
+func Bound(o *objective.Objective, p *objective.Point) float64 {
+	if !Free(o) {
+		return settle(o, p, p.Gradient, 0, 0)
+	}
+	return bound(o, p, p.Gradient, 0)
+}
 
 // bound takes the gradient g = u' + l2 w of dual variables whose correction so
 // far has cost spent. It zeroes their mean with a further, constant q. That
@@ -34,6 +39,13 @@ func bound(o *objective.Objective, p *objective.Point, g []float64, spent float6
 		spent = square(math.Sqrt(spent) + q*math.Sqrt(p.Curvature))
 		radius = q * math.Sqrt(p.Curvature*o.Loss.MaxCurvature)
 	}
+	return settle(o, p, g, spent, radius)
+}
+
+// settle adds the penalties' gaps, where each u'_j may be off by radius times the
+// root of its column's mean square.
+func settle(o *objective.Objective, p *objective.Point, g []float64, spent, radius float64) float64 {
+	d := o.X.Columns()
 	slack := func(j int) float64 { return radius * math.Sqrt(o.MeanSquares[j]) }
 	best := math.Inf(1)
 	if o.L2 > 0 && o.L1 == 0 && o.PenaltyScales == nil {
@@ -82,7 +94,7 @@ func elasticGap(w, u, ridge, lasso float64) float64 {
 
 // Vanishes reports whether F is least with weight j at zero, the others fixed.
 func Vanishes(o *objective.Objective, p *objective.Point, j int) bool {
-	curvature := o.Loss.MaxCurvature*o.MeanSquares[j] + o.Ridge(j)
+	curvature := o.Curvature*o.MeanSquares[j] + o.Ridge(j)
 	return max(math.Abs(p.Gradient[j]), math.Abs(p.Gradient[j]-curvature*p.W[j])) <= o.Lasso(j)
 }
 
@@ -122,5 +134,5 @@ func Sharp(o *objective.Objective, p *objective.Point) float64 {
 	for _, j := range block {
 		g[j] += o.Ridge(j) * step[j]
 	}
-	return bound(o, p, g, spent)
+	return checked(o, p, g, spent)
 }

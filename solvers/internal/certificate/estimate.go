@@ -24,9 +24,10 @@ func Estimate(o *objective.Objective, p *objective.Point, limit float64) float64
 	o.Sweep(p.Batch, func(thread, lo, hi int) {
 		slopes, _ := o.Derivatives(p, thread, lo, hi)
 		for k, slope := range slopes {
-			// So far out, a logistic loss equals the size of its slope.
-			if without.Margins[lo+k] = p.Margins[lo+k]; math.Abs(slope) < limit/4*o.Weight/float64(o.Rows) {
-				without.Margins[lo+k] = math.Copysign(1e3, o.Labels[lo+k])
+			// So far out, a logistic loss, or that of a count of 0, equals the size of its slope.
+			without.Margins[lo+k] = p.Margins[lo+k]
+			if label := o.Labels[lo+k]; math.Abs(slope) < limit/4*o.Weight/float64(o.Rows) && (o.Loss.Classifies || label == 0) {
+				without.Margins[lo+k] = math.Copysign(1e3, label-0.5)
 			}
 		}
 	})
@@ -58,6 +59,9 @@ func decrement(o *objective.Objective, p *objective.Point, limit float64) (estim
 		o.Curve(curved, p, direction, 0)
 		step := size / kernel.Dot(direction, curved)
 		if !(step > 0 && step < math.MaxFloat64) {
+			if o.Loss.Room != nil && size >= 1e-8*limit {
+				return math.Inf(1), false // F falls along a straight piece
+			}
 			break
 		}
 		kernel.Axpy(whole, step, direction, whole)
@@ -67,5 +71,5 @@ func decrement(o *objective.Objective, p *objective.Point, limit float64) (estim
 		}
 		estimate, last = estimate+step*size/2, size
 	}
-	return estimate, !o.Curve(curved, p, whole, o.Loss.Reach/4)
+	return estimate, o.Loss.Room != nil || !o.Curve(curved, p, whole, o.Loss.Reach/4)
 }

@@ -160,6 +160,10 @@ func (p *Preconditioner) due(at *objective.Point, iteration int) bool {
 		p.checked = since
 		return at.Batch.Rows() != p.batch.Rows() || since >= max(period, 4*price) && !math.IsInf(p.o.Loss.Reach, 1) || p.stale(at)
 	}
+	if p.o.Loss.Room != nil && p.size > 0 {
+		// Rows enter and leave the curved pieces whole, which no pairs can follow.
+		return at.Batch.Rows() != p.batch.Rows() || p.stale(at)
+	}
 	if iteration >= period && p.size > 0 && !math.IsInf(p.o.Loss.Reach, 1) {
 		return iteration%period == 0
 	}

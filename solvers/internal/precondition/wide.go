@@ -27,7 +27,7 @@ func wide(o *objective.Objective) bool {
 // Mild reports whether a problem is wide and none of its columns has much more
 // curvature than its penalty gives it, as with text in rows of norm 1.
 func Mild(o *objective.Objective) bool {
-	return wide(o) && o.X.Columns() > MaxBlock && o.Loss.MaxCurvature*slices.Max(o.MeanSquares) <= 1000*o.L2
+	return wide(o) && o.X.Columns() > MaxBlock && o.Curvature*slices.Max(o.MeanSquares) <= 1000*o.L2
 }
 
 func shouldLevel(o *objective.Objective) bool {
@@ -39,7 +39,7 @@ func shouldLevel(o *objective.Objective) bool {
 		ruinous = 1 / smallestPivot // until then the factor is exact
 	}
 	alike := o.X.Columns() > MaxBlock && slices.Max(o.MeanSquares)*float64(o.X.Columns()) <= dwarf*kernel.Sum(o.MeanSquares)
-	return alike || Mild(o) || o.Loss.MaxCurvature*levelOf(o, o.MeanSquares) > ruinous*o.L2
+	return alike || Mild(o) || o.Curvature*levelOf(o, o.MeanSquares) > ruinous*o.L2
 }
 
 // levelOf returns the mean eigenvalue that the columns add up to, given their
