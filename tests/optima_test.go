@@ -31,13 +31,19 @@ func (o optimum) flags() []string {
 	return []string{"--loss", o.loss, "--l2", o.l2, "--l1", o.l1, "--intercept=" + o.intercept}
 }
 
-func optima(t *testing.T) (list []optimum) {
+// tabled returns the optima of some losses.
+func tabled(t *testing.T, wanted func(loss string) bool) (list []optimum) {
 	for line := range strings.Lines(readFile(t, testenv.Data(t, "optima.tsv"))) {
 		f := strings.Split(line, "\t")
-		if value, err := strconv.ParseFloat(f[5], 64); err == nil && (f[1] == "logistic" || f[1] == "squared") {
+		if value, err := strconv.ParseFloat(f[5], 64); err == nil && wanted(f[1]) {
 			list = append(list, optimum{f[0], f[1], f[2], f[3], f[4], value})
 		}
 	}
+	return list
+}
+
+func optima(t *testing.T) []optimum {
+	list := tabled(t, func(loss string) bool { return loss == "logistic" || loss == "squared" })
 	if len(list) < 20 {
 		t.Fatalf("the table has only %d optima", len(list))
 	}

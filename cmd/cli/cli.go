@@ -67,7 +67,7 @@ func Main() {
 		SilenceUsage:  true,
 	}
 	root.SetVersionTemplate("ringopt {{.Version}}\n")
-	root.AddCommand(trainCommand(), predictCommand(), evalCommand(), coefCommand(), inspectCommand(), convertCommand(), launchCommand(), benchCommand())
+	root.AddCommand(trainCommand(), cvCommand(), predictCommand(), evalCommand(), coefCommand(), inspectCommand(), convertCommand(), launchCommand(), benchCommand())
 	cmd, err := root.ExecuteC()
 	if err == nil {
 		os.Exit(0)

@@ -19,7 +19,7 @@ func evalCommand() *cobra.Command {
 		Use:   "eval -m MODEL [flags] DATA...",
 		Short: "Score a model on labelled rows",
 		Long: "Score a model on labelled rows: accuracy, log loss, AUC and average precision\n" +
-			"(AUPRC) for two classes; RMSE, MAE and R2 for numbers.\n\n" + dataHelp,
+			"(AUPRC) for classes; RMSE, MAE and R2 for numbers, and the deviance for counts.\n\n" + dataHelp,
 		Args: needs("the data to score the model on"),
 	}
 	flags.add(cmd.Flags())

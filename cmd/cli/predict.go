@@ -56,7 +56,8 @@ func predictCommand() *cobra.Command {
 		Use:   "predict -m MODEL [flags] DATA...",
 		Short: "Write a prediction for each row, as CSV",
 		Long: "Write a prediction for each row, as CSV, in the order of the input. With two\n" +
-			"classes, the probability is the positive one's. The rows need no labels.\n\n" + dataHelp,
+			"classes, the probability is the positive one's; with more, each class has a\n" +
+			"column. The hinge losses give no probabilities. The rows need no labels.\n\n" + dataHelp,
 		Args: needs("the data to predict"),
 	}
 	flags.add(cmd.Flags())

@@ -10,7 +10,7 @@ import (
 	"github.com/ringopt/ringopt/spmd/job"
 )
 
-func printSummary(s *job.Summary) error {
+func printSummary(preface string, s *job.Summary) error {
 	var text strings.Builder
 	line := func(heading, format string, args ...any) {
 		fmt.Fprintf(&text, "%-11s %s\n", heading, fmt.Sprintf(format, args...))
@@ -22,6 +22,12 @@ func printSummary(s *job.Summary) error {
 	problem := s.Loss + " loss"
 	if s.Positive != "" {
 		problem += " with positive class " + s.Positive
+	}
+	if s.Classes != nil {
+		problem += fmt.Sprintf(" with %d classes", len(s.Classes))
+	}
+	if s.Width != 0 {
+		problem += fmt.Sprintf(" of width %.4g", s.Width)
 	}
 	if problem += fmt.Sprintf(", l2 %.4g", s.L2); s.L1 > 0 {
 		problem += fmt.Sprintf(", l1 %.4g", s.L1)
@@ -56,7 +62,7 @@ func printSummary(s *job.Summary) error {
 		line("constant", "%s", inline(s.Baseline))
 	}
 	line("model", "%s, %s", s.Path, count(int64(s.NonzeroWeights), "nonzero weight"))
-	_, err := fmt.Print(printable(text.String()))
+	_, err := fmt.Print(printable(preface + text.String()))
 	return err
 }
 
@@ -78,6 +84,9 @@ func figures(m *job.Metrics) (list [][2]string) {
 		add("RMSE", "%.6g", m.Regression.RMSE)
 		add("MAE", "%.6g", m.Regression.MAE)
 		add("R2", "%.4f", m.Regression.R2)
+	}
+	if m.Deviance != nil {
+		add("deviance", "%.6g", *m.Deviance)
 	}
 	return list
 }

@@ -27,10 +27,13 @@ import (
 
 type trainFlags struct {
 	job.Options
-	ranks                         rankFlags
-	l2, l1, maxTime, every, shard string
-	settings, labelMap            []string
-	intercept, asJSON, quiet      bool
+	ranks                            rankFlags
+	l2, l1, maxTime, every, shard    string
+	settings, labelMap, classWeights []string
+	intercept, asJSON, quiet         bool
+
+	solving atomic.Bool
+	display *progress
 }
 
 func trainCommand() *cobra.Command {
@@ -45,6 +48,11 @@ func trainCommand() *cobra.Command {
 		Args: needs("the data to train on, or try example:spam"),
 		RunE: action(t.run),
 	}
+	t.add(cmd)
+	return cmd
+}
+
+func (t *trainFlags) add(cmd *cobra.Command) {
 	f := cmd.Flags()
 	f.SortFlags = false
 	f.StringVarP(&t.Output, "output", "o", "", "write the model to `FILE` (default: DATA's base name + .model)")
@@ -53,6 +61,7 @@ func trainCommand() *cobra.Command {
 	f.Float64Var(&t.Epsilon, "epsilon", 0, "the `SIZE` of error that the epsilon-insensitive losses ignore")
 	f.StringVar(&t.Positive, "positive", "", "the `LABEL` of the positive class (default: the larger)")
 	f.StringSliceVar(&t.labelMap, "label-map", nil, "replace a label: `FROM=TO`, repeatable")
+	f.StringSliceVar(&t.classWeights, "class-weight", nil, "weigh the classes: balanced, or `LABEL=WEIGHT`, repeatable")
 	addColumns(f, &t.Columns)
 	f.BoolVar(&t.Standardize, "standardize", false, "penalise each number's weight as if its column had unit variance")
 	f.StringVar(&t.l2, "l2", "", "the ridge `PENALTY`: a number or X/n (default 1/n, or 0 with --l1)")
@@ -79,7 +88,6 @@ func trainCommand() *cobra.Command {
 	f.StringVar(&t.shard, "shard", "split", "`HOW` hosts get rows: split divides files that all see; local has each read its own")
 	t.ranks.addLaunch(f, 1)
 	t.ranks.addJoin(f)
-	return cmd
 }
 
 func solverHelp() string {
@@ -130,10 +138,8 @@ func (t *trainFlags) complete(cmd *cobra.Command, data []string) (err error) {
 	if t.Output == "-" || t.Trace == "-" {
 		return errors.New("standard output is for the summary; name a file for the model or the trace")
 	}
-	for _, name := range []string{"tol", "max-passes", "max-rounds", "batch-rows", "threads", "huber-delta"} {
-		if flag := cmd.Flag(name); flag.Changed && flag.Value.String() == "0" {
-			return fmt.Errorf("--%s is 0; give a positive number, or leave the flag out", name)
-		}
+	if err := refuseZero(cmd, "tol", "max-passes", "max-rounds", "batch-rows", "threads", "huber-delta"); err != nil {
+		return err
 	}
 	for _, p := range []struct {
 		flag, text string
@@ -162,7 +168,19 @@ func (t *trainFlags) complete(cmd *cobra.Command, data []string) (err error) {
 	if t.LabelMap, err = pairs("label-map", t.labelMap); err != nil {
 		return err
 	}
+	if t.ClassWeights, err = job.ParseClassWeights(t.classWeights); err != nil {
+		return fmt.Errorf("--class-weight: %w", err)
+	}
 	return t.Check()
+}
+
+func refuseZero(cmd *cobra.Command, names ...string) error {
+	for _, name := range names {
+		if flag := cmd.Flag(name); flag.Changed && flag.Value.String() == "0" {
+			return fmt.Errorf("--%s is 0; give a positive number, or leave the flag out", name)
+		}
+	}
+	return nil
 }
 
 // duration reads a flag's length of time, in seconds if it has no unit.
@@ -197,28 +215,36 @@ func (t *trainFlags) run(cmd *cobra.Command, args []string) error {
 	if err := t.complete(cmd, args); err != nil {
 		return usage(err)
 	}
-	var solving, interrupted atomic.Bool
-	var display *progress
+	return t.fit(cmd, func(ctx context.Context, comm *collective.Comm) (*job.Summary, any, error) {
+		summary, err := job.Train(ctx, comm, t.Options)
+		return summary, summary, err
+	}, func() string { return "" })
+}
+
+// fit runs a job on all ranks, and prints its result: the whole as JSON, or else a
+// preface and the summary.
+func (t *trainFlags) fit(cmd *cobra.Command, program func(context.Context, *collective.Comm) (_ *job.Summary, whole any, _ error), preface func() string) error {
+	var interrupted atomic.Bool
 	prepare := func(config spmd.Config) {
 		if config.Rank == 0 && !t.quiet {
-			display = newProgress(t.Tolerance)
-			t.OnProgress, t.OnBatch = display.show, display.showBatch
+			t.display = newProgress(t.Tolerance)
+			t.OnProgress, t.OnBatch = t.display.show, t.display.showBatch
 			t.OnWarning = func(text string) {
-				display.clear()
+				t.display.clear()
 				note([]string{text})
 			}
 		}
 		t.Interrupted = interrupted.Load
 		t.OnLoad = func(setup job.Setup) {
-			solving.Store(true)
-			display.loaded(setup)
+			t.solving.Store(true)
+			t.display.loaded(setup)
 		}
-		go watch(notify(stopSignals...), config.Rank, &solving, &interrupted)
+		go watch(notify(stopSignals...), config.Rank, &t.solving, &interrupted)
 	}
 	complete := false
 	err := t.ranks.run(cmd, prepare, func(ctx context.Context, comm *collective.Comm) error {
-		summary, err := job.Train(ctx, comm, t.Options)
-		if display.clear(); err != nil {
+		summary, whole, err := program(ctx, comm)
+		if t.display.clear(); err != nil {
 			return err
 		}
 		if complete = summary.Complete(); comm.Rank() != 0 {
@@ -231,11 +257,11 @@ func (t *trainFlags) run(cmd *cobra.Command, args []string) error {
 			say("ringopt: %s before it was done; the weights so far are in %s", summary.Status, summary.Path)
 		}
 		if t.asJSON {
-			return json.NewEncoder(os.Stdout).Encode(summary)
+			return json.NewEncoder(os.Stdout).Encode(whole)
 		}
-		return printSummary(summary)
+		return printSummary(preface(), summary)
 	})
-	if err == nil && solving.Load() && !complete {
+	if err == nil && t.solving.Load() && !complete {
 		return &exit{code: exitShort}
 	}
 	return err

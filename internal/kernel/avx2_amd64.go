@@ -102,3 +102,33 @@ func countAVX2(x []float64, a float64) int
 
 //go:noescape
 func decodeAVX2(dst []float64, codes []byte, table *[256]float64)
+
+//go:noescape
+func classTile1AVX2(c []float64, a []float64, b []float64, cStep int, aStep int, aNext int, bNext int, depth int)
+
+//go:noescape
+func classGather1AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
+
+//go:noescape
+func classScatter1AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
+
+//go:noescape
+func classTile2AVX2(c []float64, a []float64, b []float64, cStep int, aStep int, aNext int, bNext int, depth int)
+
+//go:noescape
+func classGather2AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
+
+//go:noescape
+func classScatter2AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
+
+//go:noescape
+func classTile3AVX2(c []float64, a []float64, b []float64, cStep int, aStep int, aNext int, bNext int, depth int)
+
+//go:noescape
+func classGather3AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
+
+//go:noescape
+func classScatter3AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
+
+//go:noescape
+func decayAVX2(x []float64)

@@ -3386,3 +3386,484 @@ test1:
 	JLE  loop1
 	VZEROUPPER
 	RET
+
+// func classTile1AVX2(c []float64, a []float64, b []float64, cStep int, aStep int, aNext int, bNext int, depth int)
+// Requires: AVX, FMA3
+TEXT ·classTile1AVX2(SB), NOSPLIT, $0-112
+	MOVQ    c_base+0(FP), AX
+	MOVQ    cStep+72(FP), CX
+	SHLQ    $0x03, CX
+	VMOVUPD (AX), Y0
+	ADDQ    CX, AX
+	VMOVUPD (AX), Y1
+	ADDQ    CX, AX
+	VMOVUPD (AX), Y2
+	ADDQ    CX, AX
+	VMOVUPD (AX), Y3
+	ADDQ    CX, AX
+	MOVQ    a_base+24(FP), AX
+	MOVQ    b_base+48(FP), DX
+	MOVQ    aStep+80(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    aNext+88(FP), SI
+	SHLQ    $0x03, SI
+	MOVQ    bNext+96(FP), DI
+	SHLQ    $0x03, DI
+	LEAQ    (BX)(BX*2), R8
+	XORQ    R9, R9
+	MOVQ    depth+104(FP), R10
+	LEAQ    -1(R10), R10
+	JMP     test1
+
+loop1:
+	VMOVUPD      (DX), Y4
+	VBROADCASTSD (AX), Y5
+	VFMADD231PD  Y4, Y5, Y0
+	VBROADCASTSD (AX)(BX*1), Y5
+	VFMADD231PD  Y4, Y5, Y1
+	VBROADCASTSD (AX)(BX*2), Y5
+	VFMADD231PD  Y4, Y5, Y2
+	VBROADCASTSD (AX)(R8*1), Y5
+	VFMADD231PD  Y4, Y5, Y3
+	ADDQ         SI, AX
+	ADDQ         DI, DX
+	ADDQ         $0x00000001, R9
+
+test1:
+	CMPQ    R9, R10
+	JLE     loop1
+	MOVQ    c_base+0(FP), AX
+	VMOVUPD Y0, (AX)
+	ADDQ    CX, AX
+	VMOVUPD Y1, (AX)
+	ADDQ    CX, AX
+	VMOVUPD Y2, (AX)
+	ADDQ    CX, AX
+	VMOVUPD Y3, (AX)
+	ADDQ    CX, AX
+	VZEROUPPER
+	RET
+
+// func classGather1AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
+// Requires: AVX, FMA3
+TEXT ·classGather1AVX2(SB), NOSPLIT, $0-112
+	MOVQ    own_base+0(FP), AX
+	VMOVUPD (AX), Y0
+	MOVQ    table_base+24(FP), AX
+	MOVQ    indices_base+48(FP), CX
+	MOVQ    values_base+72(FP), DX
+	MOVQ    valueStep+96(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    stride+104(FP), SI
+	SHLQ    $0x03, SI
+	XORQ    DI, DI
+	MOVQ    indices_len+56(FP), R8
+	LEAQ    -1(R8), R8
+	JMP     test1
+
+loop1:
+	MOVL         (CX)(DI*4), R9
+	IMULQ        SI, R9
+	ADDQ         AX, R9
+	VBROADCASTSD (DX), Y1
+	VFMADD231PD  (R9), Y1, Y0
+	ADDQ         BX, DX
+	ADDQ         $0x00000001, DI
+
+test1:
+	CMPQ    DI, R8
+	JLE     loop1
+	MOVQ    own_base+0(FP), AX
+	VMOVUPD Y0, (AX)
+	VZEROUPPER
+	RET
+
+// func classScatter1AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
+// Requires: AVX, FMA3
+TEXT ·classScatter1AVX2(SB), NOSPLIT, $0-112
+	MOVQ    own_base+0(FP), AX
+	VMOVUPD (AX), Y0
+	MOVQ    table_base+24(FP), AX
+	MOVQ    indices_base+48(FP), CX
+	MOVQ    values_base+72(FP), DX
+	MOVQ    valueStep+96(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    stride+104(FP), SI
+	SHLQ    $0x03, SI
+	XORQ    DI, DI
+	MOVQ    indices_len+56(FP), R8
+	LEAQ    -1(R8), R8
+	JMP     test1
+
+loop1:
+	MOVL         (CX)(DI*4), R9
+	IMULQ        SI, R9
+	ADDQ         AX, R9
+	VBROADCASTSD (DX), Y1
+	VMOVUPD      (R9), Y2
+	VFMADD231PD  Y0, Y1, Y2
+	VMOVUPD      Y2, (R9)
+	ADDQ         BX, DX
+	ADDQ         $0x00000001, DI
+
+test1:
+	CMPQ DI, R8
+	JLE  loop1
+	VZEROUPPER
+	RET
+
+// func classTile2AVX2(c []float64, a []float64, b []float64, cStep int, aStep int, aNext int, bNext int, depth int)
+// Requires: AVX, FMA3
+TEXT ·classTile2AVX2(SB), NOSPLIT, $0-112
+	MOVQ    c_base+0(FP), AX
+	MOVQ    cStep+72(FP), CX
+	SHLQ    $0x03, CX
+	VMOVUPD (AX), Y0
+	VMOVUPD 32(AX), Y1
+	ADDQ    CX, AX
+	VMOVUPD (AX), Y2
+	VMOVUPD 32(AX), Y3
+	ADDQ    CX, AX
+	VMOVUPD (AX), Y4
+	VMOVUPD 32(AX), Y5
+	ADDQ    CX, AX
+	VMOVUPD (AX), Y6
+	VMOVUPD 32(AX), Y7
+	ADDQ    CX, AX
+	MOVQ    a_base+24(FP), AX
+	MOVQ    b_base+48(FP), DX
+	MOVQ    aStep+80(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    aNext+88(FP), SI
+	SHLQ    $0x03, SI
+	MOVQ    bNext+96(FP), DI
+	SHLQ    $0x03, DI
+	LEAQ    (BX)(BX*2), R8
+	XORQ    R9, R9
+	MOVQ    depth+104(FP), R10
+	LEAQ    -1(R10), R10
+	JMP     test1
+
+loop1:
+	VMOVUPD      (DX), Y8
+	VMOVUPD      32(DX), Y9
+	VBROADCASTSD (AX), Y10
+	VFMADD231PD  Y8, Y10, Y0
+	VFMADD231PD  Y9, Y10, Y1
+	VBROADCASTSD (AX)(BX*1), Y10
+	VFMADD231PD  Y8, Y10, Y2
+	VFMADD231PD  Y9, Y10, Y3
+	VBROADCASTSD (AX)(BX*2), Y10
+	VFMADD231PD  Y8, Y10, Y4
+	VFMADD231PD  Y9, Y10, Y5
+	VBROADCASTSD (AX)(R8*1), Y10
+	VFMADD231PD  Y8, Y10, Y6
+	VFMADD231PD  Y9, Y10, Y7
+	ADDQ         SI, AX
+	ADDQ         DI, DX
+	ADDQ         $0x00000001, R9
+
+test1:
+	CMPQ    R9, R10
+	JLE     loop1
+	MOVQ    c_base+0(FP), AX
+	VMOVUPD Y0, (AX)
+	VMOVUPD Y1, 32(AX)
+	ADDQ    CX, AX
+	VMOVUPD Y2, (AX)
+	VMOVUPD Y3, 32(AX)
+	ADDQ    CX, AX
+	VMOVUPD Y4, (AX)
+	VMOVUPD Y5, 32(AX)
+	ADDQ    CX, AX
+	VMOVUPD Y6, (AX)
+	VMOVUPD Y7, 32(AX)
+	ADDQ    CX, AX
+	VZEROUPPER
+	RET
+
+// func classGather2AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
+// Requires: AVX, FMA3
+TEXT ·classGather2AVX2(SB), NOSPLIT, $0-112
+	MOVQ    own_base+0(FP), AX
+	VMOVUPD (AX), Y0
+	VMOVUPD 32(AX), Y1
+	MOVQ    table_base+24(FP), AX
+	MOVQ    indices_base+48(FP), CX
+	MOVQ    values_base+72(FP), DX
+	MOVQ    valueStep+96(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    stride+104(FP), SI
+	SHLQ    $0x03, SI
+	XORQ    DI, DI
+	MOVQ    indices_len+56(FP), R8
+	LEAQ    -1(R8), R8
+	JMP     test1
+
+loop1:
+	MOVL         (CX)(DI*4), R9
+	IMULQ        SI, R9
+	ADDQ         AX, R9
+	VBROADCASTSD (DX), Y2
+	VFMADD231PD  (R9), Y2, Y0
+	VFMADD231PD  32(R9), Y2, Y1
+	ADDQ         BX, DX
+	ADDQ         $0x00000001, DI
+
+test1:
+	CMPQ    DI, R8
+	JLE     loop1
+	MOVQ    own_base+0(FP), AX
+	VMOVUPD Y0, (AX)
+	VMOVUPD Y1, 32(AX)
+	VZEROUPPER
+	RET
+
+// func classScatter2AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
+// Requires: AVX, FMA3
+TEXT ·classScatter2AVX2(SB), NOSPLIT, $0-112
+	MOVQ    own_base+0(FP), AX
+	VMOVUPD (AX), Y0
+	VMOVUPD 32(AX), Y1
+	MOVQ    table_base+24(FP), AX
+	MOVQ    indices_base+48(FP), CX
+	MOVQ    values_base+72(FP), DX
+	MOVQ    valueStep+96(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    stride+104(FP), SI
+	SHLQ    $0x03, SI
+	XORQ    DI, DI
+	MOVQ    indices_len+56(FP), R8
+	LEAQ    -1(R8), R8
+	JMP     test1
+
+loop1:
+	MOVL         (CX)(DI*4), R9
+	IMULQ        SI, R9
+	ADDQ         AX, R9
+	VBROADCASTSD (DX), Y2
+	VMOVUPD      (R9), Y3
+	VMOVUPD      32(R9), Y4
+	VFMADD231PD  Y0, Y2, Y3
+	VFMADD231PD  Y1, Y2, Y4
+	VMOVUPD      Y3, (R9)
+	VMOVUPD      Y4, 32(R9)
+	ADDQ         BX, DX
+	ADDQ         $0x00000001, DI
+
+test1:
+	CMPQ DI, R8
+	JLE  loop1
+	VZEROUPPER
+	RET
+
+// func classTile3AVX2(c []float64, a []float64, b []float64, cStep int, aStep int, aNext int, bNext int, depth int)
+// Requires: AVX, FMA3
+TEXT ·classTile3AVX2(SB), NOSPLIT, $0-112
+	MOVQ    c_base+0(FP), AX
+	MOVQ    cStep+72(FP), CX
+	SHLQ    $0x03, CX
+	VMOVUPD (AX), Y0
+	VMOVUPD 32(AX), Y1
+	VMOVUPD 64(AX), Y2
+	ADDQ    CX, AX
+	VMOVUPD (AX), Y3
+	VMOVUPD 32(AX), Y4
+	VMOVUPD 64(AX), Y5
+	ADDQ    CX, AX
+	VMOVUPD (AX), Y6
+	VMOVUPD 32(AX), Y7
+	VMOVUPD 64(AX), Y8
+	ADDQ    CX, AX
+	VMOVUPD (AX), Y9
+	VMOVUPD 32(AX), Y10
+	VMOVUPD 64(AX), Y11
+	ADDQ    CX, AX
+	MOVQ    a_base+24(FP), AX
+	MOVQ    b_base+48(FP), DX
+	MOVQ    aStep+80(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    aNext+88(FP), SI
+	SHLQ    $0x03, SI
+	MOVQ    bNext+96(FP), DI
+	SHLQ    $0x03, DI
+	LEAQ    (BX)(BX*2), R8
+	XORQ    R9, R9
+	MOVQ    depth+104(FP), R10
+	LEAQ    -1(R10), R10
+	JMP     test1
+
+loop1:
+	VMOVUPD      (DX), Y12
+	VMOVUPD      32(DX), Y13
+	VMOVUPD      64(DX), Y14
+	VBROADCASTSD (AX), Y15
+	VFMADD231PD  Y12, Y15, Y0
+	VFMADD231PD  Y13, Y15, Y1
+	VFMADD231PD  Y14, Y15, Y2
+	VBROADCASTSD (AX)(BX*1), Y15
+	VFMADD231PD  Y12, Y15, Y3
+	VFMADD231PD  Y13, Y15, Y4
+	VFMADD231PD  Y14, Y15, Y5
+	VBROADCASTSD (AX)(BX*2), Y15
+	VFMADD231PD  Y12, Y15, Y6
+	VFMADD231PD  Y13, Y15, Y7
+	VFMADD231PD  Y14, Y15, Y8
+	VBROADCASTSD (AX)(R8*1), Y15
+	VFMADD231PD  Y12, Y15, Y9
+	VFMADD231PD  Y13, Y15, Y10
+	VFMADD231PD  Y14, Y15, Y11
+	ADDQ         SI, AX
+	ADDQ         DI, DX
+	ADDQ         $0x00000001, R9
+
+test1:
+	CMPQ    R9, R10
+	JLE     loop1
+	MOVQ    c_base+0(FP), AX
+	VMOVUPD Y0, (AX)
+	VMOVUPD Y1, 32(AX)
+	VMOVUPD Y2, 64(AX)
+	ADDQ    CX, AX
+	VMOVUPD Y3, (AX)
+	VMOVUPD Y4, 32(AX)
+	VMOVUPD Y5, 64(AX)
+	ADDQ    CX, AX
+	VMOVUPD Y6, (AX)
+	VMOVUPD Y7, 32(AX)
+	VMOVUPD Y8, 64(AX)
+	ADDQ    CX, AX
+	VMOVUPD Y9, (AX)
+	VMOVUPD Y10, 32(AX)
+	VMOVUPD Y11, 64(AX)
+	ADDQ    CX, AX
+	VZEROUPPER
+	RET
+
+// func classGather3AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
+// Requires: AVX, FMA3
+TEXT ·classGather3AVX2(SB), NOSPLIT, $0-112
+	MOVQ    own_base+0(FP), AX
+	VMOVUPD (AX), Y0
+	VMOVUPD 32(AX), Y1
+	VMOVUPD 64(AX), Y2
+	MOVQ    table_base+24(FP), AX
+	MOVQ    indices_base+48(FP), CX
+	MOVQ    values_base+72(FP), DX
+	MOVQ    valueStep+96(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    stride+104(FP), SI
+	SHLQ    $0x03, SI
+	XORQ    DI, DI
+	MOVQ    indices_len+56(FP), R8
+	LEAQ    -1(R8), R8
+	JMP     test1
+
+loop1:
+	MOVL         (CX)(DI*4), R9
+	IMULQ        SI, R9
+	ADDQ         AX, R9
+	VBROADCASTSD (DX), Y3
+	VFMADD231PD  (R9), Y3, Y0
+	VFMADD231PD  32(R9), Y3, Y1
+	VFMADD231PD  64(R9), Y3, Y2
+	ADDQ         BX, DX
+	ADDQ         $0x00000001, DI
+
+test1:
+	CMPQ    DI, R8
+	JLE     loop1
+	MOVQ    own_base+0(FP), AX
+	VMOVUPD Y0, (AX)
+	VMOVUPD Y1, 32(AX)
+	VMOVUPD Y2, 64(AX)
+	VZEROUPPER
+	RET
+
+// func classScatter3AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
+// Requires: AVX, FMA3
+TEXT ·classScatter3AVX2(SB), NOSPLIT, $0-112
+	MOVQ    own_base+0(FP), AX
+	VMOVUPD (AX), Y0
+	VMOVUPD 32(AX), Y1
+	VMOVUPD 64(AX), Y2
+	MOVQ    table_base+24(FP), AX
+	MOVQ    indices_base+48(FP), CX
+	MOVQ    values_base+72(FP), DX
+	MOVQ    valueStep+96(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    stride+104(FP), SI
+	SHLQ    $0x03, SI
+	XORQ    DI, DI
+	MOVQ    indices_len+56(FP), R8
+	LEAQ    -1(R8), R8
+	JMP     test1
+
+loop1:
+	MOVL         (CX)(DI*4), R9
+	IMULQ        SI, R9
+	ADDQ         AX, R9
+	VBROADCASTSD (DX), Y3
+	VMOVUPD      (R9), Y4
+	VMOVUPD      32(R9), Y5
+	VMOVUPD      64(R9), Y6
+	VFMADD231PD  Y0, Y3, Y4
+	VFMADD231PD  Y1, Y3, Y5
+	VFMADD231PD  Y2, Y3, Y6
+	VMOVUPD      Y4, (R9)
+	VMOVUPD      Y5, 32(R9)
+	VMOVUPD      Y6, 64(R9)
+	ADDQ         BX, DX
+	ADDQ         $0x00000001, DI
+
+test1:
+	CMPQ DI, R8
+	JLE  loop1
+	VZEROUPPER
+	RET
+
+// func decayAVX2(x []float64)
+// Requires: AVX, AVX2, FMA3
+TEXT ·decayAVX2(SB), NOSPLIT, $0-24
+	MOVQ x_base+0(FP), AX
+	XORQ CX, CX
+	MOVQ x_len+8(FP), DX
+	LEAQ -4(DX), DX
+	JMP  test1
+
+loop1:
+	VMOVUPD     (AX)(CX*8), Y0
+	VCMPPD      $0x1e, c406cc00000000000<>+0(SB), Y0, Y1
+	VMOVUPD     c4338000000000000<>+0(SB), Y2
+	VFMADD231PD cbff71547652b82fe<>+0(SB), Y0, Y2
+	VSUBPD      c4338000000000000<>+0(SB), Y2, Y3
+	VMULPD      cbff0000000000000<>+0(SB), Y0, Y0
+	VFMADD231PD cbfe62e42fefa39ef<>+0(SB), Y3, Y0
+	VFMADD231PD cbc7abc9e3b39803f<>+0(SB), Y3, Y0
+	VPSLLQ      $0x34, Y2, Y2
+	VMULPD      Y0, Y0, Y3
+	VMOVUPD     c3de6124613a86d0a<>+0(SB), Y4
+	VMOVUPD     c3e21eed8eff8d898<>+0(SB), Y5
+	VFMADD213PD c3e5ae64567f544e4<>+0(SB), Y3, Y4
+	VFMADD213PD c3e927e4fb7789f5d<>+0(SB), Y3, Y5
+	VFMADD213PD c3ec71de3a556c734<>+0(SB), Y3, Y4
+	VFMADD213PD c3efa01a01a01a01a<>+0(SB), Y3, Y5
+	VFMADD213PD c3f2a01a01a01a01a<>+0(SB), Y3, Y4
+	VFMADD213PD c3f56c16c16c16c17<>+0(SB), Y3, Y5
+	VFMADD213PD c3f81111111111111<>+0(SB), Y3, Y4
+	VFMADD213PD c3fa5555555555555<>+0(SB), Y3, Y5
+	VFMADD213PD c3fc5555555555555<>+0(SB), Y3, Y4
+	VFMADD213PD c3fe0000000000000<>+0(SB), Y3, Y5
+	VFMADD213PD c3ff0000000000000<>+0(SB), Y3, Y4
+	VFMADD213PD c3ff0000000000000<>+0(SB), Y3, Y5
+	VFMADD231PD Y0, Y4, Y5
+	VPADDQ      Y2, Y5, Y0
+	VANDNPD     Y0, Y1, Y0
+	VMOVUPD     Y0, (AX)(CX*8)
+	ADDQ        $0x00000004, CX
+
+test1:
+	CMPQ CX, DX
+	JLE  loop1
+	VZEROUPPER
+	RET

@@ -43,6 +43,10 @@ type set struct {
 
 	logistic, squared lossFunc
 
+	classTile                 [runRegisters]tileFunc
+	classGather, classScatter [runRegisters]rowFunc
+	decay                     func(x []float64)
+
 	gramTile  func(c []float64, stride int, sign float64, a, b []float64)
 	roughTile func(c []float64, stride int, a, b []float32)
 	packRough func(panel []float32, stride int, row, scales []float64)
@@ -73,6 +77,10 @@ var portable = set{
 	prox: proxGo, pairDot: pairDotGo, pairAxpy: pairAxpyGo,
 	prefetchRun: func(uintptr, int) {}, prefetchAt: func(_, _ uintptr, _ []uint32) {},
 	pairs: pairsGo, narrow: narrowGo, largest: largestGo, count: countGo, decode: decodeGo,
+	classTile:    [...]tileFunc{classTileGo(1), classTileGo(2), classTileGo(3)},
+	classGather:  [...]rowFunc{classGatherGo(1), classGatherGo(2), classGatherGo(3)},
+	classScatter: [...]rowFunc{classScatterGo(1), classScatterGo(2), classScatterGo(3)},
+	decay:        decayGo,
 }
 
 var active = choose(os.Getenv(choiceVariable))

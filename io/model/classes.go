@@ -50,6 +50,14 @@ func (s *Scorer) Outputs() int {
 	return len(s.classes.intercepts)
 }
 
+// Has reports whether the model has a weight for a feature.
+func (s *Scorer) Has(index uint64) bool {
+	if s.classes == nil {
+		return s.Weight(index) != 0
+	}
+	return s.classes.row(index) != nil
+}
+
 // Weights sets the first [Scorer.Outputs] entries of out to a feature's weights.
 func (s *Scorer) Weights(out []float64, index uint64) {
 	if s.classes == nil {

@@ -7,12 +7,19 @@ import (
 
 // Select returns a copy of some columns, in the order given. They must not repeat.
 func (m *Matrix) Select(columns []int, threads int) *Matrix {
+	return m.SelectWeighted(columns, nil, threads)
+}
+
+// SelectWeighted is Select, but may leave empty the rows whose weight is 0.
+func (m *Matrix) SelectWeighted(columns []int, weights []float64, threads int) *Matrix {
 	threads = parallel.Threads(threads, m.Stored())
 	part := &Matrix{rows: m.rows, columns: len(columns)}
 	eachRow := func(visit func(thread, i int)) {
 		parallel.Do(threads, func(thread int) {
 			for i, end := parallel.Share(m.rows, thread, threads); i < end; i++ {
-				visit(thread, i)
+				if weights == nil || weights[i] != 0 {
+					visit(thread, i)
+				}
 			}
 		})
 	}

@@ -27,11 +27,25 @@ func (r *Run) prepare(ctx context.Context, comm *collective.Comm, problem object
 	if r.Resume.W = w; given == nil {
 		return r.startCounts()
 	}
-	if len(given) != d+1 {
-		return fmt.Errorf("the starting point has %d weights; give %d, one per column and then the intercept", len(given), d+1)
+	if len(given) != len(w) {
+		return fmt.Errorf("the starting point has %d weights; give %d, one per column and then the intercept", len(given), len(w))
 	}
-	if copy(w[:d], given); problem.Intercept {
-		w[d] = given[d] - r.shift
+	copy(w, given)
+	for k := range r.Outputs() {
+		if r.Part(w, k)[d] -= r.shift; !problem.Intercept {
+			r.Part(w, k)[d] = 0
+		}
+	}
+	// Without an L1 penalty the classes' weights add up to zero at the optimum, and
+	// the steps keep their sum as it is.
+	for j := 0; r.Classes > 0 && r.L1 == 0 && j <= d; j++ {
+		var sum float64
+		for k := range r.Classes {
+			sum += r.Part(w, k)[j]
+		}
+		for k := range r.Classes {
+			r.Part(w, k)[j] -= sum / float64(r.Classes)
+		}
 	}
 	// The rounding errors of huge margins would outlast them.
 	if !(r.Value(w) <= r.AtZero) {

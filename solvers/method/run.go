@@ -113,6 +113,9 @@ type Run struct {
 	// Rand differs between ranks. Shared gives every rank the same numbers, as
 	// long as all draw from it together.
 	Rand, Shared *rand.Rand
+	// Kept is nil, except on a path, where Solve is called again for each penalty.
+	// It may leave here what the next call can use.
+	Kept *any
 
 	method  Method
 	options Options
@@ -193,6 +196,9 @@ func (r *Run) PassesLeft() float64 {
 	}
 	return r.options.MaxPasses - r.Passes()
 }
+
+// Tolerance returns the relative gap that ends the run.
+func (r *Run) Tolerance() float64 { return r.options.Tolerance }
 
 // Choice returns the value of one of the method's settings that has choices.
 func (r *Run) Choice(key string) string { return r.method.choice(r.options.Settings, key) }

@@ -36,7 +36,13 @@ func (r *Run) needsSmoothing() bool {
 
 func (r *Run) smooth(ctx context.Context) {
 	at, n := r.Start(r.All()), r.X.Rows()
-	m, from := &multipliers{pages.Make[float64](n), at.Value / (r.Loss.MaxSlope * r.Loss.MaxSlope)}, State{W: at.W, BatchRows: r.Resume.BatchRows}
+	m, from := &multipliers{pages.Make[float64](n), 1.5 * at.Value / (r.Loss.MaxSlope * r.Loss.MaxSlope)}, State{W: at.W, BatchRows: r.Resume.BatchRows}
+	if r.Kept != nil {
+		if last, known := (*r.Kept).(*multipliers); known {
+			m.slopes, m.softness = last.slopes, m.softness/(sharpening*sharpening)
+		}
+		*r.Kept = m
+	}
 	stage := r.Problem
 	stage.Offsets = pages.Make[float64](n)
 	for tolerance, constant := 1e-2, 0.0; r.Continue(at); {

@@ -116,8 +116,8 @@ func (s *stopper) certify(p *objective.Point) {
 	if fall >= -objective.Rounding || p.Value == 0 {
 		copy(s.best.W, p.W)
 		s.value, s.scored, s.residue = p.Value, p.Fresh() && s.shift == 0, s.residue[:0]
-		for j := 0; s.L1 > 0 && j < s.X.Columns(); j++ {
-			if p.W[j] != 0 && certificate.Vanishes(s.Objective, p, j) {
+		for j := 0; s.L1 > 0 && j < len(p.W); j++ {
+			if p.W[j] != 0 && (j+1)%(s.X.Columns()+1) != 0 && certificate.Vanishes(s.Objective, p, j) {
 				s.residue = append(s.residue, j)
 			}
 		}
@@ -225,7 +225,7 @@ func (s *stopper) score() {
 func (s *stopper) lookCloser(p *objective.Point) {
 	defer s.Comm.SetPurpose(s.Comm.SetPurpose(collective.Certificate))
 	if s.L1+s.L2 > 0 {
-		s.accept(p, certificate.Sharp(s.Objective, p))
+		s.accept(p, certificate.Closer(s.Objective, p, s.options.Tolerance*p.Value))
 		return
 	}
 	limit := s.options.Tolerance * p.Value / 2

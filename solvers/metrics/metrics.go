@@ -9,7 +9,7 @@ import (
 	"github.com/ringopt/ringopt/solvers/loss"
 )
 
-// Classification holds the figures for two classes.
+// Classification holds the figures for classes.
 type Classification struct {
 	Accuracy float64 // a margin above 0 predicts the positive class
 	LogLoss  float64
@@ -36,7 +36,12 @@ func Classify(margins, labels []float64) (c Classification) {
 	}
 	c.Accuracy /= float64(len(margins))
 	c.LogLoss /= float64(len(margins))
+	c.AUC, c.AUPRC = areas(positive, negative)
+	return c
+}
 
+// areas sorts the scores of the two classes.
+func areas(positive, negative []float64) (auc, auprc float64) {
 	// Each distinct positive margin, from the lowest up, is a threshold.
 	slices.Sort(positive)
 	slices.Sort(negative)
@@ -49,12 +54,10 @@ func Classify(margins, labels []float64) (c Classification) {
 		for upTo = max(upTo, below); upTo < len(negative) && negative[upTo] == threshold; upTo++ {
 		}
 		tied := float64(hits - (len(positive) - i))
-		c.AUC += tied * float64(below+upTo) / 2
-		c.AUPRC += tied * float64(hits) / float64(hits+len(negative)-below)
+		auc += tied * float64(below+upTo) / 2
+		auprc += tied * float64(hits) / float64(hits+len(negative)-below)
 	}
-	c.AUC /= float64(len(positive)) * float64(len(negative))
-	c.AUPRC /= float64(len(positive))
-	return c
+	return auc / (float64(len(positive)) * float64(len(negative))), auprc / float64(len(positive))
 }
 
 // Regression holds the figures for numeric labels.

@@ -4,7 +4,8 @@
 //	          + sum (l2/2) (p_j w_j)^2 + l1 |p_j w_j|
 //
 // A vector of weights has one entry per column and then the intercept b, which
-// stays 0 in a problem without one.
+// stays 0 in a problem without one. With the multinomial loss it has all that for
+// each class in turn.
 //
 // A method whose comment gives its rounds is a collective: all ranks must call
 // it together, and all get the same bits. The first failure sticks: later
@@ -37,6 +38,8 @@ type Problem struct {
 	L2, L1        float64
 	PenaltyScales []float64 // p, all positive; nil means all 1
 	Intercept     bool
+	// Classes counts those of the multinomial loss, and is 0 with any other.
+	Classes int
 }
 
 // Ridge returns l2 p_j^2 for column j.
@@ -56,7 +59,7 @@ func (p *Problem) Lasso(j int) float64 {
 }
 
 func (p *Problem) check() error {
-	if p.X == nil || p.Loss.Evaluate == nil {
+	if p.X == nil || p.Loss.Evaluate == nil && !p.Loss.Multiclass {
 		return errors.New("a problem needs a matrix and a loss")
 	}
 	if n := p.X.Rows(); len(p.Labels) != n || p.Weights != nil && len(p.Weights) != n || p.Offsets != nil && len(p.Offsets) != n {
@@ -64,6 +67,14 @@ func (p *Problem) check() error {
 	}
 	if p.PenaltyScales != nil && len(p.PenaltyScales) != p.X.Columns() {
 		return fmt.Errorf("%d columns have %d penalty scales", p.X.Columns(), len(p.PenaltyScales))
+	}
+	if p.Loss.Multiclass && (p.Classes < 2 || p.Offsets != nil) || !p.Loss.Multiclass && p.Classes != 0 {
+		return fmt.Errorf("the %s loss has %d classes; the multinomial loss needs two or more and no offsets, and any other none", p.Loss.Name, p.Classes)
+	}
+	for i := 0; i < len(p.Labels) && (p.Loss.Multiclass || p.Loss.IsCount()); i++ {
+		if y := p.Labels[i]; !(y >= 0) || p.Loss.Multiclass && (y != math.Trunc(y) || y >= float64(p.Classes)) {
+			return fmt.Errorf("row %d has the label %v, which the %s loss does not take", i, y, p.Loss.Name)
+		}
 	}
 	if !(p.L2 >= 0 && p.L1 >= 0) || math.IsInf(p.L2+p.L1, 0) {
 		return fmt.Errorf("the penalties are l2 = %v and l1 = %v; they must be finite and not negative", p.L2, p.L1)
@@ -105,7 +116,9 @@ type Objective struct {
 	sums      []float64 // a vector of weights, then the scalars
 	along     []float64 // the margins of the latest direction
 	norms     []float64
-	trace     float64 // the sum of MeanSquares
+	stride    int       // numbers for each row among the margins
+	packed    []float64 // what spread returns
+	trace     float64   // the sum of MeanSquares
 }
 
 // shared is what an objective has in common with its restrictions.
@@ -135,12 +148,12 @@ func New(ctx context.Context, comm *collective.Comm, problem Problem, threads in
 	}
 
 	o.gather(o.All().span, true, func(w *worker, lo, hi int) {
-		z := w.margins[:hi-lo]
+		z := o.runs(w.margins, 0, hi-lo)
 		if clear(z); o.Offsets != nil {
 			copy(z, o.Offsets[lo:hi])
 		}
-		value, weights, _ := o.losses(w, z, lo)
-		w.add(sumLoss, kernel.Sum(value))
+		weights, _, _ := o.losses(w, z, lo)
+		w.add(sumLoss, kernel.Sum(weights))
 		for k := range weights {
 			weights[k] = 1
 		}
@@ -178,7 +191,7 @@ func (o *Objective) Smoothness() float64 {
 }
 
 // Vector returns a new vector of weights, all zero.
-func (o *Objective) Vector() []float64 { return pages.Make[float64](o.X.Columns() + 1) }
+func (o *Objective) Vector() []float64 { return pages.Make[float64]((o.X.Columns() + 1) * o.Outputs()) }
 
 // Err returns the first failure, or nil.
 func (o *Objective) Err() error { return o.err }
@@ -214,11 +227,15 @@ func (o *Objective) Allgather(x []float64) {
 // ridgeDot returns the sum of l2 p_j^2 x_j y_j.
 func (o *Objective) ridgeDot(x, y []float64) (sum float64) {
 	d := o.X.Columns()
-	if o.PenaltyScales == nil {
-		return o.L2 * kernel.Dot(x[:d], y[:d])
-	}
-	for j := range d {
-		sum += o.Ridge(j) * x[j] * y[j]
+	for k := range o.Outputs() {
+		x, y := o.Part(x, k), o.Part(y, k)
+		if o.PenaltyScales == nil {
+			sum += o.L2 * kernel.Dot(x[:d], y[:d])
+			continue
+		}
+		for j := range d {
+			sum += o.Ridge(j) * x[j] * y[j]
+		}
 	}
 	return sum
 }
@@ -226,8 +243,8 @@ func (o *Objective) ridgeDot(x, y []float64) (sum float64) {
 // Penalty returns the penalty at w.
 func (o *Objective) Penalty(w []float64) float64 {
 	sum := o.ridgeDot(w, w) / 2
-	if o.L1 > 0 {
-		for j, v := range w[:o.X.Columns()] {
+	for k := 0; o.L1 > 0 && k < o.Outputs(); k++ {
+		for j, v := range o.Part(w, k)[:o.X.Columns()] {
 			sum += o.Lasso(j) * math.Abs(v)
 		}
 	}
@@ -238,7 +255,10 @@ func (o *Objective) Penalty(w []float64) float64 {
 // the last round reduced.
 func (o *Objective) scaleAndPenalise(dst []float64, scale, share float64, w []float64) {
 	d := o.X.Columns()
-	if o.PenaltyScales == nil {
+	if o.Classes > 0 {
+		o.scaleAndPenaliseClasses(dst, scale, share, w)
+		return
+	} else if o.PenaltyScales == nil {
 		kernel.Scale(dst[:d], scale, o.sums[:d])
 		kernel.Axpy(dst[:d], share*o.L2, w[:d], dst[:d])
 	} else {

@@ -17,6 +17,7 @@ type Point struct {
 	Gradient  []float64 // of that mean loss and the L2 penalty
 	Curvature float64   // the mean second derivative of the loss
 	// Margins has an entry for each of this rank's rows, valid for those in Batch.
+	// With the multinomial loss, see [Objective.RowMargins].
 	Margins []float64
 	// Spread is the mean of slope^2 * norm over Batch; see [Objective.SetNorms].
 	Spread float64
@@ -36,15 +37,19 @@ func (p *Point) Fresh() bool { return p.fresh }
 
 // NewPoint returns a point at zero on all rows, not yet evaluated.
 func (o *Objective) NewPoint() *Point {
-	return &Point{W: o.Vector(), Batch: o.All(), Gradient: o.Vector(), Margins: pages.Make[float64](o.X.Rows())}
+	return &Point{W: o.Vector(), Batch: o.All(), Gradient: o.Vector(), Margins: pages.Make[float64](o.X.Rows() * o.stride)}
 }
 
 // SetNorms gives each of this rank's rows a squared norm, from which later
 // evaluations compute Spread, and so the variance of the rows' gradients.
 func (o *Objective) SetNorms(norms []float64) { o.norms = norms }
 
-// multiply sets out to x_i.w + b for the rows from lo on.
+// multiply sets out to x_i.w + b for the rows from lo on, where w is spread.
 func (o *Objective) multiply(out []float64, lo int, w []float64) {
+	if o.Classes > 0 {
+		o.multiplyClasses(out, lo, w)
+		return
+	}
 	o.X.Margins(out, lo, w)
 	if b := w[len(w)-1]; b != 0 {
 		for k := range out {
@@ -61,7 +66,8 @@ func (o *Objective) margins(out []float64, lo int, w []float64) {
 
 // Evaluate evaluates p from its weights, in one round.
 func (o *Objective) Evaluate(p *Point) {
-	o.evaluate(p, func(lo, hi int) { o.margins(p.Margins[lo:hi], lo, p.W) })
+	w := o.spread(p.W)
+	o.evaluate(p, func(lo, hi int) { o.margins(o.runs(p.Margins, lo, hi), lo, w) })
 	p.fresh = true
 }
 
@@ -70,10 +76,10 @@ func (o *Objective) Evaluate(p *Point) {
 // large weights that cancel. to may be from.
 func (o *Objective) Step(to, from *Point, direction []float64) {
 	o.aim(to, from, direction, 1)
-	along := o.roomAlong()
+	along, direction := o.roomAlong(), o.spread(direction)
 	o.evaluate(to, func(lo, hi int) {
-		o.multiply(along[lo:hi], lo, direction)
-		kernel.AddFloat64(to.Margins[lo:hi], from.Margins[lo:hi], along[lo:hi])
+		o.multiply(o.runs(along, lo, hi), lo, direction)
+		kernel.AddFloat64(o.runs(to.Margins, lo, hi), o.runs(from.Margins, lo, hi), o.runs(along, lo, hi))
 	})
 }
 
@@ -94,7 +100,7 @@ func (o *Objective) tame(w []float64, value float64) bool {
 // roomAlong returns the room for a direction's margins.
 func (o *Objective) roomAlong() []float64 {
 	if o.along == nil {
-		o.along = pages.Make[float64](o.X.Rows())
+		o.along = pages.Make[float64](o.X.Rows() * o.stride)
 	}
 	return o.along
 }
@@ -106,7 +112,7 @@ func (o *Objective) evaluate(p *Point, margins func(lo, hi int)) {
 		o.Visit(watched.count)
 		o.gather(watched, false, func(w *worker, lo, hi int) {
 			margins(lo, hi)
-			value, _, _ := o.losses(w, p.Margins[lo:hi], lo)
+			value, _, _ := o.losses(w, o.runs(p.Margins, lo, hi), lo)
 			w.add(sumWatchLoss, kernel.Sum(value))
 			w.add(sumWatchWeight, o.weightOf(lo, hi))
 		})
@@ -132,9 +138,8 @@ func (o *Objective) addGradients(p *Point, rows span, margins func(lo, hi int)) 
 	o.Visit(rows.count)
 	o.gather(rows, true, func(w *worker, lo, hi int) {
 		margins(lo, hi)
-		value, slope, curvature := o.losses(w, p.Margins[lo:hi], lo)
-		o.X.Accumulate(w.vector, lo, slope)
-		w.vector[len(w.vector)-1] += kernel.Sum(slope)
+		value, slope, curvature := o.losses(w, o.runs(p.Margins, lo, hi), lo)
+		o.accumulate(w, lo, slope)
 		w.add(sumLoss, kernel.Sum(value))
 		w.add(sumCurvature, kernel.Sum(curvature))
 		w.add(sumWeight, o.weightOf(lo, hi))
@@ -151,10 +156,11 @@ func (o *Objective) addGradients(p *Point, rows span, margins func(lo, hi int)) 
 func (o *Objective) Grow(to, from *Point, batch Batch) {
 	copy(to.W, from.W)
 	to.Batch, to.Watch, to.fresh = batch, Batch{}, from.fresh
-	o.Sweep(from.Batch, func(_, lo, hi int) { copy(to.Margins[lo:hi], from.Margins[lo:hi]) })
+	o.Sweep(from.Batch, func(_, lo, hi int) { copy(o.runs(to.Margins, lo, hi), o.runs(from.Margins, lo, hi)) })
+	w := o.spread(to.W)
 	o.addGradients(to, batch.beyond(from.Batch), func(lo, hi int) {
-		o.margins(to.Margins[lo:hi], lo, to.W)
-		copy(from.Margins[lo:hi], to.Margins[lo:hi])
+		o.margins(o.runs(to.Margins, lo, hi), lo, w)
+		copy(o.runs(from.Margins, lo, hi), o.runs(to.Margins, lo, hi))
 	})
 	total := o.reduce(true)
 	to.weight = from.weight + total[sumWeight]
@@ -170,9 +176,10 @@ func (o *Objective) Grow(to, from *Point, batch Batch) {
 // Value returns F at w over all rows, in one round of scalars.
 func (o *Objective) Value(w []float64) float64 {
 	o.VisitBatch(o.All())
+	spread := o.spread(w)
 	o.gather(o.All().span, false, func(worker *worker, lo, hi int) {
-		z := worker.margins[:hi-lo]
-		o.margins(z, lo, w)
+		z := o.runs(worker.margins, 0, hi-lo)
+		o.margins(z, lo, spread)
 		value, _, _ := o.losses(worker, z, lo)
 		worker.add(sumLoss, kernel.Sum(value))
 	})
@@ -184,10 +191,14 @@ func (o *Objective) Value(w []float64) float64 {
 // of the loss's Reach.
 func (o *Objective) Curve(dst []float64, p *Point, v []float64, limit float64) (exceeded bool) {
 	o.VisitBatch(p.Batch)
+	spread := o.spread(v)
 	o.gather(p.Batch.span, true, func(w *worker, lo, hi int) {
-		q := w.margins[:hi-lo]
-		o.multiply(q, lo, v)
-		_, _, curvature := o.losses(w, p.Margins[lo:hi], lo)
+		q := o.runs(w.margins, 0, hi-lo)
+		o.multiply(q, lo, spread)
+		_, _, curvature := o.losses(w, o.runs(p.Margins, lo, hi), lo)
+		if o.Classes > 0 {
+			w.sums[sumSpread] += o.bend(w, q, q, lo, limit)
+		}
 		for k, c := range curvature {
 			unit := 1.0
 			if c > 0 && o.Loss.Room != nil {
@@ -198,10 +209,30 @@ func (o *Objective) Curve(dst []float64, p *Point, v []float64, limit float64) (
 			}
 			q[k] *= c
 		}
-		o.X.Accumulate(w.vector, lo, q)
-		w.vector[len(w.vector)-1] += kernel.Sum(q)
+		o.accumulate(w, lo, q)
 	})
 	total := o.reduce(true)
 	o.scaleAndPenalise(dst, reciprocal(p.weight), 1, v)
 	return total[sumSpread] > 0
+}
+
+// MeanLoss returns the mean loss at w under other weights of the rows, in one round
+// of scalars. It reads only the rows whose weight is not zero.
+func (o *Objective) MeanLoss(w, weights []float64) float64 {
+	other, spread := *o, o.spread(w)
+	other.Weights = weights
+	o.gather(o.All().span, false, func(worker *worker, lo, hi int) {
+		z := o.runs(worker.margins, 0, hi-lo)
+		clear(z)
+		for i := lo; i < hi; i++ {
+			if weights[i] != 0 {
+				o.margins(o.runs(z, i-lo, i-lo+1), i, spread)
+			}
+		}
+		value, _, _ := other.losses(worker, z, lo)
+		worker.add(sumLoss, kernel.Sum(value))
+		worker.add(sumWeight, other.weightOf(lo, hi))
+	})
+	total := o.reduce(false)
+	return total[sumLoss] / total[sumWeight]
 }

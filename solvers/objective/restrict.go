@@ -13,7 +13,7 @@ func (o *Objective) Restrict(columns []int) *Objective {
 		Problem: o.Problem, Comm: o.Comm, Threads: o.Threads, ShardRows: o.ShardRows, Rows: o.Rows, Weight: o.Weight, AtZero: o.AtZero,
 		Curvature: o.Curvature, ctx: o.ctx, shared: o.shared,
 	}
-	part.X, part.PenaltyScales = o.X.Select(columns, o.Threads), nil
+	part.X, part.PenaltyScales = o.X.SelectWeighted(columns, o.Weights, o.Threads), nil
 	for _, j := range columns {
 		if part.MeanSquares = append(part.MeanSquares, o.MeanSquares[j]); o.PenaltyScales != nil {
 			part.PenaltyScales = append(part.PenaltyScales, o.PenaltyScales[j])

@@ -46,7 +46,9 @@ func (o *Objective) Search(to, from *Point, direction []float64) float64 {
 		return 1
 	}
 	if along := o.roomAlong(); to.fresh {
-		o.Sweep(from.reach(), func(_, lo, hi int) { kernel.Axpy(along[lo:hi], -1, from.Margins[lo:hi], to.Margins[lo:hi]) })
+		o.Sweep(from.reach(), func(_, lo, hi int) {
+			kernel.Axpy(o.runs(along, lo, hi), -1, o.runs(from.Margins, lo, hi), o.runs(to.Margins, lo, hi))
+		})
 	}
 	return o.settle(to, from, direction, 0.1)
 }
@@ -56,9 +58,9 @@ func (o *Objective) Search(to, from *Point, direction []float64) float64 {
 // slope by Newton's method on those margins, at one round of scalars per
 // trial, and then takes one round for the gradient.
 func (o *Objective) Minimise(to, from *Point, direction []float64, share float64) float64 {
-	along, rows := o.roomAlong(), from.reach()
+	along, rows, spread := o.roomAlong(), from.reach(), o.spread(direction)
 	o.VisitBatch(rows)
-	o.Sweep(rows, func(_, lo, hi int) { o.multiply(along[lo:hi], lo, direction) })
+	o.Sweep(rows, func(_, lo, hi int) { o.multiply(o.runs(along, lo, hi), lo, spread) })
 	return o.settle(to, from, direction, share)
 }
 
@@ -79,7 +81,9 @@ func (o *Objective) settle(to, from *Point, direction []float64, share float64) 
 	})
 	if t > 0 {
 		o.aim(to, from, direction, t)
-		o.evaluate(to, func(lo, hi int) { kernel.Axpy(to.Margins[lo:hi], t, o.along[lo:hi], from.Margins[lo:hi]) })
+		o.evaluate(to, func(lo, hi int) {
+			kernel.Axpy(o.runs(to.Margins, lo, hi), t, o.runs(o.along, lo, hi), o.runs(from.Margins, lo, hi))
+		})
 	}
 	return t
 }
@@ -87,10 +91,15 @@ func (o *Objective) settle(to, from *Point, direction []float64, share float64) 
 // lossAlong returns the mean loss at step t and its derivatives, in one round.
 func (o *Objective) lossAlong(from *Point, t float64) (value, slope, curvature float64) {
 	o.gather(from.Batch.span, false, func(w *worker, lo, hi int) {
-		z, q := w.margins[:hi-lo], o.along[lo:hi]
-		kernel.Axpy(z, t, q, from.Margins[lo:hi])
+		z, q := o.runs(w.margins, 0, hi-lo), o.runs(o.along, lo, hi)
+		kernel.Axpy(z, t, q, o.runs(from.Margins, lo, hi))
 		value, slope, curvature := o.losses(w, z, lo)
-		kernel.Multiply(curvature, curvature, q)
+		if o.Classes > 0 {
+			curvature = z
+			o.bend(w, curvature, q, lo, math.Inf(1))
+		} else {
+			kernel.Multiply(curvature, curvature, q)
+		}
 		w.add(sumLoss, kernel.Sum(value))
 		w.add(sumSlope, kernel.Dot(slope, q))
 		w.add(sumCurvature, kernel.Dot(curvature, q))

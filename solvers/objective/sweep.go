@@ -34,9 +34,9 @@ const (
 
 // A worker is one thread's workspace.
 type worker struct {
-	vector                           []float64
-	value, slope, curvature, margins [MaxBlockRows]float64
-	sums, lost                       [scalars]float64
+	vector, slope, margins, chances []float64
+	value, curvature                [MaxBlockRows]float64
+	sums, lost                      [scalars]float64
 }
 
 // add is Kahan's compensated sum, which keeps F accurate to its last digits.
@@ -47,12 +47,21 @@ func (w *worker) add(slot int, x float64) {
 }
 
 func (o *Objective) prepareWorkers() {
-	d := o.X.Columns()
-	o.sums = pages.Make[float64](d + 1 + scalars)
+	length := o.X.Columns() + 1
 	o.blockRows = int(min(max(blockEntries/o.rowEntries()&^7, 8), MaxBlockRows))
-	o.workers = []*worker{{vector: o.sums[:d+1]}}
+	if o.stride = 1; o.Classes > 0 {
+		o.stride = (o.Classes + kernel.Lanes - 1) / kernel.Lanes * kernel.Lanes
+		length, o.blockRows = length*o.stride, min(o.blockRows, max(blockEntries/4/o.stride&^7, 8))
+		o.packed = pages.Make[float64](length)
+	}
+	o.sums = pages.Make[float64](length + scalars)
+	o.workers = []*worker{{vector: o.sums[:length]}}
 	for len(o.workers) < o.threadsFor(o.X.Rows()) {
-		o.workers = append(o.workers, &worker{vector: pages.Make[float64](d + 1)})
+		o.workers = append(o.workers, &worker{vector: pages.Make[float64](length)})
+	}
+	for _, w := range o.workers {
+		n := o.blockRows * o.stride
+		w.slope, w.margins, w.chances = make([]float64, n), make([]float64, n), make([]float64, n)
 	}
 }
 
@@ -62,7 +71,7 @@ func (o *Objective) rowEntries() int64 { return 1 + o.X.Stored()/int64(max(1, o.
 // vector has, which it must clear and then add to the others.
 func (o *Objective) threadsFor(rows int) int {
 	work := int64(rows) * (o.rowEntries() + rowWork)
-	return max(1, min(parallel.Threads(o.Threads, work), int(work/int64(2*o.X.Columns()+1))))
+	return max(1, min(parallel.Threads(o.Threads, work*int64(o.Outputs())), int(work/int64(2*o.X.Columns()+1))))
 }
 
 // Sweep calls visit on this rank's rows of b, a block lo:hi at a time, from up
@@ -141,6 +150,10 @@ func (o *Objective) weightOf(lo, hi int) float64 {
 
 // losses evaluates the rows from lo on at the margins z, times their weights.
 func (o *Objective) losses(w *worker, z []float64, lo int) (value, slope, curvature []float64) {
+	if o.Classes > 0 {
+		value, slope = o.softmax(w, z, lo)
+		return value, slope, nil
+	}
 	value, slope, curvature = w.value[:len(z)], w.slope[:len(z)], w.curvature[:len(z)]
 	o.Loss.Evaluate(value, slope, curvature, z, o.Labels[lo:][:len(z)])
 	o.weigh(value, lo)
@@ -153,6 +166,6 @@ func (o *Objective) losses(w *worker, z []float64, lo int) (value, slope, curvat
 // p, times the rows' weights. It is for a visitor in [Objective.Sweep], and the
 // slices last until that thread's next call.
 func (o *Objective) Derivatives(p *Point, thread, lo, hi int) (slopes, curvatures []float64) {
-	_, slopes, curvatures = o.losses(o.workers[thread], p.Margins[lo:hi], lo)
+	_, slopes, curvatures = o.losses(o.workers[thread], o.RowMargins(p, lo, hi), lo)
 	return slopes, curvatures
 }

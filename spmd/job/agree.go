@@ -24,19 +24,20 @@ type terms struct {
 // agree fails unless all ranks will compute the same thing. That includes the
 // kernels, since every rank repeats the arithmetic on the weights and must get
 // the same bits. It returns rank 0's terms.
-func (o *Options) agree(ctx context.Context, comm *collective.Comm) (terms, error) {
-	mine := terms{Traced: o.Trace != "", Warm: o.Init != "", Kept: o.Checkpoint != ""}
+func (t *training) agree(ctx context.Context, comm *collective.Comm) (terms, error) {
+	mine := terms{Traced: t.Trace != "", Warm: t.Init != "", Kept: t.Checkpoint != ""}
 	for _, s := range []struct {
 		name  string
 		value any
 	}{
-		{"data", o.Data}, {"--validate", o.Validate}, {"--holdout", o.Holdout}, {"--label-map", o.LabelMap},
-		{"the flags of syntax", fmt.Sprintf("%+v", o.Syntax)}, {"the flags of columns", fmt.Sprintf("%+v", o.Columns)},
-		{"--standardize", o.Standardize}, {"--shard local", o.ShardLocal},
-		{"--loss", o.Loss}, {"--positive", o.Positive}, {"--l2", o.L2}, {"--l1", o.L1}, {"--intercept", !o.NoIntercept},
-		{"--huber-delta", o.HuberDelta}, {"--epsilon", o.Epsilon},
-		{"--solver", o.Solver}, {"--set", o.Settings}, {"--tol", o.Tolerance}, {"--max-passes", o.MaxPasses},
-		{"--max-rounds", o.MaxRounds}, {"--max-time", o.MaxTime}, {"--batch-rows", o.BatchRows}, {"--seed", o.Seed},
+		{"data", t.Data}, {"--validate", t.Validate}, {"--holdout", t.Holdout}, {"--label-map", t.LabelMap},
+		{"the flags of syntax", fmt.Sprintf("%+v", t.Syntax)}, {"the flags of columns", fmt.Sprintf("%+v", t.Columns)},
+		{"--standardize", t.Standardize}, {"--shard local", t.ShardLocal},
+		{"--loss", t.Loss}, {"--positive", t.Positive}, {"--l2", t.L2}, {"--l1", t.L1}, {"--intercept", !t.NoIntercept},
+		{"--huber-delta", t.HuberDelta}, {"--epsilon", t.Epsilon}, {"--class-weight", t.ClassWeights},
+		{"--solver", t.Solver}, {"--set", t.Settings}, {"--tol", t.Tolerance}, {"--max-passes", t.MaxPasses},
+		{"--max-rounds", t.MaxRounds}, {"--max-time", t.MaxTime}, {"--batch-rows", t.BatchRows}, {"--seed", t.Seed},
+		{"the search", t.search.terms()},
 		{"RINGOPT_KERNELS", kernel.Name()}, {"architecture", runtime.GOARCH},
 	} {
 		mine.Settings = append(mine.Settings, fmt.Sprintf("%s %v", s.name, s.value))

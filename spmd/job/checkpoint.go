@@ -83,6 +83,7 @@ func (t *training) settings() map[string]string {
 	add("--loss", t.Loss, t.Loss == "")
 	add("--huber-delta", t.HuberDelta, cmp.Or(t.HuberDelta, 1) == 1)
 	add("--epsilon", t.Epsilon, t.Epsilon == 0)
+	add("--class-weight", t.ClassWeights, !t.ClassWeights.given())
 	add("--positive", t.Positive, t.Positive == "")
 	add("--label-map", t.LabelMap, len(t.LabelMap) == 0)
 	add("--l2", t.L2, t.L2 == nil)
@@ -92,6 +93,7 @@ func (t *training) settings() map[string]string {
 	add("--tol", t.Tolerance, cmp.Or(t.Tolerance, method.DefaultTolerance) == method.DefaultTolerance)
 	add("--batch-rows", t.BatchRows, t.BatchRows == 0)
 	add("--holdout", t.Holdout, t.Holdout == 0)
+	add("the search", t.search.terms(), t.search == nil)
 	add("--seed", t.Seed, false)
 	add("a rank count of", t.comm.Size(), !t.streams())
 	return terms
@@ -168,12 +170,14 @@ func (t *training) resumeExact(options *method.Options) error {
 		return nil
 	}
 	saved, d := t.earlier.Exact, len(t.shard.Columns)
-	if saved == nil || len(saved.Weights) != d+1 {
+	if saved == nil || len(saved.Weights) != (d+1)*t.task.outputs() {
 		return t.refuse(errors.New("it is of another job, with other features"))
 	}
 	options.Resume = method.State{W: slices.Clone(saved.Weights), Iteration: saved.Iteration, BatchRows: saved.BatchRows}
-	for k, column := range t.shard.Columns {
-		options.Resume.W[column] = saved.Weights[k]
+	for output := range t.task.outputs() {
+		for k, column := range t.shard.Columns {
+			t.problem.Part(options.Resume.W, output)[column] = t.problem.Part(saved.Weights, output)[k]
+		}
 	}
 	if options.MaxPasses > 0 {
 		options.MaxPasses = max(options.MaxPasses-t.earlier.Passes, 1e-9)
@@ -189,8 +193,10 @@ func (t *training) keepExact(state method.State, passes float64, rounds int64) {
 		return
 	}
 	saved := &checkpoint.Exact{Weights: slices.Clone(state.W), Iteration: state.Iteration, BatchRows: state.BatchRows}
-	for k, column := range t.shard.Columns {
-		saved.Weights[k] = state.W[column]
+	for output := range t.task.outputs() {
+		for k, column := range t.shard.Columns {
+			t.problem.Part(saved.Weights, output)[k] = t.problem.Part(state.W, output)[column]
+		}
 	}
 	t.keep(checkpoint.Checkpoint{Exact: saved, Passes: passes, Rounds: rounds})
 }

@@ -8,7 +8,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/io/dataset"
 	"github.com/ringopt/ringopt/io/model"
 	"github.com/ringopt/ringopt/spmd/internal/load"
@@ -68,7 +67,7 @@ func (t *training) fitColumns(table *load.Table, held int64) error {
 	return err
 }
 
-var errNoAmounts = errors.New("the streaming solvers take no --weight or --offset; leave those out, or use another solver")
+var errNoAmounts = errors.New("the streaming solvers take no --weight or --offset or --class-weight; leave those out, or use another solver")
 
 // surveyStream makes a table's encoder before a streaming solver starts: from all
 // of a file, which is then read again, and from the start of a pipe.
@@ -184,32 +183,11 @@ func (t *training) byIndex(m *model.Model) (*model.Model, error) {
 	indexed.Input, indexed.Encoding, indexed.Features, indexed.Weights = model.Input{Format: model.LIBSVM}, nil, nil, nil
 	for k, index := range e.Translate(scorer.Encoder(), m.Features) {
 		if index != 0 {
-			indexed.Features, indexed.Weights = append(indexed.Features, strconv.FormatUint(index, 10)), append(indexed.Weights, m.Weights[k]*e.Scale(index))
+			indexed.Features = append(indexed.Features, strconv.FormatUint(index, 10))
+			for _, weight := range m.Weights[k*m.Outputs():][:m.Outputs()] {
+				indexed.Weights = append(indexed.Weights, weight*e.Scale(index))
+			}
 		}
 	}
 	return &indexed, nil
-}
-
-// weigh adds up the rows' weights, if they have any.
-func (t *training) weigh() error {
-	if t.shard.Weights == nil {
-		return nil
-	}
-	var sums [2]float64
-	for i, weight := range t.shard.Weights {
-		if t.shard.Labels[i] > 0 {
-			sums[1] += weight
-		} else {
-			sums[0] += weight
-		}
-	}
-	if err := collective.Allreduce(t.ctx, t.comm, sums[:], collective.Sum); err != nil {
-		return err
-	}
-	if t.weight = sums[0] + sums[1]; t.weight == 0 {
-		return fmt.Errorf("every row has the weight 0 in column %q; check --weight", t.data.Input.Schema.Weight)
-	} else if t.task.classes != nil && min(sums[0], sums[1]) == 0 {
-		return fmt.Errorf("the rows whose weight in column %q is above 0 have one class only; check --weight", t.data.Input.Schema.Weight)
-	}
-	return nil
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/io/dataset"
 	"github.com/ringopt/ringopt/io/model"
+	"github.com/ringopt/ringopt/solvers/loss"
 	"github.com/ringopt/ringopt/solvers/metrics"
 )
 
@@ -17,6 +18,8 @@ type Metrics struct {
 	Rows           int64
 	Classification *metrics.Classification
 	Regression     *metrics.Regression
+	// Deviance is the mean Poisson deviance, for a model of counts.
+	Deviance *float64
 }
 
 // MarshalJSON writes one flat object, with null for a figure that is not defined.
@@ -31,26 +34,53 @@ func (m Metrics) MarshalJSON() ([]byte, error) {
 		}{m.Rows, known(c.Accuracy), known(c.LogLoss), known(c.AUC), known(c.AUPRC)})
 	}
 	return json.Marshal(struct {
-		Rows int64    `json:"rows"`
-		RMSE *float64 `json:"rmse"`
-		MAE  *float64 `json:"mae"`
-		R2   *float64 `json:"r2"`
-	}{m.Rows, known(m.Regression.RMSE), known(m.Regression.MAE), known(m.Regression.R2)})
+		Rows     int64    `json:"rows"`
+		RMSE     *float64 `json:"rmse"`
+		MAE      *float64 `json:"mae"`
+		R2       *float64 `json:"r2"`
+		Deviance *float64 `json:"deviance,omitempty"`
+	}{m.Rows, known(m.Regression.RMSE), known(m.Regression.MAE), known(m.Regression.R2), m.Deviance})
 }
 
-func (m *Metrics) loss() float64 {
-	if m.Classification != nil {
-		return m.Classification.LogLoss
+// badness is the figure that is nearest to the loss.
+func (t task) badness(m *Metrics) float64 {
+	switch c := m.Classification; {
+	case c != nil && math.IsNaN(c.LogLoss):
+		return -c.Accuracy
+	case c != nil:
+		return c.LogLoss
+	case m.Deviance != nil:
+		return *m.Deviance
+	case t.loss.Smooth != nil:
+		return m.Regression.MAE
 	}
 	return m.Regression.RMSE
 }
 
 func (t task) measure(margins, targets []float64) *Metrics {
-	m := &Metrics{Rows: int64(len(margins))}
-	if t.loss.Classifies {
+	m := &Metrics{Rows: int64(len(targets))}
+	switch {
+	case t.outputs() > 1 && t.loss.Name == loss.Logistic().Name:
+		// Each class is against the rest, and has its sigmoid's share of their sum.
+		logs := make([]float64, len(margins))
+		for i, z := range margins {
+			logs[i] = min(z, 0) - math.Log1p(math.Exp(-math.Abs(z)))
+		}
+		m.Classification = new(metrics.ClassifyMany(logs, targets))
+	case t.outputs() > 1:
+		m.Classification = new(metrics.ClassifyMany(margins, targets))
+	case t.loss.Classifies:
 		m.Classification = new(metrics.Classify(margins, targets))
-	} else {
+	case t.loss.IsCount():
+		n := len(margins)
+		values, slopes, means := make([]float64, n), make([]float64, n), make([]float64, n)
+		t.loss.Evaluate(values, slopes, means, margins, targets)
+		m.Regression, m.Deviance = new(metrics.Regress(means, targets)), known(2*sum(values)/float64(n))
+	default:
 		m.Regression = new(metrics.Regress(margins, targets))
+	}
+	if t.loss.Classifies && t.loss.Room != nil {
+		m.Classification.LogLoss = math.NaN() // a hinge's margins are no odds
 	}
 	return m
 }
@@ -76,6 +106,22 @@ func Evaluate(ctx context.Context, m *model.Model, data []string, options datase
 		return nil, nil, noLabelledRows(data, in.Remarks.Skipped)
 	}
 	return s.measure(all.margins, all.targets), s.notes(all.strangers, in), nil
+}
+
+// constant returns the margins that fit the training rows without their features.
+func (t *training) constant() (margins []float64) {
+	switch mean := t.meanTarget; {
+	case t.task.outputs() > 1:
+		for _, rows := range t.classRows {
+			margins = append(margins, math.Log(rows))
+		}
+		return margins
+	case t.task.loss.Classifies:
+		return []float64{math.Log((1 + mean) / (1 - mean))}
+	case t.task.loss.IsCount():
+		return []float64{math.Log(mean)}
+	}
+	return []float64{t.meanTarget}
 }
 
 // validate scores the model, and the best constant, on the unseen rows.
@@ -123,16 +169,13 @@ func (t *training) validate() error {
 	}
 	summary.Metrics = s.measure(margins, targets)
 
-	constant := t.meanTarget
-	if s.loss.Classifies {
-		constant = math.Log((1 + constant) / (1 - constant))
-	}
+	constant := t.constant()
 	for i := range margins {
-		margins[i] = constant
+		margins[i] = constant[i%len(constant)]
 	}
-	if summary.Baseline = s.measure(margins, targets); summary.Baseline.loss() < summary.Metrics.loss() {
+	if summary.Baseline = s.measure(margins, targets); s.badness(summary.Baseline) < s.badness(summary.Metrics) {
 		summary.Notes = append(summary.Notes, fmt.Sprintf(
-			"a constant predicts the unseen rows better than the model does; if they are like the training rows, try penalties stronger than --l2 %.3g", summary.L2))
+			"a constant predicts the unseen rows better than the model does; if they are like the training rows, try penalties stronger than --l2 %.3g, or let ringopt cv choose", summary.L2))
 	}
 	return nil
 }

@@ -41,6 +41,7 @@ type Options struct {
 	// HuberDelta is where the Huber loss turns straight; 0 means 1. Epsilon is the
 	// error that the epsilon-insensitive losses ignore.
 	HuberDelta, Epsilon float64
+	ClassWeights        ClassWeights
 
 	Solver    string
 	Settings  map[string]string
@@ -140,10 +141,10 @@ func (o *Options) Check() error {
 	case o.BatchRows < 0 || o.Threads < 0 || o.Threads > maxThreads:
 		return fmt.Errorf("--batch-rows and --threads must be positive, and --threads at most %d", maxThreads)
 	}
-	if err := cmp.Or(o.Syntax.Check(), o.Columns.Check()); err != nil {
+	if err := cmp.Or(o.Syntax.Check(), o.Columns.Check(), o.ClassWeights.check()); err != nil {
 		return err
 	}
-	if o.streams() && o.Columns.Weight+o.Columns.Offset != "" {
+	if o.streams() && (o.Columns.Weight+o.Columns.Offset != "" || o.ClassWeights.given()) {
 		return errNoAmounts
 	}
 	if _, err := o.method(); err != nil {
@@ -159,6 +160,8 @@ func (o *Options) checkLoss() error {
 		return err
 	case o.Positive != "" && !l.Classifies:
 		return fmt.Errorf("the %s loss has no classes; leave out --positive", l.Name)
+	case o.ClassWeights.given() && !l.Classifies:
+		return fmt.Errorf("the %s loss has no classes; leave out --class-weight", l.Name)
 	case !(o.HuberDelta == 0 || o.HuberDelta >= 1e-80 && o.HuberDelta <= 1e80):
 		return fmt.Errorf("--huber-delta is %v; give a positive size of error, in the labels' units", o.HuberDelta)
 	case !finiteAndNotNegative(o.Epsilon):

@@ -3,6 +3,7 @@ package job
 import (
 	"context"
 	"io"
+	"slices"
 	"strconv"
 
 	"github.com/ringopt/ringopt/internal/atomicfile"
@@ -16,7 +17,7 @@ type PredictOptions struct {
 	Data []string
 	// Output, if set, is a file that gets the predictions, whole or not at all.
 	Output string
-	// Margins adds a column with each row's margin.
+	// Margins adds a column with each row's margin, or one for each of several classes.
 	Margins bool
 	// Keep names columns of a table to copy, as text, before the predictions.
 	Keep    []string
@@ -35,28 +36,21 @@ func Predict(ctx context.Context, m *model.Model, w io.Writer, options PredictOp
 	if err != nil {
 		return nil, err
 	}
-	header, classes := "prediction", []string(nil)
-	for _, class := range m.Classes {
-		classes = append(classes, csvtext.Field(class)+",")
-	}
-	if classes != nil {
-		header += ",probability"
-	}
-	if options.Margins {
-		header += ",margin"
-	}
-	header = string(appendKept(nil, in.Kept)) + header + "\n"
+	layout := newColumns(s, m.Classes, options.Margins)
+	header := string(appendKept(nil, slices.Concat(in.Kept, layout.names())))
+	header = header[:len(header)-1] + "\n"
 
 	type page struct {
 		scores
-		text []byte
+		text    []byte
+		chances []float64
 	}
 	format := func(b *dataset.Block, p *page) error {
 		err := s.score(b, &p.scores, false)
-		p.text = p.text[:0]
-		for i, margin := range p.margins {
+		p.text, p.chances = p.text[:0], slices.Grow(p.chances, s.outputs())
+		for i, n := 0, s.outputs(); i*n < len(p.margins); i++ {
 			p.text = appendKept(p.text, b.Kept[i*len(in.Kept):][:len(in.Kept)])
-			p.text = appendPrediction(p.text, margin, classes, options.Margins)
+			p.text = layout.append(p.text, p.margins[i*n:][:n], p.chances)
 		}
 		return err
 	}
@@ -95,17 +89,61 @@ func appendKept(text []byte, fields []string) []byte {
 	return text
 }
 
-func appendPrediction(text []byte, margin float64, classes []string, withMargin bool) []byte {
-	value := margin
-	if classes != nil {
-		class := classes[0]
-		if margin > 0 {
-			class = classes[1]
-		}
-		text, value = append(text, class...), model.Probability(margin)
+// columns are those of a prediction.
+type columns struct {
+	scorer                 scorer
+	classes, fields        []string // the labels, and the same as CSV
+	probabilities, margins bool
+}
+
+func newColumns(s scorer, classes []string, margins bool) *columns {
+	c := &columns{scorer: s, classes: classes, probabilities: s.HasProbabilities(), margins: margins}
+	for _, class := range classes {
+		c.fields = append(c.fields, csvtext.Field(class))
 	}
-	if text = strconv.AppendFloat(text, value, 'g', -1, 64); withMargin {
-		text = strconv.AppendFloat(append(text, ','), margin, 'g', -1, 64)
+	return c
+}
+
+func (c *columns) names() []string {
+	names := []string{"prediction"}
+	add := func(single, prefix string) {
+		if len(c.classes) <= 2 {
+			names = append(names, single)
+			return
+		}
+		for _, class := range c.classes {
+			names = append(names, prefix+class)
+		}
+	}
+	if c.probabilities {
+		add("probability", "")
+	}
+	if c.margins {
+		add("margin", "margin_")
+	}
+	return names
+}
+
+// append writes a row's line. room has the capacity of margins.
+func (c *columns) append(text []byte, margins, room []float64) []byte {
+	if c.classes != nil {
+		text = append(text, c.fields[model.Class(margins)]...)
+	} else {
+		text = strconv.AppendFloat(text, c.scorer.Mean(margins[0]), 'g', -1, 64)
+	}
+	if c.probabilities {
+		c.scorer.Probabilities(room[:len(margins)], margins)
+		text = appendNumbers(text, room[:len(margins)])
+	}
+	if c.margins {
+		text = appendNumbers(text, margins)
 	}
 	return append(text, '\n')
+}
+
+func appendNumbers(text []byte, numbers []float64) []byte {
+	for _, x := range numbers {
+		text = strconv.AppendFloat(append(text, ','), x, 'g', -1, 64)
+	}
+	return text
 }

@@ -40,7 +40,7 @@ func newScorer(m *model.Model) (s scorer, err error) {
 
 // scores are what a scorer found in some rows.
 type scores struct {
-	margins, targets []float64
+	margins, targets []float64 // a row may have several margins
 	strangers
 }
 
@@ -111,7 +111,7 @@ func (s scorer) count(indices []uint64, values []float64) (out strangers) {
 }
 
 func (s *scorer) knows(index uint64) bool {
-	return s.sparse && index >= s.input.LowestIndex && index <= s.input.HighestIndex || s.Weight(index) != 0
+	return s.sparse && index >= s.input.LowestIndex && index <= s.input.HighestIndex || s.Has(index)
 }
 
 // score replaces out with a block's margins, and its targets if it is labelled.
@@ -126,16 +126,21 @@ func (s scorer) score(b *dataset.Block, out *scores, labelled bool) error {
 		}
 		return &dataset.SyntaxError{Line: int(b.Lines[i]), Cause: cause}
 	}
+	outputs, counts := s.outputs(), s.loss.IsCount()
+	out.margins = slices.Grow(out.margins, b.Len()*outputs)[:b.Len()*outputs]
 	for i := range b.Len() {
 		indices, values := b.Row(i)
-		margin := s.Margin(indices, values)
-		if len(b.Offsets) > 0 {
-			margin += b.Offsets[i]
+		margins := out.margins[i*outputs:][:outputs]
+		if s.Margins(margins, indices, values); len(b.Offsets) > 0 {
+			margins[0] += b.Offsets[i]
 		}
-		if math.IsNaN(margin - margin) {
-			return refuse(i, "the values overflow when multiplied by the weights; check the row")
+		for _, margin := range margins {
+			if math.IsNaN(margin-margin) || counts && math.IsInf(s.Mean(margin), 1) {
+				out.margins = out.margins[:i*outputs]
+				return refuse(i, "the values overflow when multiplied by the weights; check the row")
+			}
 		}
-		if out.margins = append(out.margins, margin); labelled {
+		if labelled {
 			target := s.target(b.Label(i))
 			if math.IsNaN(target) {
 				return refuse(i, s.objection(b.Label(i)))

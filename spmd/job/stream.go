@@ -180,9 +180,11 @@ func (s *streaming) checkLabels() (err error) {
 	first := seen.Labels[0].Label
 	switch {
 	case t.loss.Name == "" && len(seen.Labels) == 1 && s.Loss != loss.Squared().Name && !first.IsAbsent():
-		*t = task{loss.Logistic(), []dataset.Label{first}}
+		*t = task{loss: loss.Logistic(), classes: []dataset.Label{first}}
 	case t.loss.Name == "":
-		*t, err = chooseTask(seen, s.Loss, s.Positive)
+		if *t, err = chooseTask(seen, s.Loss, s.Positive); err == nil {
+			err = s.suits(t.loss)
+		}
 	case t.loss.Classifies && len(seen.Labels) > len(t.classes):
 		if _, err = chooseTask(seen, t.loss.Name, s.Positive); err == nil {
 			t.classes = append(t.classes, seen.Labels[1].Label)

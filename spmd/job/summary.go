@@ -20,13 +20,16 @@ type Setup struct {
 
 	Solver string `json:"solver"`
 	// Streaming tells that the rows are not loaded, nor counted until the end.
-	Streaming    bool    `json:"streaming,omitempty"`
-	Loss         string  `json:"loss"`
-	Positive     string  `json:"positive,omitempty"`
-	L2           float64 `json:"l2"`
-	L1           float64 `json:"l1"`
-	Intercept    bool    `json:"intercept"`
-	Standardized bool    `json:"standardized,omitempty"`
+	Streaming bool   `json:"streaming,omitempty"`
+	Loss      string `json:"loss"`
+	Positive  string `json:"positive,omitempty"`
+	// Classes lists three or more. Width is Huber's delta, or an epsilon.
+	Classes      []string `json:"classes,omitempty"`
+	Width        float64  `json:"width,omitempty"`
+	L2           float64  `json:"l2"`
+	L1           float64  `json:"l1"`
+	Intercept    bool     `json:"intercept"`
+	Standardized bool     `json:"standardized,omitempty"`
 
 	// Of the training rows. Features counts the distinct ones that they name.
 	Rows     int64 `json:"rows"`

@@ -30,6 +30,7 @@ type training struct {
 	began   time.Time
 	summary Summary
 	keeper
+	search *Search // nil but in a cross-validation
 
 	traced, warm     bool
 	data, validation *load.Plan
@@ -40,6 +41,7 @@ type training struct {
 	shard            *load.Shard
 	unseen           *load.Table
 	meanTarget       float64
+	classRows        []float64    // of each class, among the training rows
 	weight           float64      // of all training rows
 	indexed          *model.Model // the model, with its features named by index
 	steps            []trace.Step
@@ -53,18 +55,30 @@ func Train(ctx context.Context, comm *collective.Comm, options Options) (*Summar
 		return nil, err
 	}
 	defer comm.SetPurpose(comm.SetPurpose(collective.Setup))
-	options.Threads = cmp.Or(options.Threads, spmd.Cores(ctx))
-	t := &training{Options: options, ctx: ctx, comm: comm, began: time.Now()}
+	t := newTraining(ctx, comm, options)
 	steps := []func() error{t.plan, t.load, t.solve, t.save, t.validate, t.dropCheckpoint, t.account}
 	if t.streams() {
 		steps = slices.Replace(steps, 1, 3, t.stream)
 	}
-	for _, step := range steps {
-		if err := step(); err != nil {
-			return nil, err
-		}
+	if err := inTurn(steps...); err != nil {
+		return nil, err
 	}
 	return &t.summary, nil
+}
+
+func newTraining(ctx context.Context, comm *collective.Comm, options Options) *training {
+	options.Threads = cmp.Or(options.Threads, spmd.Cores(ctx))
+	return &training{Options: options, ctx: ctx, comm: comm, began: time.Now()}
+}
+
+// inTurn takes steps until one fails.
+func inTurn(steps ...func() error) error {
+	for _, step := range steps {
+		if err := step(); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // plan finds the files, and checks all that it can before reading them.
@@ -128,10 +142,9 @@ func (t *training) load() error {
 	if err := t.fitColumns(table, held); err != nil {
 		return err
 	}
-	if t.task, err = chooseTask(table, t.Loss, t.Positive); err != nil {
-		return t.aboutLabel(err)
+	if err := t.chooseTask(table); err != nil {
+		return err
 	}
-	t.task.loss = t.widen(t.task.loss)
 	if err := t.readValidation(); err != nil {
 		return err
 	}
@@ -141,6 +154,9 @@ func (t *training) load() error {
 		}
 	} else if held > 0 {
 		t.unseen = table.Split(held)
+	}
+	if err := t.deal(table); err != nil {
+		return err
 	}
 	if t.shard, err = table.Encode(t.ctx, t.comm, t.task.target); err != nil {
 		return err
@@ -162,13 +178,6 @@ func noRows(patterns []string) error {
 
 // describe fills in the summary's Setup.
 func (t *training) describe(rows int64) error {
-	total := []float64{kernel.Sum(t.shard.Labels)}
-	if err := collective.Allreduce(t.ctx, t.comm, total, collective.Sum); err != nil {
-		return err
-	}
-	if t.meanTarget = total[0] / float64(rows); t.task.classes != nil && math.Abs(t.meanTarget) == 1 {
-		return errors.New("the rows left for training have one class only; lower --holdout, or change --seed")
-	}
 	if err := t.weigh(); err != nil {
 		return err
 	}
@@ -202,6 +211,10 @@ func (t *training) setUp(rows int64, features int, nonzeros int64) {
 	if len(t.task.classes) == 2 {
 		s.Positive = t.task.classes[1].Text
 	}
+	for k := 0; t.task.outputs() > 1 && k < t.task.outputs(); k++ {
+		s.Classes = append(s.Classes, t.task.classes[k].Text)
+	}
+	s.Width = t.task.loss.Width
 }
 
 func (t *training) poll() (interrupted, expired bool) {
@@ -214,7 +227,13 @@ func (t *training) pose() (err error) {
 	s := &t.summary
 	t.problem = objective.Problem{
 		X: t.shard.X, Labels: t.shard.Labels, Weights: t.shard.Weights, Offsets: t.shard.Offsets,
-		Loss: t.task.loss, L2: s.L2, L1: s.L1, Intercept: s.Intercept,
+		Loss: t.task.loss, L2: s.L2 * t.task.ridgeShare(), L1: s.L1, Intercept: s.Intercept,
+	}
+	if t.task.loss.Multiclass {
+		t.problem.Classes = len(t.task.classes)
+		if err := t.checkRoom(); err != nil {
+			return err
+		}
 	}
 	if t.problem.PenaltyScales, err = t.penaltyScales(); err != nil {
 		return err
@@ -267,12 +286,11 @@ func (t *training) solve() error {
 	}
 	s := &t.summary
 	t.result, err = m.Run(t.ctx, t.comm, t.problem, options)
-	if overflow, ok := errors.AsType[*objective.OverflowError](err); ok {
-		index := t.shard.Indices[slices.Index(t.shard.Columns, uint32(overflow.Column))]
-		return fmt.Errorf("%s: the values of %s overflow the solver's range, which ends near 1e80; divide them by a constant", strings.Join(t.Data, ", "), t.featureName(index))
+	if err != nil {
+		return t.explain(err)
 	}
 	r := &t.result
-	if rounds, _ := method.Spent(r.Ledger); err == nil && r.Status == method.Interrupted {
+	if rounds, _ := method.Spent(r.Ledger); r.Status == method.Interrupted {
 		t.keepExact(r.State, r.Passes, rounds)
 	}
 	s.SolveSeconds, s.Status, s.Reason = time.Since(start).Seconds(), r.Status, r.Reason
@@ -280,6 +298,15 @@ func (t *training) solve() error {
 		s.Reason = "another iteration would go over the budget, counting the runs before this one"
 	}
 	s.Objective, s.Gap, s.Iterations, s.Passes = known(r.Value), known(r.Gap), r.Iteration, r.Passes
+	return nil
+}
+
+// explain names the feature in a solver's error about a column.
+func (t *training) explain(err error) error {
+	if overflow, ok := errors.AsType[*objective.OverflowError](err); ok {
+		index := t.shard.Indices[slices.Index(t.shard.Columns, uint32(overflow.Column))]
+		return fmt.Errorf("%s: the values of %s overflow the solver's range, which ends near 1e80; divide them by a constant", strings.Join(t.Data, ", "), t.featureName(index))
+	}
 	return err
 }
 
@@ -296,7 +323,7 @@ func (t *training) save() (err error) {
 	if s.Model, err = t.named(t.indexed); err != nil {
 		return err
 	}
-	if s.NonzeroWeights = len(s.Model.Weights); t.comm.Rank() != 0 {
+	if s.NonzeroWeights = len(s.Model.Weights) - kernel.Count(s.Model.Weights, 0); t.comm.Rank() != 0 {
 		return nil
 	}
 	if s.Path = t.Output; s.Path != "" {

@@ -32,7 +32,15 @@ func gunzip(path string) ([]byte, error) {
 
 // fashion is Xiao, Rasul and Vollgraf's Fashion-MNIST: shirts against the rest.
 func fashion(w *writer, share float64) error {
-	const folder, pixels, shirt, imagesAt, labelsAt = "/usr/share/datasets/fashion-mnist/", 28 * 28, 6, 16, 8
+	const shirt = 6
+	return pictures(w, share, func(class int) { w.endRow(class == shirt) })
+}
+
+// fashionClasses is the same with its ten classes.
+func fashionClasses(w *writer, share float64) error { return pictures(w, share, w.endClass) }
+
+func pictures(w *writer, share float64, end func(class int)) error {
+	const folder, pixels, imagesAt, labelsAt = "/usr/share/datasets/fashion-mnist/", 28 * 28, 16, 8
 	images, err := gunzip(folder + "train-images-idx3-ubyte.gz")
 	if err != nil {
 		return err
@@ -48,7 +56,7 @@ func fashion(w *writer, share float64) error {
 				w.entry(j, float64(pixel)/255)
 			}
 		}
-		w.endRow(class == shirt)
+		end(int(class))
 	}
 	return nil
 }

@@ -18,7 +18,7 @@ import (
 type generator func(w *writer, share float64) error
 
 var generators = map[string]generator{
-	"fashion": fashion, "wordnet": wordnet, "clicks": clicks, "tall": tall, "illcond": illcond,
+	"fashion": fashion, "fashion10": fashionClasses, "wordnet": wordnet, "clicks": clicks, "tall": tall, "illcond": illcond,
 }
 
 // Path returns the file that holds a share of a workload's rows, and builds it
@@ -57,10 +57,14 @@ func (w *writer) entry(column int, value float64) {
 }
 
 func (w *writer) endRow(positive bool) {
-	label := "-1"
 	if positive {
-		label = "1"
+		w.endClass(1)
+	} else {
+		w.endClass(-1)
 	}
-	fmt.Fprintf(w.out, "%s%s\n", label, w.line)
+}
+
+func (w *writer) endClass(label int) {
+	fmt.Fprintf(w.out, "%d%s\n", label, w.line)
 	w.line = w.line[:0]
 }

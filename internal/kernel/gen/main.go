@@ -46,6 +46,12 @@ func main() {
 	largest()
 	count()
 	decode()
+	for registers := 1; registers <= tileRegisters; registers++ {
+		classTile(registers)
+		classGather(registers)
+		classScatter(registers)
+	}
+	decay()
 	asm.Generate()
 }
 

@@ -130,6 +130,7 @@ type Weighting struct {
 // Settle turns weights by index into those of a model, in the user's units. Its
 // encoding has what the encoder met late, and with prune, lacks the levels that
 // no prediction needs.
+// Each index may have several weights, the same number for all.
 func (e *Encoder) Settle(indices []uint64, weights []float64, prune bool) (*Weighting, error) {
 	encoding := e.Encoding
 	w := &Weighting{Encoding: &encoding}
@@ -147,9 +148,13 @@ func (e *Encoder) Settle(indices []uint64, weights []float64, prune bool) (*Weig
 			return nil, err
 		}
 	}
-	pairs := make([]pair, 0, len(indices))
+	type place struct {
+		index uint64
+		from  int
+	}
+	pairs, each := make([]place, 0, len(indices)), len(weights)/max(len(indices), 1)
 	for k, index := range indices {
-		p := pair{index, weights[k] / e.Scale(index)}
+		p := place{index, k}
 		if final != e {
 			p.index = final.Index(e.Feature(index))
 		}
@@ -157,9 +162,12 @@ func (e *Encoder) Settle(indices []uint64, weights []float64, prune bool) (*Weig
 			pairs = append(pairs, p)
 		}
 	}
-	slices.SortFunc(pairs, func(a, b pair) int { return cmp.Compare(a.index, b.index) })
+	slices.SortFunc(pairs, func(a, b place) int { return cmp.Compare(a.index, b.index) })
 	for _, p := range pairs {
-		w.Names, w.Weights = append(w.Names, final.Name(p.index)), append(w.Weights, p.value)
+		w.Names = append(w.Names, final.Name(p.index))
+		for _, weight := range weights[p.from*each:][:each] {
+			w.Weights = append(w.Weights, weight/e.Scale(indices[p.from]))
+		}
 	}
 	return w, nil
 }

@@ -14,6 +14,8 @@
 package bet
 
 import (
+	"errors"
+
 	"github.com/ringopt/ringopt/solvers/internal/descent"
 	"github.com/ringopt/ringopt/solvers/internal/precondition"
 	"github.com/ringopt/ringopt/solvers/method"
@@ -47,6 +49,10 @@ func solve(run *method.Run, rule descent.NewRule) {
 	rows := firstRows(run, leastRows(run))
 	var variance *precondition.Variance
 	if run.Choice(schedule.Key) == "variance" {
+		if run.Classes > 0 {
+			run.Fail(errors.New("schedule=variance does not take the multinomial loss; use two-track or fixed"))
+			return
+		}
 		variance = precondition.NewVariance(run.Objective, run.Choice(precondition.Key))
 	}
 	var large, small *descent.Track

@@ -47,36 +47,39 @@ func bound(o *objective.Objective, p *objective.Point, g []float64, spent float6
 func settle(o *objective.Objective, p *objective.Point, g []float64, spent, radius float64) float64 {
 	d := o.X.Columns()
 	slack := func(j int) float64 { return radius * math.Sqrt(o.MeanSquares[j]) }
-	best := math.Inf(1)
-	if o.L2 > 0 && o.L1 == 0 && o.PenaltyScales == nil {
-		norm := math.Sqrt(kernel.Dot(g[:d], g[:d]))
-		if radius > 0 {
-			norm += radius * math.Sqrt(kernel.Sum(o.MeanSquares))
+	best, smooth, shrink, shrunk := math.Inf(1), spent, 1.0, spent
+	for k := range o.Outputs() {
+		g, weights := o.Part(g, k), o.Part(p.W, k)[:d]
+		if o.L2 > 0 && o.L1 == 0 && o.PenaltyScales == nil {
+			norm := math.Sqrt(kernel.Dot(g[:d], g[:d]))
+			if radius > 0 {
+				norm += radius * math.Sqrt(kernel.Sum(o.MeanSquares))
+			}
+			smooth += square(norm) / (2 * o.L2)
+			continue
 		}
-		best = spent + square(norm)/(2*o.L2)
-	} else if o.L2 > 0 {
-		best = spent
-		for j, w := range p.W[:d] {
-			ridge, lasso := o.Ridge(j), o.Lasso(j)
-			if lasso == 0 {
-				best += square(math.Abs(g[j])+slack(j)) / (2 * ridge)
+		for j, w := range weights {
+			ridge, lasso, slack := o.Ridge(j), o.Lasso(j), slack(j)
+			if w == 0 && math.Abs(g[j])+slack < lasso {
 				continue
 			}
 			u := g[j] - ridge*w
-			best += max(elasticGap(w, u-slack(j), ridge, lasso), elasticGap(w, u+slack(j), ridge, lasso))
+			if o.L2 > 0 && lasso == 0 {
+				smooth += square(math.Abs(g[j])+slack) / (2 * ridge)
+			} else if o.L2 > 0 {
+				smooth += max(elasticGap(w, u-slack, ridge, lasso), elasticGap(w, u+slack, ridge, lasso))
+			}
+			// Shrinking a' until |u'| <= l1 makes it feasible whatever l2 is, and
+			// shrinks the concave dual objective by no more than the same factor.
+			shrink = min(shrink, lasso/(math.Abs(u)+slack))
+			shrunk += (lasso+slack)*math.Abs(w) + (u+ridge*w/2)*w
 		}
 	}
+	if o.L2 > 0 {
+		best = smooth
+	}
 	if o.L1 > 0 {
-		// Shrinking a' until |u'| <= l1 makes it feasible whatever l2 is, and
-		// shrinks the concave dual objective by no more than the same factor.
-		shrink, gap := 1.0, spent
-		for j, w := range p.W[:d] {
-			ridge, lasso := o.Ridge(j), o.Lasso(j)
-			u := g[j] - ridge*w
-			shrink = min(shrink, lasso/(math.Abs(u)+slack(j)))
-			gap += (lasso+slack(j))*math.Abs(w) + (u+ridge*w/2)*w
-		}
-		best = min(best, (1-shrink)*p.Value+shrink*gap)
+		best = min(best, (1-shrink)*p.Value+shrink*shrunk)
 	}
 	if math.IsNaN(best) {
 		return math.Inf(1)
@@ -94,8 +97,17 @@ func elasticGap(w, u, ridge, lasso float64) float64 {
 
 // Vanishes reports whether F is least with weight j at zero, the others fixed.
 func Vanishes(o *objective.Objective, p *objective.Point, j int) bool {
-	curvature := o.Curvature*o.MeanSquares[j] + o.Ridge(j)
-	return max(math.Abs(p.Gradient[j]), math.Abs(p.Gradient[j]-curvature*p.W[j])) <= o.Lasso(j)
+	column := j % (o.X.Columns() + 1)
+	curvature := o.Curvature*o.MeanSquares[column] + o.Ridge(column)
+	return max(math.Abs(p.Gradient[j]), math.Abs(p.Gradient[j]-curvature*p.W[j])) <= o.Lasso(column)
+}
+
+// Closer is Sharp for any loss. A bound of wanted would do.
+func Closer(o *objective.Objective, p *objective.Point, wanted float64) float64 {
+	if o.Classes > 0 {
+		return sharpClasses(o, p, wanted)
+	}
+	return Sharp(o, p)
 }
 
 // Sharp returns a bound that survives columns so large that rounding error in

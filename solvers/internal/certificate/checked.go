@@ -14,8 +14,12 @@ func Free(o *objective.Objective) bool {
 	return !o.Intercept || o.Loss.Room == nil && !o.Loss.IsCount() && !o.Loss.Multiclass
 }
 
-// Checked returns a proven bound, or +Inf. Unless Free, it takes a round of scalars.
+// Checked returns a proven bound, or +Inf. Unless Free, it takes a round of scalars,
+// and for the multinomial loss a pass too.
 func Checked(o *objective.Objective, p *objective.Point) float64 {
+	if o.Classes > 0 {
+		return checkedClasses(o, p, p.Gradient, 0)
+	}
 	return checked(o, p, p.Gradient, 0)
 }
 

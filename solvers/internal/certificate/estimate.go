@@ -21,6 +21,20 @@ func Estimate(o *objective.Objective, p *objective.Point, limit float64) float64
 		return estimate
 	}
 	without := o.NewPoint()
+	if o.Classes > 0 {
+		separateClasses(o, without, p, limit/4/float64(o.Classes))
+	} else {
+		separate(o, without, p, limit)
+	}
+	o.Step(without, without, o.Vector())
+	if estimate, sound = decrement(o, without, limit); !sound {
+		return math.Inf(1)
+	}
+	return estimate + max(p.Value-without.Value, 0)
+}
+
+// separate sets without's margins to p's, but takes away the loss of rows with almost none.
+func separate(o *objective.Objective, without, p *objective.Point, limit float64) {
 	o.Sweep(p.Batch, func(thread, lo, hi int) {
 		slopes, _ := o.Derivatives(p, thread, lo, hi)
 		for k, slope := range slopes {
@@ -31,11 +45,6 @@ func Estimate(o *objective.Objective, p *objective.Point, limit float64) float64
 			}
 		}
 	})
-	o.Step(without, without, o.Vector())
-	if estimate, sound = decrement(o, without, limit); !sound {
-		return math.Inf(1)
-	}
-	return estimate + max(p.Value-without.Value, 0)
 }
 
 // decrement returns half the squared Newton decrement, and whether the Newton

@@ -45,7 +45,7 @@ type History struct {
 
 // NewHistory returns an empty history with room for limit pairs.
 func NewHistory(o *objective.Objective, limit int) *History {
-	h := &History{o: o, limit: limit, hi: o.X.Columns() + 1}
+	h := &History{o: o, limit: limit, hi: (o.X.Columns() + 1) * o.Outputs()}
 	if h.split = h.hi >= splitFrom; h.split {
 		h.lo, h.hi = o.Comm.Chunk(h.hi, o.Comm.Rank())
 	}

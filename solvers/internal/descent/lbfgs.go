@@ -76,7 +76,7 @@ func (l *lbfgs) changed() {
 		l.scale = 1
 	}
 	// A whole new Hessian knows more than the old pairs do.
-	if block, _ := l.hessian.Block(); len(block) == l.run.X.Columns() {
+	if block, _ := l.hessian.Block(); len(block) == l.run.X.Columns() && l.run.Classes == 0 {
 		l.history.Clear()
 	}
 }

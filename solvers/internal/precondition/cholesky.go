@@ -81,3 +81,18 @@ func (s *symmetric) backward(x []float64) {
 		x[i] = (x[i] - kernel.Dot(row[1:], x[i+1:])) / row[0]
 	}
 }
+
+// SolveDense replaces x with a symmetric matrix's inverse times x, and reports
+// whether the matrix is definite enough for that.
+func SolveDense(matrix, x []float64) bool {
+	s := newSymmetric(len(x))
+	for i := range x {
+		if copy(s.row(i), matrix[i*len(x)+i:]); !(s.row(i)[0] > 0) {
+			return false
+		}
+	}
+	definite := s.factor() > 0
+	s.forward(x)
+	s.backward(x)
+	return definite
+}

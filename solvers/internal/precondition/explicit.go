@@ -10,7 +10,7 @@ import (
 
 // Explicit is the matrix that a preconditioner inverts, in centred columns.
 type Explicit struct {
-	Centre   []float64 // nil without an intercept
+	Centre   []float64 // for each output in turn; nil without an intercept
 	Diagonal []float64 // for each weight, and then the intercept
 	// Mean times its transpose is added to the rest, if it is not nil. It is what
 	// centring would take from the columns outside the first block.
@@ -30,6 +30,9 @@ func (b *Block) Row(slot int) []float64 { return b.entries[slot*len(b.Columns):]
 // NewExplicit returns a preconditioner that keeps its matrix. It has families in
 // place of pools.
 func NewExplicit(o *objective.Objective) *Preconditioner {
+	if o.Classes > 0 {
+		return newClasses(o, Auto, NewExplicit)
+	}
 	p := allocate(o, Auto, affordable(o))
 	if !o.X.IsDense() && p.size < o.X.Columns() {
 		defer o.Comm.SetPurpose(o.Comm.SetPurpose(collective.Preconditioner))
@@ -42,6 +45,9 @@ func NewExplicit(o *objective.Objective) *Preconditioner {
 
 // Explicit returns the matrix, which lasts until the next build.
 func (p *Preconditioner) Explicit() Explicit {
+	if p.classes != nil {
+		return p.classes.explicit()
+	}
 	e := Explicit{slices.Clone(p.centre), make([]float64, len(p.inverse)), p.mean, []Block{*p.kept}}
 	if p.families != nil {
 		e.Blocks = append(e.Blocks, p.families.blocks...)

@@ -107,3 +107,16 @@ func (p *Preconditioner) fillFamilies(m moments) {
 		}
 	}
 }
+
+// clone returns the same families with blocks of their own.
+func (f *families) clone() *families {
+	if f == nil {
+		return nil
+	}
+	c := *f
+	c.entries, c.blocks = make([]float64, len(f.entries)), nil
+	for _, b := range f.blocks {
+		c.blocks = append(c.blocks, Block{b.Columns, c.entries[f.places[b.Columns[0]].row:]})
+	}
+	return &c
+}

@@ -127,3 +127,9 @@ func (p *pools) spread(w, steps []float64) {
 		kernel.Axpy(w[r.lo:r.hi], steps[r.pool], p.shares[r.lo:r.hi], w[r.lo:r.hi])
 	}
 }
+
+// clone returns the same pools, to be weighed apart.
+func (p pools) clone() pools {
+	p.sums, p.shares = slices.Clone(p.sums), slices.Clone(p.shares)
+	return p
+}

@@ -58,6 +58,8 @@ type Preconditioner struct {
 	size  int // of the block
 	kind  string
 	built bool
+	// classes takes the place of all that follows, for the multinomial loss.
+	classes *classes
 
 	centre   []float64 // of each column; nil without an intercept
 	inverse  []float64 // 1 over the centred Hessian's diagonal
@@ -86,6 +88,9 @@ type Preconditioner struct {
 
 // New returns a preconditioner of the given kind.
 func New(o *objective.Objective, kind string) *Preconditioner {
+	if o.Classes > 0 {
+		return newClasses(o, kind, func(view *objective.Objective) *Preconditioner { return New(view, kind) })
+	}
 	if kind == Auto && shouldLevel(o) {
 		if kind = levelled; !o.Intercept && Mild(o) {
 			kind = None
@@ -114,8 +119,14 @@ func allocate(o *objective.Objective, kind string, size int) *Preconditioner {
 }
 
 // Exact returns a preconditioner whose block is the Hessian at a point over all
-// its rows, on the heaviest of the eligible columns.
+// its rows, on the heaviest of the eligible columns. For the multinomial loss it is
+// the usual approximation.
 func Exact(o *objective.Objective, at *objective.Point, eligible func(column int) bool) *Preconditioner {
+	if o.Classes > 0 {
+		p := New(o, Auto)
+		p.Update(at)
+		return p
+	}
 	p := allocate(o, Auto, affordable(o))
 	p.fine = true
 	p.build(at, true, eligible)
@@ -152,6 +163,9 @@ func (p *Preconditioner) Refresh(at *objective.Point, iteration int) bool {
 
 func (p *Preconditioner) due(at *objective.Point, iteration int) bool {
 	const period = 16
+	if p.classes != nil {
+		return p.classes.due(at)
+	}
 	if price := p.planSample(at.Batch.Rows()).price; price > 0 && (p.size > 0 || p.families != nil) {
 		since := p.o.Passes() - p.passes
 		if since < max(1.25*price, 2*p.checked) {
@@ -192,6 +206,19 @@ func (p *Preconditioner) Solve(dst, g []float64) { p.solve(dst, g, true) }
 // SolveBlock is Solve with the columns outside the block held at zero.
 func (p *Preconditioner) SolveBlock(dst, g []float64) { p.solve(dst, g, false) }
 
+// SolveAmong is Solve for the multinomial loss, with the weights where free is 0
+// held at zero. g must be zero there too.
+func (p *Preconditioner) SolveAmong(dst, g, free []float64) {
+	if p.o.L1 == 0 {
+		p.Solve(dst, g)
+		return
+	}
+	for k := range p.o.Classes {
+		p.classes.parts[k].Solve(p.o.Part(dst, k), p.o.Part(g, k))
+	}
+	kernel.Multiply(dst, dst, free)
+}
+
 // Largest estimates the largest eigenvalue of the preconditioned Hessian at a
 // point, by ten rounds of power iteration. All ranks must have the same random.
 func (p *Preconditioner) Largest(at *objective.Point, random *rand.Rand) (value float64) {
@@ -215,6 +242,8 @@ func (p *Preconditioner) Largest(at *objective.Point, random *rand.Rand) (value 
 func (p *Preconditioner) Measure(g []float64) float64 {
 	if !p.built {
 		return kernel.Dot(g, g)
+	} else if p.classes != nil {
+		return p.classes.measure(g)
 	}
 	d := len(g) - 1
 	p.separate(g[:d], g)
@@ -250,6 +279,9 @@ func (p *Preconditioner) solve(dst, g []float64, others bool) {
 	if !p.built {
 		copy(dst, g)
 		return
+	} else if p.classes != nil {
+		p.classes.solve(dst, g)
+		return
 	}
 	d := len(g) - 1
 	w, slope := dst[:d], g[d]
@@ -276,6 +308,11 @@ func (p *Preconditioner) solve(dst, g []float64, others bool) {
 }
 
 func (p *Preconditioner) build(at *objective.Point, all bool, eligible func(int) bool) {
+	if p.classes != nil {
+		p.classes.build(at)
+		p.built = p.o.Err() == nil
+		return
+	}
 	if !all && !p.built && p.kept == nil && !p.o.X.IsDense() && 0 < p.size && p.size < p.o.X.Columns() {
 		p.pools = findPools(p.o)
 	}
@@ -285,6 +322,9 @@ func (p *Preconditioner) build(at *objective.Point, all bool, eligible func(int)
 		return
 	}
 	d := p.o.X.Columns()
+	if m.curvature == 0 && p.o.Loss.Room != nil {
+		m.curvature = p.o.Curvature / float64(p.o.Rows) // every row is on a straight piece
+	}
 	p.inverse[d] = 1 / max(m.curvature, 1e-100)
 	var level float64
 	if p.kind == levelled {

@@ -22,7 +22,7 @@ func (m *model) minimise(w, g []float64) []float64 {
 	s := &search{model: m, w: w, g: g, step: m.vector()}
 	const maxRounds = 20
 	block := len(m.Blocks[0].Columns)
-	spare := max(2, 1e9/(block*block*block+1e4*len(w))) // slides, worth some tens of milliseconds
+	spare := max(2, 1e9/(m.outputs*block*block*block+1e4*len(w))) // slides, worth some tens of milliseconds
 	for range maxRounds {
 		before := s.fall
 		s.sweep(3)

@@ -17,6 +17,7 @@ type model struct {
 	places   []place // of each weight
 	inBlocks int
 	memory   int
+	outputs  int
 	pairs    []pair
 
 	scale    float64
@@ -36,11 +37,18 @@ type place struct {
 type pair struct{ s, y, hs []float64 }
 
 func newModel(o *objective.Objective, memory int) *model {
-	m := &model{lassos: o.Vector(), diagonal: o.Vector(), memory: memory, scale: 1}
-	for j := range o.X.Columns() {
-		m.lassos[j] = o.Lasso(j)
-	}
+	m := &model{lassos: o.Vector(), diagonal: o.Vector(), memory: memory, outputs: o.Outputs(), scale: 1}
+	m.price(o)
 	return m
+}
+
+// price takes up the objective's L1 penalty.
+func (m *model) price(o *objective.Objective) {
+	for k := range m.outputs {
+		for j := range o.X.Columns() {
+			o.Part(m.lassos, k)[j] = o.Lasso(j)
+		}
+	}
 }
 
 func (m *model) vector() []float64 { return make([]float64, len(m.lassos)) }
@@ -51,7 +59,7 @@ func (m *model) reset(h precondition.Explicit) {
 		m.pairs, m.scale = nil, 1
 	}
 	// The pairs move to the new centre.
-	moved, b := make([]float64, len(m.Centre)), len(m.lassos)-1
+	moved := make([]float64, len(m.Centre))
 	kernel.Axpy(moved, -1, m.Centre, h.Centre[:len(moved)])
 	m.Explicit, m.places, m.inBlocks = h, make([]place, len(m.lassos)), 0
 	m.face.parts = make([]part, len(h.Blocks))
@@ -62,8 +70,8 @@ func (m *model) reset(h precondition.Explicit) {
 		m.inBlocks += len(b.Columns)
 	}
 	for _, p := range m.pairs {
-		p.s[b] += kernel.Dot(moved, p.s[:len(moved)])
-		kernel.Axpy(p.y[:len(moved)], -p.y[b], moved, p.y[:len(moved)])
+		m.shift(p.s, 1, moved)
+		m.separate(p.y, moved)
 		m.multiplyBase(p.hs, p.s)
 	}
 	m.unroll()
@@ -72,8 +80,22 @@ func (m *model) reset(h precondition.Explicit) {
 // centred returns a gradient as it is in centred columns.
 func (m *model) centred(g []float64) []float64 {
 	g = slices.Clone(g)
-	kernel.Axpy(g[:len(m.Centre)], -g[len(g)-1], m.Centre, g[:len(m.Centre)])
+	m.separate(g, m.Centre)
 	return g
+}
+
+// separate takes each output's centres, times its intercept's slope, from a gradient.
+func (m *model) separate(g, centres []float64) {
+	for d := len(centres) / m.outputs; len(centres) > 0; g, centres = g[d+1:], centres[d:] {
+		kernel.Axpy(g[:d], -g[d], centres[:d], g[:d])
+	}
+}
+
+// shift adds to each output's intercept sign times the step's margin at its centres.
+func (m *model) shift(step []float64, sign float64, centres []float64) {
+	for d := len(centres) / m.outputs; len(centres) > 0; step, centres = step[d+1:], centres[d:] {
+		step[d] += sign * kernel.Dot(centres[:d], step[:d])
+	}
 }
 
 // penaltyChange keeps its precision when the step is far smaller than the weights.

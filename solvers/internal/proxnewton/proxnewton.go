@@ -31,8 +31,16 @@ var Method = method.Method{
 // soon if it is a new one, which will probably change again.
 const shallow, deep = 0.03, 1e-4
 
+// A column joins a working set when its slope is this share of its penalty.
+const near = 0.8
+
 func solve(run *method.Run) {
-	memory, at := int(min(max(run.Number(descent.Memory.Key), 1), 100)), run.Start(run.All())
+	memory := int(min(max(run.Number(descent.Memory.Key), 1), 100))
+	if run.Kept != nil && run.L1 > 0 {
+		follow(run, memory)
+		return
+	}
+	at := run.Start(run.All())
 	if run.X.Columns() <= precondition.MaxBlock || run.L1 == 0 {
 		for s := newStepper(run.Objective, at, memory); run.Continue(s.at) && s.step() > 0; {
 		}
@@ -42,26 +50,32 @@ func solve(run *method.Run) {
 	var s *stepper
 	for moved := true; run.Continue(at); run.Evaluate(at) {
 		depth := deep
-		if wanted, enough := workingSet(run.Objective, at, columns); !enough || s == nil {
+		if wanted, enough := workingSet(run.Objective, at, columns, near); !enough || s == nil {
 			columns, depth = wanted, shallow
 			s = nil
 			runtime.GC() // so that the new copy takes the place of the last
 			part := run.Restrict(columns)
 			start := part.NewPoint()
-			for k, j := range columns {
-				start.W[k] = at.W[j]
-			}
-			start.W[len(columns)] = at.W[run.X.Columns()]
+			eachPlace(run.Objective, columns, func(narrow, wide int) { start.W[narrow] = at.W[wide] })
 			part.Evaluate(start)
 			s = newStepper(part, start, memory)
 		} else if !moved {
 			return
 		}
 		moved = s.descend(run, depth)
+		eachPlace(run.Objective, columns, func(narrow, wide int) { at.W[wide] = s.at.W[narrow] })
+	}
+}
+
+// eachPlace visits the places of a working set's weights and intercepts, in its own
+// vectors and in o's.
+func eachPlace(o *objective.Objective, columns []int, visit func(narrow, wide int)) {
+	n, d := len(columns), o.X.Columns()
+	for output := range o.Outputs() {
 		for k, j := range columns {
-			at.W[j] = s.at.W[k]
+			visit(output*(n+1)+k, output*(d+1)+j)
 		}
-		at.W[run.X.Columns()] = s.at.W[len(columns)]
+		visit(output*(n+1)+n, output*(d+1)+d)
 	}
 }
 
@@ -82,17 +96,20 @@ func (s *stepper) descend(run *method.Run, share float64) bool {
 // workingSet returns the columns with a weight, and about as many again whose
 // gradient exceeds their penalty most, or nearly does, in rising order. enough
 // tells that no column outside current wants a weight.
-func workingSet(o *objective.Objective, at *objective.Point, current []int) (columns []int, enough bool) {
+func workingSet(o *objective.Objective, at *objective.Point, current []int, near float64) (columns []int, enough bool) {
 	type candidate struct {
 		column int
 		excess float64
 	}
-	const near, leastRoom = 0.8, 2000
+	const leastRoom = 2000
 	var candidates []candidate
 	enough = true
-	for j, w := range at.W[:o.X.Columns()] {
-		size, lasso := math.Abs(at.Gradient[j]), o.Lasso(j)
-		if w != 0 {
+	for j, d := 0, o.X.Columns(); j < d; j++ {
+		size, lasso, weighted := math.Abs(at.Gradient[j]), o.Lasso(j), at.W[j] != 0
+		for e := j + d + 1; e < len(at.W); e += d + 1 {
+			size, weighted = max(size, math.Abs(at.Gradient[e])), weighted || at.W[e] != 0
+		}
+		if weighted {
 			columns = append(columns, j)
 		} else if size > near*lasso {
 			candidates = append(candidates, candidate{j, (size - lasso) / math.Sqrt(o.MeanSquares[j]+o.Ridge(j)+1e-280)})

@@ -16,6 +16,7 @@ type stepper struct {
 	hessian   *precondition.Preconditioner
 	model     *model
 	steps     int
+	ridge     float64 // the L2 penalty in the Hessian
 }
 
 func newStepper(o *objective.Objective, at *objective.Point, memory int) *stepper {
@@ -29,15 +30,22 @@ func (s *stepper) step() float64 {
 		return 0
 	} else if renewed {
 		s.model.reset(s.hessian.Explicit())
+		s.ridge = s.L2
 	}
 	promise := s.try()
 	if promise == 0 && !renewed {
-		if s.hessian.Update(s.at); s.Err() == nil {
-			s.model.reset(s.hessian.Explicit())
+		if s.renew(); s.Err() == nil {
 			promise = s.try()
 		}
 	}
 	return promise
+}
+
+func (s *stepper) renew() {
+	if s.hessian.Update(s.at); s.Err() == nil {
+		s.model.reset(s.hessian.Explicit())
+		s.ridge = s.L2
+	}
 }
 
 func (s *stepper) try() (promise float64) {
@@ -51,10 +59,14 @@ func (s *stepper) try() (promise float64) {
 			return 0
 		}
 		copy(direction, step)
-		direction[len(step)-1] -= s.hessian.Shift(step)
+		if s.model.shift(direction, -1, s.model.Centre); s.Classes > 0 {
+			balance(s.Objective, s.at.W, direction)
+		}
 		s.Step(s.trial, s.at, direction)
 		y := s.model.centred(s.trial.Gradient)
-		kernel.Axpy(y, -1, gradient, y)
+		if kernel.Axpy(y, -1, gradient, y); s.Classes > 0 && s.L2 > 0 {
+			s.unbalance(y, step, direction)
+		}
 		// Where rounding hides the change in F, the gradients at both ends still show it.
 		change := s.trial.Value - s.at.Value
 		if math.Abs(change) < noise*s.at.Value && -slope < noise*s.at.Value {

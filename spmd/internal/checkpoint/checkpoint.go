@@ -38,6 +38,7 @@ type Checkpoint struct {
 // Exact is the state of a solver that holds all its rows.
 type Exact struct {
 	// Weights are in rising order of their features, and end with the intercept.
+	// With several classes, each has such a run in turn.
 	Weights   []float64
 	Iteration int
 	BatchRows int64

@@ -17,6 +17,7 @@ type block struct {
 	words   []string
 	// These two are nil, or have an entry for each row.
 	weights, offsets []float64
+	folds            []uint16 // of each row, once they are dealt
 	frame            *frame   // stands for the entries until there is an encoder
 	ends             []uint32 // of each row's entries
 	low, high        []uint32 // the halves of each index; high is nil if all are 0

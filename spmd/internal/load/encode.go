@@ -25,6 +25,8 @@ type Shard struct {
 	Labels []float64
 	// Weights and Offsets are nil unless the table has such columns.
 	Weights, Offsets []float64
+	// Folds is nil unless the rows were dealt into some.
+	Folds []uint16
 	// Indices lists every rank's features in rising order, and Columns gives
 	// the column of each.
 	Indices  []uint64
@@ -55,11 +57,16 @@ func (t *Table) Encode(ctx context.Context, comm *collective.Comm, target func(d
 		n, entries = n+b.rows(), entries+int64(len(b.low))
 	}
 	s := &Shard{Labels: pages.Make[float64](n), Indices: features.indices, Columns: features.columns, Nonzeros: c.nonzeros}
-	s.makeAmounts(t.plan.Input)
+	if s.makeAmounts(t.plan.Input); t.dealt {
+		s.Folds = make([]uint16, n)
+	}
 	to := newLayout(t, features, n, entries, dense, c.valued)
 	t.shuffle(entries >= groupedFrom, to, func(b *block, places []int) {
 		t.placeLabels(s.Labels, b, places, target)
 		s.placeAmounts(b, places)
+		for i, fold := range b.folds {
+			s.Folds[places[i]] = fold
+		}
 	})
 	pages.Release(features.counts)
 	pages.Release(features.near)

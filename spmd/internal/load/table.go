@@ -22,6 +22,7 @@ type Table struct {
 
 	plan    *Plan
 	threads int
+	dealt   bool // into folds
 	blocks  []*block
 	reports []blockReport   // of all ranks' blocks, in order
 	survey  *dataset.Survey // until the rows are encoded

@@ -1,0 +1,57 @@
+package method
+
+import (
+	"context"
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/solvers/objective"
+)
+
+// A Path is a list of penalties for one problem. Each fit starts from the last.
+type Path struct {
+	L2, L1 []float64
+	// Unseen, if set, gives each of this rank's rows a weight in a mean loss that is
+	// measured after each fit. The problem should give those rows none.
+	Unseen []float64
+	// Each gets the fits in turn. Their passes and rounds count from the path's start.
+	Each func(step int, fit Result, unseenLoss float64) error
+}
+
+// Follow solves a problem at each of a path's penalties, which replace its own.
+// Budgets are for the whole path.
+func (m Method) Follow(ctx context.Context, comm *collective.Comm, problem objective.Problem, path Path, options Options) error {
+	if len(path.L2) == 0 || len(path.L1) != len(path.L2) || path.Unseen != nil && len(path.Unseen) != len(problem.Labels) {
+		return errors.New("a path needs an l2 and an l1 for each step, and an unseen weight for each row or for none")
+	} else if !(min(slices.Min(path.L2), slices.Min(path.L1)) >= 0) {
+		return errors.New("a path's penalties must not be negative")
+	}
+	problem.L2, problem.L1 = slices.Max(path.L2), slices.Max(path.L1)
+	r, err := m.begin(ctx, comm, problem, options)
+	if err != nil {
+		return err
+	}
+	r.Kept = new(any)
+	for step := range path.L2 {
+		r.L2, r.L1 = path.L2[step], path.L1[step]
+		fit, err := r.solve(ctx)
+		if err != nil {
+			return err
+		}
+		copy(r.Resume.W, fit.W)
+		r.Resume.W[len(fit.W)-1] -= r.shift
+		r.Resume.BatchRows = r.Rows
+		unseen := math.NaN()
+		if path.Unseen != nil {
+			r.Monitor(func() { unseen = r.MeanLoss(r.Resume.W, path.Unseen) })
+		}
+		if r.Err() != nil {
+			return r.Err()
+		} else if err := path.Each(step, fit, unseen); err != nil {
+			return err
+		}
+	}
+	return nil
+}
