@@ -17,8 +17,14 @@ var Newton = method.Method{
 func leap(run *method.Run) {
 	const growth = 4
 	hessian := precondition.New(run.Objective, precondition.Auto)
-	share := int64(1)
-	for least := firstRows(run, max(256, 4*int64(run.X.Columns()))); run.Rows/(share*growth) >= least; {
+	share, first := int64(1), max(256, 4*int64(run.X.Columns()))
+	if run.Classes > 0 {
+		// A batch that can be separated leads far astray.
+		if first = max(first, 100*int64(run.Classes)); run.L2 == 0 {
+			first = run.Rows
+		}
+	}
+	for least := firstRows(run, first); run.Rows/(share*growth) >= least; {
 		share *= growth
 	}
 	track := descent.NewTrack(run, hessian, descent.NewLBFGS, run.Start(run.Batch(run.Rows/share, 0)))

@@ -61,14 +61,16 @@ func decrement(o *objective.Objective, p *objective.Point, limit float64) (estim
 		}
 		newton.Solve(solved, residual)
 		size := kernel.Dot(solved, residual)
-		if !(size > 0) || iteration > 0 && size < 1e-8*limit {
+		if o.Classes > 0 && !(size > -limit) {
+			return math.Inf(1), false
+		} else if !(size > 0) || iteration > 0 && size < 1e-8*limit {
 			break
 		}
 		kernel.Axpy(direction, size/last, direction, solved)
 		o.Curve(curved, p, direction, 0)
 		step := size / kernel.Dot(direction, curved)
 		if !(step > 0 && step < math.MaxFloat64) {
-			if o.Loss.Room != nil && size >= 1e-8*limit {
+			if (o.Loss.Room != nil || o.Classes > 0) && size >= 1e-8*limit {
 				return math.Inf(1), false // F falls along a straight piece
 			}
 			break

@@ -6,8 +6,6 @@ import (
 	"slices"
 	"strconv"
 
-	"gonum.org/v1/gonum/mat"
-
 	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/internal/parallel"
@@ -77,11 +75,13 @@ func (c *classes) build(at *objective.Point) {
 	chances := pages.Make[float64](len(at.Margins))
 	defer pages.Release(chances)
 	o.Sweep(at.Batch, func(thread, lo, hi int) { copy(chances[lo*o.Stride():], o.Chances(at, thread, lo, hi)) })
-	c.at.Batch = at.Batch
+	if c.at.Batch, c.view.L2 = at.Batch, o.L2; o.L1+o.L2 == 0 {
+		c.damp()
+	}
 	for k := range o.Classes + len(c.groups) {
 		o.Sweep(at.Batch, func(_, lo, hi int) {
 			for i := lo; i < hi; i++ {
-				c.at.Margins[i] = c.curvature(k, chances[i*o.Stride():][:o.Classes])
+				c.at.Margins[i] = c.curvature(k, chances[i*o.Stride():][:o.Classes], int(o.Labels[i]))
 			}
 		})
 		c.part(k).build(&c.at, false, nil)
@@ -92,56 +92,86 @@ func (c *classes) build(at *objective.Point) {
 	c.rows, c.age = at.Batch.Rows(), 0
 }
 
-// curvature is a row's along part k: the variance of its vector under p.
-func (c *classes) curvature(k int, p []float64) (variance float64) {
+// damp gives the blocks of a problem with no penalty a slight one. Levelling would
+// pass a class's wild step, along columns that depend on each other, to all the rest.
+func (c *classes) damp() {
+	c.view.L2, c.view.PenaltyScales = Knob("DAMP", 1e-9), make([]float64, len(c.o.MeanSquares))
+	for j, square := range c.o.MeanSquares {
+		c.view.PenaltyScales[j] = math.Sqrt(positive(square))
+	}
+}
+
+// curvature is a row's along part k: the variance of its vector under p. A row that is
+// sure of a wrong class has none, and gets enough to keep its step within reason.
+func (c *classes) curvature(k int, p []float64, label int) (variance float64) {
+	const least, misfit = 1e-12, 0.01
 	if k < len(p) {
-		return p[k] * max(1-p[k], 1e-16)
+		slope := p[k]
+		if k == label {
+			slope = 1 - slope
+		}
+		return max(p[k]*(1-p[k]), misfit*slope, least)
 	}
 	group := c.groups[k-len(p)]
 	mean := kernel.Dot(group, p)
 	for k, v := range group {
 		variance += p[k] * (v - mean) * (v - mean)
 	}
-	return variance
+	return max(variance, misfit*(group[label]-mean)*(group[label]-mean), least)
 }
 
 // findGroups takes the lowest eigenvectors of the intercepts' Hessian, scaled to a
-// unit diagonal. The very lowest moves all classes alike.
+// unit diagonal, by inverse iteration. The very lowest moves all classes alike.
 func (c *classes) findGroups(at *objective.Point) {
-	const mostClasses, mostGroups = 200, 4
+	const mostGroups, shift, iterations = 4, 0.01, 30
 	n, weak := c.o.Classes, Knob("WEAK", 0.5)
-	if n > mostClasses {
-		return
+	hessian, roots, scaled := c.o.ClassHessian(at), make([]float64, n), newSymmetric(n)
+	for k := range roots {
+		roots[k] = math.Sqrt(positive(hessian[k*n+k]))
 	}
-	hessian, scales := c.o.ClassHessian(at), make([]float64, n)
-	for k := range scales {
-		scales[k] = 1 / math.Sqrt(positive(hessian[k*n+k]))
-	}
-	for e := range hessian {
-		hessian[e] *= scales[e/n] * scales[e%n]
-	}
-	// The library's last bits may depend on where a slice lies, so rank 0's count.
-	var eigen mat.EigenSym
-	var vectors mat.Dense
-	found := make([]float64, mostGroups*n)
-	if c.o.Err() == nil && !math.IsNaN(kernel.Sum(hessian)) && eigen.Factorize(mat.NewSymDense(n, hessian), true) {
-		eigen.VectorsTo(&vectors)
-		for m, values := 1, eigen.Values(nil); m < min(n, 1+mostGroups) && values[m] < weak; m++ {
-			mat.Col(found[(m-1)*n:][:n], m, &vectors)
+	for k := range n {
+		for l := k; l < n; l++ {
+			scaled.row(k)[l-k] = hessian[k*n+l] / (roots[k] * roots[l])
 		}
+		scaled.row(k)[0] = 1 + shift
 	}
-	c.o.Broadcast(found, 0)
-	for group := range slices.Chunk(found, n) {
-		kernel.Multiply(group, group, scales)
+	scaled.factor()
+	found := [][]float64{slices.Clone(roots)}
+	for normalise(found[0]); len(found) < min(n, 1+mostGroups); {
+		v, growth := make([]float64, n), 0.0
+		for k := range v {
+			v[k] = math.Sin(float64((k + 1) * (k + len(found)))) // anything irregular
+		}
+		for range iterations {
+			scaled.forward(v)
+			scaled.backward(v)
+			for _, earlier := range found {
+				kernel.Axpy(v, -kernel.Dot(v, earlier), earlier, v)
+			}
+			growth = normalise(v)
+		}
+		if !(1/growth-shift < weak) {
+			return
+		}
+		group := make([]float64, n)
+		for k := range group {
+			group[k] = v[k] / roots[k]
+		}
 		mean := kernel.Sum(group) / float64(n)
 		for k := range group {
 			group[k] -= mean
 		}
-		if norm := math.Sqrt(kernel.Dot(group, group)); norm > 1e-100 && norm < 1e100 {
-			kernel.Scale(group, 1/norm, group)
+		if found = append(found, v); normalise(group) > 0 {
 			c.groups = append(c.groups, group)
 		}
 	}
+}
+
+// normalise scales v to a length of 1, and returns the length that it had.
+func normalise(v []float64) float64 {
+	length := math.Sqrt(kernel.Dot(v, v))
+	kernel.Scale(v, 1/length, v)
+	return length
 }
 
 // due spaces builds further and further apart, and waits until the iterations since

@@ -36,6 +36,9 @@ const near = 0.8
 
 func solve(run *method.Run) {
 	memory := int(min(max(run.Number(descent.Memory.Key), 1), 100))
+	if run.Classes > 0 {
+		memory *= int(precondition.Knob("MEM", 3)) // only the pairs know how the classes bear on each other
+	}
 	if run.Kept != nil && run.L1 > 0 {
 		follow(run, memory)
 		return
