@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"sync"
 
 	"github.com/ringopt/ringopt/io/internal/rows"
 	"github.com/ringopt/ringopt/io/internal/table"
@@ -14,12 +15,17 @@ import (
 // [Scorer.Margin] takes, for dataset.Options. A model of LIBSVM rows has none.
 func (s *Scorer) Encoder() *table.Encoder { return s.encoder }
 
-// A RowScorer scores rows of raw fields, for one goroutine at a time.
+// A RowScorer scores rows of raw fields. Any number of goroutines may use it, and
+// once it has a workspace for each, it does not allocate.
 type RowScorer struct {
-	scorer *Scorer
-	coder  *table.Coder
-	names  []string
-	frame  table.Frame
+	scorer     *Scorer
+	names      []string
+	workspaces *sync.Pool
+}
+
+type workspace struct {
+	coder *table.Coder
+	frame table.Frame
 }
 
 // RowScorer returns a scorer for rows that have the named fields. They are matched
@@ -29,7 +35,8 @@ func (s *Scorer) RowScorer(names []string) (*RowScorer, error) {
 	if s.encoder == nil {
 		return nil, errors.New("the model was trained on LIBSVM rows, which have no named fields; score indices and values")
 	}
-	r, matched := &RowScorer{scorer: s, coder: s.encoder.NewCoder(table.Predicting, nil, nil, nil)}, s.encoder.Match(names)
+	newWorkspace := func() any { return &workspace{coder: s.encoder.NewCoder(table.Predicting, nil, nil, nil)} }
+	r, matched := &RowScorer{scorer: s, workspaces: &sync.Pool{New: newWorkspace}}, s.encoder.Match(names)
 	seen := make(map[string]bool, len(names))
 	for _, name := range names {
 		if seen[name] {
@@ -61,13 +68,15 @@ func (r *RowScorer) Margins(out []float64, fields []string) error {
 	} else if n := r.scorer.Outputs(); len(out) != n {
 		return fmt.Errorf("the model has %d margins for a row, not %d; call Margins with room for them", n, len(out))
 	}
-	f := &r.frame
+	w := r.workspaces.Get().(*workspace)
+	defer r.workspaces.Put(w)
+	f := &w.frame
 	f.Reset()
 	f.Names, f.Lines = r.names, append(f.Lines, 0)
 	for field, text := range fields {
 		f.Cells = append(f.Cells, f.Word(field, text))
 	}
-	b, err := r.coder.Encode(f)
+	b, err := w.coder.Encode(f)
 	if syntax, ok := errors.AsType[*rows.SyntaxError](err); ok {
 		return errors.New(syntax.Cause)
 	} else if err != nil {

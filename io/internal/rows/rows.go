@@ -74,13 +74,30 @@ func ParseLabel(text string) Label {
 // ParseNumber is strconv.ParseFloat for decimal numbers alone. A number beyond
 // the range of float64 is an infinity.
 func ParseNumber(text string) (number float64, ok bool) {
-	for i := range len(text) {
-		if c := text[i]; c-'0' > 9 && c != '.' && c != '-' && c != '+' && c|0x20 != 'e' {
-			return 0, false
-		}
+	if !isDecimal(text) {
+		return 0, false
 	}
 	number, err := strconv.ParseFloat(text, 64)
 	return number, err == nil || math.IsInf(number, 0)
+}
+
+// isDecimal spares a word such as a date the error that strconv would allocate.
+func isDecimal(text string) bool {
+	var digits, point, exponent bool
+	for i := range len(text) {
+		switch c := text[i]; {
+		case c-'0' <= 9:
+			digits = true
+		case c == '.' && !point && !exponent:
+			point = true
+		case c|0x20 == 'e' && digits && !exponent:
+			exponent, digits = true, false
+		case (c == '-' || c == '+') && (i == 0 || text[i-1]|0x20 == 'e'):
+		default:
+			return false
+		}
+	}
+	return digits
 }
 
 // IsNumber reports whether the label is a number.

@@ -35,6 +35,7 @@ type Coder struct {
 	order   []step
 	kept    []int
 	indices []uint64 // by meaning: its feature, once known
+	has     []bool   // by column, from -1
 	pairs   []pair
 	scratch []byte
 }
@@ -59,7 +60,7 @@ type pair struct {
 // NewCoder returns a coder. It translates labels, each pair's first to its second,
 // copies the columns in keep, and adds to remarks unless that is nil.
 func (e *Encoder) NewCoder(use Use, rename [][2]rows.Label, keep []string, remarks *Remarks) *Coder {
-	c := &Coder{labeller: labeller{rename: rename, offsetName: e.offset}, encoder: e, use: use, keep: keep, remarks: remarks}
+	c := &Coder{labeller: labeller{rename: rename, offsetName: e.offset, unlabelled: use == Predicting}, encoder: e, use: use, keep: keep, remarks: remarks}
 	if use == Training {
 		c.weightName = e.weight
 	}
@@ -203,13 +204,15 @@ func (c *Coder) sparse(i int, cells []float64, fields []uint32) (int, error) {
 
 // lacks returns a required column that is not in row i, nor in a null of it; or -1.
 func (c *Coder) lacks(i int) int {
-	e, has := c.encoder, map[int]bool{}
+	c.has = slices.Grow(c.has[:0], len(c.encoder.Columns)+1)[:len(c.encoder.Columns)+1]
+	clear(c.has)
+	e, has := c.encoder, c.has[1:]
 	cells, fields := c.frame.Row(i)
 	for field, x := range cells {
 		if fields != nil {
 			field = int(fields[field])
 		}
-		if has[c.steps[field].column] = true; x != x && c.meanings[Code(x)+1].class == Blank {
+		if c.has[c.steps[field].column+1] = true; x != x && c.meanings[Code(x)+1].class == Blank {
 			for _, k := range e.members[c.names[field]] {
 				has[k] = true
 			}

@@ -33,6 +33,8 @@ type labeller struct {
 	weightName, offsetName string
 	// skipped counts the rows that have values but no label.
 	skipped int64
+	// unlabelled tells that no label is read, so none is listed.
+	unlabelled bool
 }
 
 func (l *labeller) begin(f *Frame, label string) {
@@ -92,7 +94,7 @@ func (l *labeller) read(i int) (rows.Label, bool) {
 // add starts a row of the block.
 func (l *labeller) add(i int, label rows.Label) error {
 	b := &l.block
-	if b.Labels.Admits(label) {
+	if !l.unlabelled && b.Labels.Admits(label) {
 		if label.Text == "" && label.IsNumber() {
 			label.Text = Format(label.Number)
 		}

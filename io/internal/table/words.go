@@ -89,20 +89,24 @@ func ParseNumeral(word string, mark Mark) (float64, bool) {
 		point, group = group, point
 	}
 	whole, fraction, hasPoint := strings.Cut(word, point)
-	if at := strings.IndexAny(whole, group+" '"); at >= 0 {
-		groups := strings.Split(whole, whole[at:at+1])
-		for k, digits := range groups {
-			if len(digits) != 3 && k > 0 || at == 0 || at > 3 || whole[0] == '0' || strings.Trim(digits, "0123456789") != "" {
+	text := make([]byte, 0, 64) // on the stack
+	if at := strings.IndexAny(whole, group+" '"); at < 0 {
+		text = append(text, whole...)
+	} else {
+		for rest, more := whole, true; more; {
+			var digits string
+			digits, rest, more = strings.Cut(rest, whole[at:at+1])
+			if len(digits) != 3 && len(text) > 0 || at == 0 || at > 3 || whole[0] == '0' || strings.Trim(digits, "0123456789") != "" {
 				return 0, false
 			}
+			text = append(text, digits...)
 		}
-		whole = strings.Join(groups, "")
 	}
 	if hasPoint {
-		whole += "." + fraction
+		text = append(append(text, '.'), fraction...)
 	}
-	value, ok := rows.ParseNumber(whole)
-	return sign * value, ok && whole[0] != '-' && whole[0] != '+'
+	value, ok := rows.ParseNumber(View(text))
+	return sign * value, ok && text[0] != '-' && text[0] != '+'
 }
 
 // undress removes the signs around a number's digits.
