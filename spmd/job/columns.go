@@ -207,9 +207,9 @@ func (t *training) weigh() error {
 		return err
 	}
 	if t.weight = sums[0] + sums[1]; t.weight == 0 {
-		return fmt.Errorf("every row has the weight 0 in column %q; check --weight", t.data.Input.Schema.Weight)
+		return fmt.Errorf("every row has the weight 0 in %s", t.weightsPlace())
 	} else if t.task.classes != nil && min(sums[0], sums[1]) == 0 {
-		return fmt.Errorf("the rows whose weight in column %q is above 0 have one class only; check --weight", t.data.Input.Schema.Weight)
+		return fmt.Errorf("the rows whose weight is above 0 have one class only, by %s", t.weightsPlace())
 	}
 	return nil
 }

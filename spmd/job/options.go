@@ -18,11 +18,13 @@ import (
 	"github.com/ringopt/ringopt/solvers/method"
 )
 
-// Options describe a training job. Only Data is required. All ranks must give
+// Options describe a training job. Only Data, or Rows, is required. All ranks must give
 // the same, but for the fields from Output on.
 type Options struct {
 	// Data and Validate are patterns, as dataset.Find takes them.
 	Data, Validate []string
+	// Rows takes the place of Data. Each rank gives its own, which may be none.
+	Rows *Rows
 	// Holdout is the share of Data's rows to score the model on, not to train on.
 	Holdout  float64
 	LabelMap map[string]string
@@ -125,7 +127,7 @@ func (o *Options) streams() bool {
 func (o *Options) Check() error {
 	patterns := slices.Concat(o.Data, o.Validate)
 	switch stdin := slices.Index(patterns, dataset.Stdin); {
-	case len(o.Data) == 0:
+	case len(o.Data) == 0 && o.Rows == nil:
 		return errors.New("no data is given; name a file, or try example:spam")
 	case stdin >= 0 && slices.Contains(patterns[stdin+1:], dataset.Stdin):
 		return errors.New("the standard input can be read only once; name it once")
@@ -140,7 +142,7 @@ func (o *Options) Check() error {
 	case o.BatchRows < 0 || o.Threads < 0 || o.Threads > maxThreads:
 		return fmt.Errorf("--batch-rows and --threads must be positive, and --threads at most %d", maxThreads)
 	}
-	if err := cmp.Or(o.Syntax.Check(), o.Columns.Check()); err != nil {
+	if err := cmp.Or(o.Syntax.Check(), o.Columns.Check(), o.checkRows()); err != nil {
 		return err
 	}
 	if o.streams() && o.Columns.Weight+o.Columns.Offset != "" {

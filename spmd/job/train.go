@@ -77,7 +77,12 @@ func (t *training) plan() (err error) {
 	if t.ShardLocal {
 		newPlan = load.NewLocalPlan
 	}
-	if t.data, err = newPlan(t.ctx, t.comm, t.Data, t.Seed); err != nil {
+	if t.Rows != nil {
+		t.data, err = t.planRows()
+	} else {
+		t.data, err = newPlan(t.ctx, t.comm, t.Data, t.Seed)
+	}
+	if err != nil {
 		return err
 	}
 	if t.validation, err = newPlan(t.ctx, t.comm, t.Validate, t.Seed); err != nil {

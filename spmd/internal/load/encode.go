@@ -56,6 +56,7 @@ func (t *Table) Encode(ctx context.Context, comm *collective.Comm, target func(d
 	}
 	s := &Shard{Labels: pages.Make[float64](n), Indices: features.indices, Columns: features.columns, Nonzeros: c.nonzeros}
 	s.makeAmounts(t.plan.Input)
+	t.plan.given.makeAmounts(s)
 	to := newLayout(t, features, n, entries, dense, c.valued)
 	t.shuffle(entries >= groupedFrom, to, func(b *block, places []int) {
 		t.placeLabels(s.Labels, b, places, target)

@@ -45,6 +45,7 @@ type Plan struct {
 	Notes []string
 
 	sources     []source
+	given       *Given // in place of files
 	rank, ranks int
 	everyone    []int
 	seed        uint64

@@ -51,6 +51,9 @@ type parser func(at address, text []byte) (*block, error)
 // one that comes first in the input. A table that has no encoder in the options
 // needs [Table.Fit] next.
 func (p *Plan) Read(ctx context.Context, comm *collective.Comm, options dataset.Options) (*Table, error) {
+	if p.given != nil {
+		return p.readGiven(ctx, comm, options.Threads)
+	}
 	if err := p.Open(ctx, comm, options); err != nil {
 		return nil, err
 	}
