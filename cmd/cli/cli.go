@@ -54,7 +54,8 @@ func action(body func(cmd *cobra.Command, args []string) error) func(*cobra.Comm
 	}
 }
 
-// Main runs the command that os.Args names, and exits.
+// Main runs the command that os.Args names, and exits. A program that is called
+// train or predict, with or without liblinear- before it, is that LIBLINEAR command.
 func Main() {
 	cobra.EnableCommandSorting = false
 	root := &cobra.Command{
@@ -68,6 +69,11 @@ func Main() {
 	}
 	root.SetVersionTemplate("ringopt {{.Version}}\n")
 	root.AddCommand(trainCommand(), predictCommand(), evalCommand(), coefCommand(), inspectCommand(), convertCommand(), launchCommand(), benchCommand())
+	root.AddCommand(exportCommand(), liblinearTrainCommand(), liblinearPredictCommand())
+	addCompletion(root)
+	if linked := linkedCommand(os.Args[0]); linked != "" {
+		root.SetArgs(append([]string{linked}, os.Args[1:]...))
+	}
 	cmd, err := root.ExecuteC()
 	if err == nil {
 		os.Exit(0)

@@ -72,6 +72,10 @@ func (l *launchFlags) run(cmd *cobra.Command, args []string) (err error) {
 		return fmt.Errorf("cannot find this program to copy it: %w", err)
 	}
 	l.Childless = sameProgram(args[0], l.Agent)
+	// Other hosts run their own ringopt for a link to this one, under its own name.
+	if linked := linkedCommand(args[0]); linked != "" && l.Childless {
+		l.Command = append([]string{l.Agent, linked}, args[1:]...)
+	}
 	failure, err := supervise(cmd.Context(), l.Job)
 	if failure != nil {
 		return &exit{failure.ExitCode, failure}

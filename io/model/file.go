@@ -14,6 +14,7 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"github.com/ringopt/ringopt/internal/atomicfile"
+	"github.com/ringopt/ringopt/internal/liblinear"
 )
 
 const (
@@ -114,8 +115,12 @@ func (m *Model) Encode(w io.Writer) error {
 	return err
 }
 
-// Decode reads what Encode wrote, in this version or an earlier one.
+// Decode reads what Encode wrote, in this version or an earlier one, or a model of
+// LIBLINEAR's. Of two classes in that, the larger label becomes the positive one.
 func Decode(data []byte) (*Model, error) {
+	if liblinear.Is(data) {
+		return decodeLIBLINEAR(data)
+	}
 	data = bytes.TrimPrefix(data, []byte("\xef\xbb\xbf"))
 	if d := decodeQuickly(data); d != nil {
 		return &d.Model, nil

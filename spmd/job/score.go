@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/io/dataset"
@@ -26,7 +27,7 @@ func newScorer(m *model.Model) (s scorer, err error) {
 	if s.task, err = taskOf(m); err == nil {
 		s.Scorer, err = m.Scorer()
 	}
-	s.input, s.sparse, s.tabular = m.Input, m.Training.L1 > 0, m.Encoding != nil
+	s.input, s.sparse, s.tabular = m.Input, m.Training.L1 > 0 || strings.HasPrefix(m.Training.Solver, "L1R_"), m.Encoding != nil
 	if err == nil && !s.tabular {
 		s.known = make([]uint64, min(m.Input.HighestIndex, uint64(8*len(m.Weights)+1<<16))/64+1)
 		for index := range uint64(64 * len(s.known)) {

@@ -1,0 +1,176 @@
+// Package onnx writes ONNX models of operator set 13, with the core operators only.
+// The field numbers are those of onnx.proto.
+package onnx
+
+import (
+	"encoding/binary"
+	"fmt"
+	"io"
+	"math"
+)
+
+// A Type is that of a tensor's entries.
+type Type int64
+
+const (
+	Float32 Type = 1
+	Int64   Type = 7
+	String  Type = 8
+	Float64 Type = 11
+)
+
+// A message is a protocol buffer. Only two of its wire types are needed.
+type message []byte
+
+func (m message) integer(field int, value int64) message {
+	return binary.AppendUvarint(binary.AppendUvarint(m, uint64(field)<<3), uint64(value))
+}
+
+func (m message) bytes(field int, data []byte) message {
+	return append(binary.AppendUvarint(binary.AppendUvarint(m, uint64(field)<<3|2), uint64(len(data))), data...)
+}
+
+func (m message) text(field int, text string) message { return m.bytes(field, []byte(text)) }
+
+// A Graph is built in the order in which it runs. Its methods return the name of the
+// value that they add.
+type Graph struct {
+	// Real is Float32 or Float64.
+	Real Type
+
+	body, metadata message
+	values         int
+}
+
+// The fields of a GraphProto.
+const (
+	graphNode        = 1
+	graphName        = 2
+	graphInitializer = 5
+	graphInput       = 11
+	graphOutput      = 12
+)
+
+// valueInfo describes a tensor with a first axis of any length, and then the others.
+func valueInfo(name string, of Type, others []int) message {
+	const dimension, dimValue, dimParam = 1, 1, 2
+	shape := message{}.bytes(dimension, message{}.text(dimParam, "rows"))
+	for _, length := range others {
+		shape = shape.bytes(dimension, message{}.integer(dimValue, int64(length)))
+	}
+	const elemType, tensorShape, tensorType, infoName, infoType = 1, 2, 1, 1, 2
+	tensor := message{}.integer(elemType, int64(of)).bytes(tensorShape, shape)
+	return message{}.text(infoName, name).bytes(infoType, message{}.bytes(tensorType, tensor))
+}
+
+// Input declares an input of real numbers: any number of rows, each of that shape.
+func (g *Graph) Input(name string, shape ...int) string {
+	g.body = g.body.bytes(graphInput, valueInfo(name, g.Real, shape))
+	return name
+}
+
+// Output makes a value an output, under a name. Its shape is as in Input.
+func (g *Graph) Output(name, value string, of Type, shape ...int) {
+	g.node("Identity", name, []string{value}, nil)
+	g.body = g.body.bytes(graphOutput, valueInfo(name, of, shape))
+}
+
+// The fields of a TensorProto.
+const (
+	tensorDims    = 1
+	tensorType    = 2
+	tensorStrings = 6
+	tensorName    = 8
+	tensorRaw     = 9
+)
+
+func (g *Graph) constant(name string, of Type, shape []int, data message) string {
+	for _, length := range shape {
+		data = data.integer(tensorDims, int64(length))
+	}
+	g.body = g.body.bytes(graphInitializer, data.integer(tensorType, int64(of)).text(tensorName, name))
+	return name
+}
+
+// Reals adds a constant. Without a shape it is a scalar.
+func (g *Graph) Reals(name string, values []float64, shape ...int) string {
+	raw := make([]byte, 0, 8*len(values))
+	for _, x := range values {
+		if g.Real == Float32 {
+			raw = binary.LittleEndian.AppendUint32(raw, math.Float32bits(float32(x)))
+		} else {
+			raw = binary.LittleEndian.AppendUint64(raw, math.Float64bits(x))
+		}
+	}
+	return g.constant(name, g.Real, shape, message{}.bytes(tensorRaw, raw))
+}
+
+// Integers adds a constant vector.
+func (g *Graph) Integers(name string, values []int64) string {
+	raw := make([]byte, 0, 8*len(values))
+	for _, n := range values {
+		raw = binary.LittleEndian.AppendUint64(raw, uint64(n))
+	}
+	return g.constant(name, Int64, []int{len(values)}, message{}.bytes(tensorRaw, raw))
+}
+
+// Strings adds a constant vector.
+func (g *Graph) Strings(name string, values []string) string {
+	var data message
+	for _, text := range values {
+		data = data.text(tensorStrings, text)
+	}
+	return g.constant(name, String, []int{len(values)}, data)
+}
+
+// An Attribute is a setting of an operator.
+type Attribute struct {
+	Name  string
+	Value int64
+}
+
+// Apply adds an operator that has one output.
+func (g *Graph) Apply(operator string, inputs ...string) string {
+	return g.ApplyWith(operator, nil, inputs...)
+}
+
+// ApplyWith is Apply with attributes.
+func (g *Graph) ApplyWith(operator string, attributes []Attribute, inputs ...string) string {
+	g.values++
+	output := fmt.Sprintf("%s_%d", operator, g.values)
+	g.node(operator, output, inputs, attributes)
+	return output
+}
+
+func (g *Graph) node(operator, output string, inputs []string, attributes []Attribute) {
+	const nodeInput, nodeOutput, nodeName, nodeOperator, nodeAttribute = 1, 2, 3, 4, 5
+	const attributeName, attributeInteger, attributeType, isInteger = 1, 3, 20, 2
+	var node message
+	for _, input := range inputs {
+		node = node.text(nodeInput, input)
+	}
+	node = node.text(nodeOutput, output).text(nodeName, output).text(nodeOperator, operator)
+	for _, a := range attributes {
+		node = node.bytes(nodeAttribute, message{}.text(attributeName, a.Name).integer(attributeInteger, a.Value).integer(attributeType, isInteger))
+	}
+	g.body = g.body.bytes(graphNode, node)
+}
+
+// Describe adds an entry to the model's metadata.
+func (g *Graph) Describe(key, value string) {
+	const modelMetadata, entryKey, entryValue = 14, 1, 2
+	g.metadata = g.metadata.bytes(modelMetadata, message{}.text(entryKey, key).text(entryValue, value))
+}
+
+// Encode writes the graph as a model.
+func (g *Graph) Encode(w io.Writer, producer, name string) error {
+	const modelIRVersion, modelProducer, modelGraph, modelOpset, opsetDomain, opsetVersion = 1, 2, 7, 8, 1, 2
+	const irVersion, opset = 7, 13
+	model := message{}.integer(modelIRVersion, irVersion).text(modelProducer, producer).bytes(modelGraph, g.body.text(graphName, name))
+	model = append(model.bytes(modelOpset, message{}.text(opsetDomain, "").integer(opsetVersion, opset)), g.metadata...)
+	if len(model) > math.MaxInt32 {
+		return fmt.Errorf("the model takes %d bytes, and an ONNX file holds 2 GiB; train it with --l1, which leaves fewer weights", len(model))
+	}
+	_, err := w.Write(model)
+	return err
+}

@@ -1,0 +1,308 @@
+package tests
+
+import (
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/ringopt/ringopt/internal/testenv"
+)
+
+// A sparseRow is a line of LIBSVM text. These tests read it, and LIBLINEAR's models,
+// without the code under test.
+type sparseRow struct {
+	label   float64
+	indices []int
+	values  []float64
+}
+
+func toNumber(t *testing.T, text string) float64 {
+	t.Helper()
+	x, err := strconv.ParseFloat(text, 64)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return x
+}
+
+func sparseRows(t *testing.T, path string) (rows []sparseRow) {
+	for line := range strings.Lines(readFile(t, path)) {
+		fields := strings.Fields(line)
+		row := sparseRow{label: toNumber(t, fields[0])}
+		for _, pair := range fields[1:] {
+			index, value, _ := strings.Cut(pair, ":")
+			row.indices, row.values = append(row.indices, int(toNumber(t, index))), append(row.values, toNumber(t, value))
+		}
+		rows = append(rows, row)
+	}
+	return rows
+}
+
+// primal returns a model's header, and for each of its columns the objective that
+// flags ask for, and the length of the gradient if that is logistic with L2.
+func primal(t *testing.T, rows []sparseRow, path string, flags []string) (header string, objectives, slopes []float64) {
+	given := func(flag string, otherwise float64) float64 {
+		if k := slices.Index(flags, flag); k >= 0 {
+			return toNumber(t, flags[k+1])
+		}
+		return otherwise
+	}
+	s, c, p, bias := int(given("-s", 1)), given("-c", 1), given("-p", 0.1), given("-B", -1)
+	header, body, _ := strings.Cut(readFile(t, path), "\nw\n")
+	var labels []string
+	if match := regexp.MustCompile(`label (.*)`).FindStringSubmatch(header); match != nil {
+		labels = strings.Fields(match[1])
+	}
+	lines := strings.Split(strings.TrimSuffix(body, "\n"), "\n")
+	for column := range strings.Fields(lines[0]) {
+		w, gradient, sum := make([]float64, len(lines)), make([]float64, len(lines)), 0.0
+		for j, line := range lines {
+			switch w[j] = toNumber(t, strings.Fields(line)[column]); {
+			case j == len(w)-1 && slices.Contains(flags, "-R"):
+			case s == 5 || s == 6:
+				sum += math.Abs(w[j])
+			default:
+				sum, gradient[j] = sum+w[j]*w[j]/2, w[j]
+			}
+		}
+		for _, row := range rows {
+			indices, values, z, y, cost := row.indices, row.values, 0.0, -1.0, c
+			if bias >= 0 {
+				indices, values = append(slices.Clip(indices), len(w)), append(slices.Clip(values), bias)
+			}
+			for k, index := range indices {
+				z += w[index-1] * values[k]
+			}
+			if labels != nil && row.label == toNumber(t, labels[column]) {
+				y = 1
+			}
+			if y == 1 || len(labels) == 2 {
+				cost *= given(fmt.Sprint("-w", row.label), 1)
+			}
+			hinge, tube := max(0, 1-y*z), max(0, math.Abs(row.label-z)-p)
+			switch s {
+			case 0, 6, 7:
+				sum += cost * (max(-y*z, 0) + math.Log1p(math.Exp(-math.Abs(z))))
+				for k, index := range indices {
+					gradient[index-1] -= cost * y * values[k] / (1 + math.Exp(y*z))
+				}
+			case 1, 2, 5:
+				sum += cost * hinge * hinge
+			case 3:
+				sum += cost * hinge
+			case 11, 12:
+				sum += cost * tube * tube
+			case 13:
+				sum += cost * tube
+			}
+		}
+		length := 0.0
+		for _, g := range gradient {
+			length = math.Hypot(length, g)
+		}
+		objectives, slopes = append(objectives, sum), append(slopes, length)
+	}
+	return header, objectives, slopes
+}
+
+// zeroOne is heart_scale with the labels 0 and 1. Its first row has the label 0 and
+// no features, so that it lies on the boundary.
+func zeroOne(t *testing.T) string {
+	text := readFile(t, testenv.Data(t, "sets/heart_scale"))
+	return writeFile(t, "0\n", regexp.MustCompile(`(?m)^\+`).ReplaceAllString(regexp.MustCompile(`(?m)^-1`).ReplaceAllString(text, "0"), ""))
+}
+
+// column returns a column of CSV, without the header.
+func column(text string, k int) (fields []string) {
+	for line := range strings.Lines(text) {
+		fields = append(fields, strings.Split(strings.TrimSpace(line), ",")[k])
+	}
+	return fields[1:]
+}
+
+// samePredictions has LIBLINEAR's program and both of ringopt's apply a model.
+func samePredictions(t *testing.T, data, model string, probabilities bool) {
+	t.Helper()
+	folder := t.TempDir()
+	for _, b := range []string{"1", "0"} {
+		if b == "1" && !probabilities {
+			continue
+		}
+		theirs := succeed(t, folder, nil, testenv.Program(t, "liblinear-predict"), "-b", b, data, model, "theirs")
+		ours := succeed(t, folder, nil, ringopt, "liblinear-predict", "-b", b, data, model, "ours")
+		if ours != theirs || readFile(t, folder+"/ours") != readFile(t, folder+"/theirs") {
+			t.Errorf("with -b %s the predictions of %s differ: %s%s", b, filepath.Base(model), ours, theirs)
+		}
+	}
+	sameNumbers(t, column(succeed(t, "", nil, ringopt, "predict", "-m", model, data), 0), strings.Fields(readFile(t, folder+"/theirs")))
+}
+
+func sameNumbers(t *testing.T, got, want []string) {
+	t.Helper()
+	if len(want) == 0 || !slices.EqualFunc(got, want, func(a, b string) bool { return toNumber(t, a) == toNumber(t, b) }) {
+		t.Errorf("predict gives %d predictions that are not LIBLINEAR's %d", len(got), len(want))
+	}
+}
+
+func TestBesideLIBLINEAR(t *testing.T) {
+	theirTrain := testenv.Program(t, "liblinear-train")
+	every := func(extra string, solvers ...int) (cases []string) {
+		for _, s := range solvers {
+			cases = append(cases, fmt.Sprint("-s ", s, extra))
+		}
+		return cases
+	}
+	classifiers, regressors := []int{0, 1, 2, 3, 5, 6, 7}, []int{11, 12, 13}
+	cases := map[string][]string{
+		"heart_scale": slices.Concat(every("", classifiers...), every(" -c 4 -B 2 -w-1 3", classifiers...), every(" -B 1", regressors...), []string{"-s 0 -e 1e-8 -B 0", "-s 11 -p 0"}),
+		"zero-one":    {"-s 0", "-s 1 -w0 2", "-s 6 -B 1"},
+		"dna.scale":   {"-s 0 -w2 3", "-s 1", "-s 5 -B 1"},
+		"a9a":         {"-s 0", "-s 1"},
+		"cadata":      {"-s 11", "-s 13 -B 1"},
+	}
+	if testenv.Long() {
+		for _, name := range []string{"zero-one", "dna.scale", "a9a"} {
+			cases[name] = append(every("", classifiers...), every(" -c 0.05 -B 1 -w1 2", classifiers...)...)
+		}
+		cases["cadata"] = append(every("", regressors...), every(" -c 0.05 -B 1 -p 1000", regressors...)...)
+	}
+	for name, list := range cases {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			data := zeroOne(t)
+			if name != "zero-one" {
+				data = testenv.Data(t, "sets/"+name)
+			}
+			rows, ours, theirs := sparseRows(t, data), filepath.Join(t.TempDir(), "ours"), filepath.Join(t.TempDir(), "theirs")
+			for _, text := range list {
+				flags := strings.Fields(text)
+				succeed(t, "", nil, slices.Concat([]string{theirTrain, "-q"}, flags, []string{data, theirs})...)
+				if o := execute(t, "", nil, slices.Concat([]string{ringopt, "liblinear-train", "-q"}, flags, []string{data, ours})...); o != (outcome{}) {
+					t.Fatalf("%s: %v", text, o)
+				}
+				header, got, _ := primal(t, rows, ours, flags)
+				theirHeader, want, _ := primal(t, rows, theirs, flags)
+				t.Logf("%s: %.12g against %.12g", text, got, want)
+				// The allowance is for rounding in the sums, where both are at the optimum.
+				if header != theirHeader || !slices.EqualFunc(got, want, func(a, b float64) bool { return a <= b*(1+1e-12) }) {
+					t.Errorf("%s reaches %v, and LIBLINEAR %v; the headers are %q and %q", text, got, want, header, theirHeader)
+				}
+				for _, model := range []string{ours, theirs} {
+					samePredictions(t, data, model, strings.Contains(header, "_LR"))
+				}
+			}
+		})
+	}
+}
+
+func TestModelsThatOnlyLIBLINEARTrains(t *testing.T) {
+	for _, name := range []string{"heart_scale", "dna.scale"} {
+		data, model := testenv.Data(t, "sets/"+name), filepath.Join(t.TempDir(), "model")
+		succeed(t, "", nil, testenv.Program(t, "liblinear-train"), "-q", "-s", "4", "-c", "0.1", "-B", "1", data, model)
+		samePredictions(t, data, model, false)
+	}
+}
+
+// Debian's LIBLINEAR has no -R, so the gradient is the judge.
+func TestAFreeBias(t *testing.T) {
+	data, model, flags := testenv.Data(t, "sets/dna.scale"), filepath.Join(t.TempDir(), "model"), strings.Fields("-s 0 -B 1 -R -w1 2 -e 1e-6")
+	out := succeed(t, "", nil, slices.Concat([]string{ringopt, "liblinear-train"}, flags, []string{data, model})...)
+	_, objectives, slopes := primal(t, sparseRows(t, data), model, flags)
+	for k, objective := range objectives {
+		if slopes[k] > 1e-3 || !strings.Contains(out, fmt.Sprintf("Objective value = %f\n", objective)) {
+			t.Errorf("column %d has the objective %f and the gradient %g, after\n%s", k, objective, slopes[k], out)
+		}
+	}
+}
+
+// link returns a link to ringopt with that name.
+func link(t *testing.T, name string) string {
+	path := filepath.Join(t.TempDir(), name)
+	if err := os.Symlink(ringopt, path); err != nil {
+		t.Fatal(err)
+	}
+	return path
+}
+
+func TestLIBLINEARCommandsUnderLaunchers(t *testing.T) {
+	// Each class starts in another block, so no rank sees their order by itself.
+	sorted := byLabel(readFile(t, testenv.Data(t, "sets/dna.scale")))
+	slices.Reverse(sorted)
+	data, folder, flags := writeFile(t, sorted...), t.TempDir(), strings.Fields("-s 0 -B 1 -w3 2")
+	rows, trainer, predictor := sparseRows(t, data), link(t, "train"), link(t, "liblinear-predict")
+	run := func(launcher []string, program string, args ...string) string {
+		return succeed(t, folder, nil, slices.Concat(launcher, []string{program}, args)...)
+	}
+	run(nil, trainer, append(flags, data, "alone")...)
+	header, want, _ := primal(t, rows, folder+"/alone", flags)
+	validation, accuracy := run(nil, trainer, "-v", "3", data), run(nil, predictor, data, "alone", "want")
+	for _, launcher := range [][]string{{ringopt, "launch", "-n", "3", "--label=false", "--"}, testenv.OpenMPI(t, 2)} {
+		out := run(launcher, trainer, append(flags, data)...)
+		theirs, got, _ := primal(t, rows, folder+"/data.model", flags)
+		if theirs != header || strings.Count(out, "Objective value") != 3 || !slices.EqualFunc(got, want, func(a, b float64) bool { return math.Abs(a/b-1) < 1e-9 }) {
+			t.Errorf("%v reaches %v, not %v, with\n%s\n%s", launcher, got, want, theirs, out)
+		}
+		if got := run(launcher, trainer, "-v", "3", data); got != validation {
+			t.Errorf("%v gives %s, not %s", launcher, got, validation)
+		}
+		if got := run(launcher, predictor, data, "alone", "got"); got != accuracy || readFile(t, folder+"/got") != readFile(t, folder+"/want") {
+			t.Errorf("%v gives %s, not %s", launcher, got, accuracy)
+		}
+	}
+}
+
+// With a fold for each row, the folds are LIBLINEAR's.
+func TestLeaveOneOutMatchesLIBLINEAR(t *testing.T) {
+	head := func(name string) string {
+		return writeFile(t, slices.Collect(strings.Lines(readFile(t, testenv.Data(t, "sets/"+name))))[:40]...)
+	}
+	figures := regexp.MustCompile(`-?\d[\d.e+-]*`)
+	for flags, data := range map[string]string{"-s 0 -w1 3": head("heart_scale"), "-s 2 -B 1": head("dna.scale"), "-s 11 -p 0.3": head("heart_scale")} {
+		args := append(strings.Fields(flags), "-q", "-e", "1e-9", "-v", "99", data)
+		got := succeed(t, "", nil, append([]string{ringopt, "liblinear-train"}, args...)...)
+		want := succeed(t, "", nil, append([]string{testenv.Program(t, "liblinear-train")}, args...)...)
+		near := func(a, b string) bool { return math.Abs(toNumber(t, a)/toNumber(t, b)-1) < 1e-3 }
+		if figures.ReplaceAllString(got, "") != figures.ReplaceAllString(want, "") || !slices.EqualFunc(figures.FindAllString(got, -1), figures.FindAllString(want, -1), near) {
+			t.Errorf("%s gives\n%snot\n%s", flags, got, want)
+		}
+	}
+}
+
+func TestTheSearchForC(t *testing.T) {
+	data, folder := testenv.Data(t, "sets/heart_scale"), t.TempDir()
+	for flags, last := range map[string]string{
+		"-s 0": `Best C = (\S+)()  CV accuracy = (\S+)%\n$`, "-B 1": `Best C = (\S+)()  CV accuracy = (\S+)%\n$`, "-s 11": `Best C = (\S+) Best p = (\S+)  CV MSE = (\S+)\n$`,
+	} {
+		args := append(strings.Fields(flags), "-C", data)
+		got := succeed(t, folder, nil, append([]string{ringopt, "liblinear-train"}, args...)...)
+		want := succeed(t, folder, nil, append([]string{testenv.Program(t, "liblinear-train")}, args...)...)
+		start := regexp.MustCompile(`\A.*\nlog2c=.*?\t(p=.*\t)?`)
+		ours, theirs := regexp.MustCompile(last).FindStringSubmatch(got), regexp.MustCompile(last).FindStringSubmatch(want)
+		// The folds differ, and so do the figures a little.
+		if start.FindString(got) != start.FindString(want) || ours == nil || math.Abs(toNumber(t, ours[3])/toNumber(t, theirs[3])-1) > 0.05 {
+			t.Fatalf("%s gives\n%snot\n%s", flags, got, want)
+		}
+		again := append([]string{ringopt, "liblinear-train", "-s", "2", "-v", "5", "-c", ours[1], "-p", "0" + ours[2]}, append(strings.Fields(flags), data)...)
+		figure := regexp.MustCompile(`= ([\d.]+)`).FindStringSubmatch(succeed(t, folder, nil, again...))[1]
+		if math.Abs(toNumber(t, figure)/toNumber(t, ours[3])-1) > 1e-3 {
+			t.Errorf("%s: -v gives %s where -C gave %s", flags, figure, ours[0])
+		}
+	}
+	if entries, _ := os.ReadDir(folder); len(entries) > 0 {
+		t.Errorf("it wrote %v", entries)
+	}
+}
+
+func TestWarmStartFromLIBLINEAR(t *testing.T) {
+	data, model := zeroOne(t), filepath.Join(t.TempDir(), "model")
+	succeed(t, "", nil, testenv.Program(t, "liblinear-train"), "-q", "-s", "0", "-e", "1e-9", data, model)
+	if warm, cold := train(t, "--intercept=false", "--init", model, data), train(t, "--intercept=false", data); warm.Iterations != 0 || cold.Iterations == 0 {
+		t.Errorf("it takes %d iterations from LIBLINEAR's optimum, and %d from zero", warm.Iterations, cold.Iterations)
+	}
+}
