@@ -51,8 +51,8 @@ type summary struct {
 	Objective float64
 	Passes    float64
 	Path      []struct {
-		L1       float64
-		LossMean float64 `json:"loss_mean"`
+		L1, Objective float64
+		LossMean      float64 `json:"loss_mean"`
 	}
 	Best int `json:"best_step"`
 }

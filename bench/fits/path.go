@@ -20,8 +20,8 @@ import (
 //go:embed peer.R
 var glmnet string
 
-// path gives glmnet the penalties that ringopt chose. Its accuracy is the worst gap
-// of its fit to all rows at every tenth of them, against ringopt's certified optimum.
+// path gives glmnet the penalties that ringopt chose. Each one's accuracy is the worst
+// gap of its path on all rows, at every tenth penalty, against a certified optimum.
 func path(ringopt, scratch string) error {
 	data, err := workload.Path("wordnet", *share)
 	if err != nil {
@@ -45,7 +45,7 @@ func path(ringopt, scratch string) error {
 		return err
 	}
 	var version string
-	var theirs, loss, worst float64
+	var theirs, loss, worst, own float64
 	report := bytes.NewReader(out)
 	if _, err := fmt.Fscan(report, &version, &theirs, &loss); err != nil {
 		return err
@@ -57,17 +57,14 @@ func path(ringopt, scratch string) error {
 		}
 		if k%10 == 9 {
 			best, _, err := fit(1, ringopt, "train", "--l1", fmt.Sprint(step.L1), data)
-			if worst = max(worst, objective/best.Objective-1); err != nil {
+			if worst, own = max(worst, objective/best.Objective-1), max(own, step.Objective/best.Objective-1); err != nil {
 				return err
 			}
 		}
 	}
 	fmt.Printf("a lasso path of 5 folds and 50 steps: glmnet %s takes %.1f s on one core, to a gap of %.1e and a least loss of %.4f\n", version, theirs, worst, loss)
-	fmt.Printf("  ringopt certifies 1e-6 in %.2f s, with a least loss of %.4f: %.1f times as fast\n", ours, s.Path[s.Best].LossMean, theirs/ours)
-	if _, ours, err = fit(1, append(cv, "--threads", "1")...); err == nil {
-		fmt.Printf("  on one thread it takes %.2f s: %.1f times as fast\n", ours, theirs/ours)
-	}
-	return err
+	fmt.Printf("  ringopt takes %.2f s, to a gap of %.1e and a least loss of %.4f: %.1f times as fast\n", ours, own, s.Path[s.Best].LossMean, theirs/ours)
+	return nil
 }
 
 // pack writes LIBSVM rows as R reads them quickly: the counts of rows and entries,

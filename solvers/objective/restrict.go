@@ -26,3 +26,11 @@ func (o *Objective) Restrict(columns []int) *Objective {
 	part.prepareWorkers()
 	return part
 }
+
+// EvaluateThrough is Evaluate for a point whose weights are zero outside a
+// restriction's columns, and are w within them. Its margins then need only those.
+func (o *Objective) EvaluateThrough(p *Point, part *Objective, w []float64) {
+	spread := part.spread(w)
+	o.evaluate(p, func(lo, hi int) { part.margins(o.runs(p.Margins, lo, hi), lo, spread) })
+	p.fresh = true
+}

@@ -69,7 +69,7 @@ func (t *training) chooseTask(table *load.Table) (err error) {
 	switch l := t.task.loss; {
 	case !l.Classifies && t.ClassWeights.given():
 		return fmt.Errorf("the labels are amounts, for the %s loss, and have no classes; leave out --class-weight, or name another --loss", l.Name)
-	case l.Multiclass && t.data.Input.Schema != nil && t.data.Input.Schema.Offset != "":
+	case l.Multiclass && t.hasOffsets():
 		return errors.New("an offset moves all classes' margins alike, which means nothing to the multinomial loss; leave out --offset")
 	case l.IsCount():
 		row, err := table.Find(t.ctx, t.comm, func(l dataset.Label) bool { return !isCount(l.Number) })
@@ -86,6 +86,11 @@ func (t *training) chooseTask(table *load.Table) (err error) {
 		return cmp.Or(err, t.suits(l))
 	}
 	return nil
+}
+
+func (t *training) hasOffsets() bool {
+	schema := t.data.Input.Schema
+	return schema != nil && schema.Offset != ""
 }
 
 // weigh applies the class weights, and adds up the rows' weights.
@@ -110,11 +115,11 @@ func (t *training) weigh() error {
 	case absent >= 0:
 		return fmt.Errorf("no row of class %q is left for training; lower --holdout, or change --seed", t.task.classes[absent])
 	case sum(weights) == 0:
-		return fmt.Errorf("every row has the weight 0 in column %q; check --weight", t.data.Input.Schema.Weight)
+		return fmt.Errorf("every row has the weight 0 in %s", t.weightsPlace())
 	case weightless >= 0 && n == 2:
-		return fmt.Errorf("the rows whose weight in column %q is above 0 have one class only; check --weight", t.data.Input.Schema.Weight)
+		return fmt.Errorf("the rows whose weight is above 0 have one class only, by %s", t.weightsPlace())
 	case weightless >= 0:
-		return fmt.Errorf("every row of class %q has the weight 0 in column %q; check --weight, or remove those rows", t.task.classes[weightless], t.data.Input.Schema.Weight)
+		return fmt.Errorf("every row of class %q has the weight 0 in %s", t.task.classes[weightless], t.weightsPlace())
 	}
 	if lone := slices.Index(t.classRows, 1); lone >= 0 && n > 2 {
 		t.summary.Notes = append(t.summary.Notes, fmt.Sprintf("the class %q has one row only; if that is a slip, mend it with --label-map FROM=TO", t.task.classes[lone]))

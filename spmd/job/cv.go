@@ -35,8 +35,9 @@ type PathStep struct {
 	// The mean over the folds of the loss on their rows, and its standard error.
 	LossMean   float64 `json:"loss_mean"`
 	LossStderr float64 `json:"loss_stderr"`
-	// NonzeroWeights is of a fit to all the training rows.
-	NonzeroWeights int `json:"nonzero_weights"`
+	// These are of a fit to all the training rows. Ridge has no Objective.
+	Objective      *float64 `json:"objective,omitempty"`
+	NonzeroWeights int      `json:"nonzero_weights"`
 }
 
 // A CrossValidation is the summary of the refit, with the path that chose its penalty.
@@ -173,7 +174,7 @@ func (t *training) choose(result *CrossValidation) error {
 	}
 	folds := float64(t.search.Folds)
 	for step, losses := range p.losses {
-		s := PathStep{L2: p.l2[step], L1: p.l1[step], LossMean: sum(losses) / folds, NonzeroWeights: p.nonzeros[step]}
+		s := PathStep{L2: p.l2[step], L1: p.l1[step], LossMean: sum(losses) / folds, Objective: p.objectives[step], NonzeroWeights: p.nonzeros[step]}
 		for _, loss := range losses {
 			s.LossStderr = math.Hypot(s.LossStderr, (loss-s.LossMean)/math.Sqrt(folds*(folds-1)))
 		}

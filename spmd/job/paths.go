@@ -32,6 +32,7 @@ type paths struct {
 	mu            sync.Mutex
 	losses        [][]float64 // of each step and fold
 	nonzeros      []int
+	objectives    []*float64
 	done, stalled int
 }
 
@@ -61,6 +62,7 @@ func (p *paths) layOut() error {
 		p.l2, p.l1 = append(p.l2, penalty*(1-s.L1Ratio)), append(p.l1, penalty*s.L1Ratio)
 		p.losses = append(p.losses, make([]float64, s.Folds))
 	}
+	p.objectives = make([]*float64, s.Steps)
 	if p.nonzeros, p.count = make([]int, s.Steps), s.Folds; s.L1Ratio > 0 {
 		p.count++
 	}
@@ -155,9 +157,19 @@ func (p *paths) followOne(ctx context.Context, comm *collective.Comm, fold, thre
 		}
 	}
 	return p.solver.Follow(ctx, comm, problem, path, method.Options{
-		Tolerance: p.Tolerance, BatchRows: p.BatchRows, Seed: p.Seed, Threads: threads, Settings: p.Settings, Poll: p.poll,
+		Tolerance: p.tolerance(), BatchRows: p.BatchRows, Seed: p.Seed, Threads: threads, Settings: p.Settings, Poll: p.poll,
 		Resume: method.State{W: p.start, BatchRows: p.summary.Rows},
 	})
+}
+
+// tolerance is looser with an L1 penalty, whose certificate is near the square root
+// of the true gap.
+func (p *paths) tolerance() float64 {
+	tolerance := cmp.Or(p.Tolerance, method.DefaultTolerance)
+	if p.search.L1Ratio > 0 && !p.task.loss.HasKink() {
+		return max(tolerance, min(100*tolerance, 1e-3))
+	}
+	return tolerance
 }
 
 func (p *paths) record(fold, step int, fit method.Result, loss float64) error {
@@ -174,6 +186,7 @@ func (p *paths) record(fold, step int, fit method.Result, loss float64) error {
 	if fold < p.search.Folds {
 		p.losses[step][fold] = loss
 	} else {
+		p.objectives[step] = known(fit.Value)
 		for k, d := 0, p.problem.X.Columns(); k < p.problem.Outputs(); k++ {
 			p.nonzeros[step] += d - kernel.Count(p.problem.Part(fit.W, k)[:d], 0)
 		}

@@ -26,8 +26,9 @@ type classes struct {
 	at      objective.Point   // whose margins are a part's curvatures
 	room    [2][]float64
 
-	rows           int64 // of the batch that it was built on
-	age, lifetimes int   // in iterations; builds on that batch
+	least, value   float64 // the floor of a row's curvature, and F at the last build
+	rows           int64   // of the batch that it was built on
+	age, lifetimes int     // in iterations; builds on that batch
 }
 
 func Knob(name string, x float64) float64 {
@@ -72,6 +73,12 @@ func (c *classes) build(at *objective.Point) {
 	if c.groups = nil; c.parts[0].kept == nil {
 		c.findGroups(at)
 	}
+	// Without a ridge, rare columns overshoot until their rows have no curvature left.
+	// So steps are damped in proportion to the progress that is still being made.
+	if c.least = 1e-12; o.L2 == 0 && c.value > at.Value {
+		c.least += Knob("LM", 0.01) * (c.value - at.Value)
+	}
+	c.value = at.Value
 	chances := pages.Make[float64](len(at.Margins))
 	defer pages.Release(chances)
 	o.Sweep(at.Batch, func(thread, lo, hi int) { copy(chances[lo*o.Stride():], o.Chances(at, thread, lo, hi)) })
@@ -104,20 +111,20 @@ func (c *classes) damp() {
 // curvature is a row's along part k: the variance of its vector under p. A row that is
 // sure of a wrong class has none, and gets enough to keep its step within reason.
 func (c *classes) curvature(k int, p []float64, label int) (variance float64) {
-	const least, misfit = 1e-12, 0.01
+	const misfit = 0.01
 	if k < len(p) {
 		slope := p[k]
 		if k == label {
 			slope = 1 - slope
 		}
-		return max(p[k]*(1-p[k]), misfit*slope, least)
+		return max(p[k]*(1-p[k]), misfit*slope, c.least)
 	}
 	group := c.groups[k-len(p)]
 	mean := kernel.Dot(group, p)
 	for k, v := range group {
 		variance += p[k] * (v - mean) * (v - mean)
 	}
-	return max(variance, misfit*(group[label]-mean)*(group[label]-mean), least)
+	return max(variance, misfit*(group[label]-mean)*(group[label]-mean), c.least)
 }
 
 // findGroups takes the lowest eigenvectors of the intercepts' Hessian, scaled to a

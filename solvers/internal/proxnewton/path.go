@@ -89,7 +89,7 @@ func (f *follower) solveWide() {
 		}
 		moved = f.descend(!first && enough)
 		eachPlace(f.Objective, f.columns, func(narrow, wide int) { f.at.W[wide] = f.s.at.W[narrow] })
-		if f.Evaluate(f.at); !f.Continue(f.at) {
+		if f.EvaluateThrough(f.at, f.s.Objective, f.s.at.W); !f.Continue(f.at) {
 			return
 		}
 	}

@@ -60,6 +60,7 @@ func (t *Table) Encode(ctx context.Context, comm *collective.Comm, target func(d
 	if s.makeAmounts(t.plan.Input); t.dealt {
 		s.Folds = make([]uint16, n)
 	}
+	t.plan.given.makeAmounts(s)
 	to := newLayout(t, features, n, entries, dense, c.valued)
 	t.shuffle(entries >= groupedFrom, to, func(b *block, places []int) {
 		t.placeLabels(s.Labels, b, places, target)
