@@ -170,6 +170,7 @@ func TestBesideLIBLINEAR(t *testing.T) {
 		for _, name := range []string{"zero-one", "dna.scale", "a9a"} {
 			cases[name] = append(every("", classifiers...), every(" -c 0.05 -B 1 -w1 2", classifiers...)...)
 		}
+		cases["dna.scale"] = append(cases["dna.scale"], "-s 5 -c 1000") // a fit that settles for less
 		cases["cadata"] = append(every("", regressors...), every(" -c 0.05 -B 1 -p 1000", regressors...)...)
 	}
 	for name, list := range cases {
@@ -296,6 +297,19 @@ func TestTheSearchForC(t *testing.T) {
 	}
 	if entries, _ := os.ReadDir(folder); len(entries) > 0 {
 		t.Errorf("it wrote %v", entries)
+	}
+}
+
+// The second feature decides, but at a small C only the first, a million times as
+// large, has any weight.
+func TestTheSearchOutlastsAPlateau(t *testing.T) {
+	var lines []string
+	for i := range 200 {
+		y := 1 - 2*min(i%3, 1)
+		lines = append(lines, fmt.Sprintf("%d 1:%de6 2:%d\n", y, 1+i%7, y))
+	}
+	if out := succeed(t, "", nil, ringopt, "liblinear-train", "-q", "-s", "0", "-C", writeFile(t, lines...)); !strings.HasSuffix(out, "CV accuracy = 100%\n") {
+		t.Error(out)
 	}
 }
 

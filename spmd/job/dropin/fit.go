@@ -32,9 +32,19 @@ type solution struct {
 	objective, gap float64
 }
 
+// sides has the rows and the total weights on each side of 0, over all ranks.
+type sides struct {
+	counts             [2]int64
+	negative, positive float64
+}
+
+func (s sides) rarer() float64 {
+	return float64(max(min(s.counts[0], s.counts[1]), 1)) / float64(s.counts[0]+s.counts[1])
+}
+
 // pose sets the targets and the rows' weights, which are nil if all are 1. It
-// returns the total weights of the negative and the positive side, over all ranks.
-func (t *training) pose(p problem) (weights []float64, sides [2]float64, err error) {
+// takes a round.
+func (t *training) pose(p problem) (weights []float64, _ sides, err error) {
 	factors := [2]float64{1, 1}
 	if copy(t.targets, t.shard.Labels); !t.Regresses() {
 		if factors[1] = t.weight(p.column); len(t.model.Labels) == 2 {
@@ -64,7 +74,7 @@ func (t *training) pose(p problem) (weights []float64, sides [2]float64, err err
 		}
 	}
 	err = collective.Allreduce(t.ctx, t.comm, counts[:], collective.Sum)
-	return weights, [2]float64{factors[0] * float64(counts[0]), factors[1] * float64(counts[1])}, err
+	return weights, sides{counts, factors[0] * float64(counts[0]), factors[1] * float64(counts[1])}, err
 }
 
 // lossFor returns ringopt's loss, and what it is multiplied by to be LIBLINEAR's.
@@ -91,16 +101,17 @@ func (t *training) fit(p problem) (solution, error) {
 		return solution{}, err
 	}
 	// A free bias would grow for ever toward a side that is alone.
-	if total := sides[0] + sides[1]; total == 0 || t.FreeBias && !t.Regresses() && min(sides[0], sides[1]) == 0 {
+	total := sides.negative + sides.positive
+	if total == 0 || t.FreeBias && !t.Regresses() && min(sides.negative, sides.positive) == 0 {
 		if p.fold == noFold {
 			return solution{}, errors.New("-w gives a class the weight 0, and with -R the bias would then grow for ever; give it a weight above 0")
 		}
 		w := make([]float64, len(t.shard.Indices)+1)
-		w[len(w)-1] = (sides[1] - sides[0]) / max(total, smallest)
+		w[len(w)-1] = (sides.positive - sides.negative) / max(total, smallest)
 		return solution{w: w}, nil
 	}
 	l, factor := lossFor(t.model.Solver, p.p)
-	scale := factor * p.c * (sides[0] + sides[1])
+	scale := factor * p.c * total
 	posed := objective.Problem{X: t.shard.X, Labels: t.targets, Weights: weights, Loss: l, L2: 1 / scale, Intercept: t.FreeBias}
 	if t.model.Solver.L1 {
 		posed.L2, posed.L1 = 0, posed.L2
@@ -109,7 +120,8 @@ func (t *training) fit(p problem) (solution, error) {
 	if err != nil {
 		return solution{}, err
 	}
-	options := method.Options{Tolerance: p.tolerance, Seed: 1, Threads: t.Threads}
+	patient := &patience{training: t, posed: &posed, tolerance: p.tolerance, rarer: sides.rarer(), weight: total}
+	options := method.Options{Tolerance: p.tolerance, MaxPasses: mostPasses, Seed: 1, Threads: t.Threads, Poll: patient.poll, Observe: patient.observe}
 	if p.start != nil {
 		options.Resume = method.State{W: p.start, BatchRows: t.table.Rows}
 	}
@@ -120,7 +132,9 @@ func (t *training) fit(p problem) (solution, error) {
 	} else if err != nil {
 		return solution{}, fmt.Errorf("%s: %w", t.Data, err)
 	}
-	t.remark(r)
+	if !patient.satisfied.Load() {
+		t.remark(r)
+	}
 	return solution{r.W, r.Iteration, scale * r.Value, r.Gap}, nil
 }
 

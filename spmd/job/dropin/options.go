@@ -97,13 +97,16 @@ func (o *Options) Check() error {
 	return nil
 }
 
+// epsilon is -e, but never above its default.
+func (o *Options) epsilon() float64 { return min(cmp.Or(o.Epsilon, 1), o.solver().Epsilon) }
+
 // tolerance turns -e, a bound on a gradient, into the relative gap to prove. A gap
 // shrinks as the gradient's square, and the last step that LIBLINEAR takes often
 // lands far inside its bound, so this asks for much more.
 func (o *Options) tolerance() float64 {
 	const floor = 1e-12
 	s := o.solver()
-	e, margin := min(cmp.Or(o.Epsilon, s.Epsilon), s.Epsilon), 1e-6
+	e, margin := o.epsilon(), 1e-6
 	if s.Loss == liblinear.Hinge || s.Loss == liblinear.Tube {
 		return max(1e-4*e*e, 1e-9)
 	} else if !s.Primal {

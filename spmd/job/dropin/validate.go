@@ -123,7 +123,8 @@ func (t *training) search() (best *Trial, err error) {
 			if err != nil {
 				return nil, err
 			}
-			if still++; moved > settled {
+			// At a small C, the weights may rest until the smaller features begin to count.
+			if still++; moved > settled || c < 1 {
 				still = 0
 			}
 			if best == nil || trial.beats(best.Score) {
