@@ -24,6 +24,9 @@ func TestWhichColumnIsTheLabel(t *testing.T) {
 		}
 	}
 	noted(t, train(t, 2, job.Options{}, file(t, "1,5,6\n0,7,8\n1,4,1\n")).Notes, "the first column is taken for the label")
+	if s := train(t, 1, job.Options{}, file(t, "1,y\n0,n\n0,y\n1,y\n")); s.Rows != 4 {
+		t.Errorf("a value y was taken for the header")
+	}
 	refused(t, job.Options{}, table(""), "the last looks more like a label", "--label 3")
 	refused(t, job.Options{}, table("age,n,sold"), "--label", "age, n, sold")
 	refused(t, job.Options{}, table("label,n,target"), "label, target may be the label")
@@ -224,6 +227,10 @@ func TestPredictionMatchesColumns(t *testing.T) {
 	} {
 		_, _, err := predict(t, m, file(t, text))
 		fails(t, err, cause)
+	}
+	lone := train(t, 1, job.Options{}, file(t, "city,y\nNew York,0\nSan Jose,1\n")).Model
+	if got, _, err := predict(t, lone, file(t, "New York\nSan Jose\n")); !strings.Contains(got, "\n0,0.") || !strings.Contains(got, "\n1,0.") {
+		t.Errorf("one column with spaces gets %q (%v)", got, err)
 	}
 	_, notes, _ = predict(t, m, file(t, "x,c\n6,a\n5000,a\n-5000,b\n"))
 	noted(t, notes, "2 values far outside the training range, in x")

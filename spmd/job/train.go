@@ -102,11 +102,18 @@ func (t *training) plan() (err error) {
 }
 
 func (t *training) readValidation() (err error) {
-	if len(t.Validate) > 0 {
-		options := t.readOptions()
-		options.Columns, options.Encoder = dataset.Columns{}, t.data.Input.Encoder()
-		t.unseen, err = t.read(t.validation, t.Validate, options)
+	if len(t.Validate) == 0 {
+		return nil
 	}
+	options := t.readOptions()
+	options.Columns, options.Encoder = dataset.Columns{}, t.data.Input.Encoder()
+	if err := t.validation.Open(t.ctx, t.comm, options); err != nil {
+		return err
+	}
+	if in := t.validation.Input; in.IsTable() && options.Encoder == nil {
+		return fmt.Errorf("%v is a table, and the training data is LIBSVM rows; give --validate those too", in.First().File)
+	}
+	t.unseen, err = t.read(t.validation, t.Validate, options)
 	return err
 }
 

@@ -28,6 +28,13 @@ func (h Hints) matches(fields []string) int {
 	return len(table.Match(words, h.Names))
 }
 
+// isLone reports whether words with spaces between them are one field: a name, or
+// the value of a model's only feature.
+func (h Hints) isLone(words []string) bool {
+	only := h.Known && len(h.Names) == 2 && h.Usual != " " && h.matches(words) == 0 && numbersIn(words) == nil
+	return only || h.matches([]string{strings.Join(words, " ")}) > 0
+}
+
 func classOf(value string) table.Class {
 	if value != "" && !strings.ContainsFunc(value, func(r rune) bool { return r < '0' || r > '9' }) {
 		return table.Numeral
@@ -167,7 +174,7 @@ func (l *Layout) findHeader(text []byte, list []record, hints Hints) error {
 	switch v, matches := judge(top, below), hints.matches(top.fields); {
 	case hints.Header != nil:
 		l.Header = *hints.Header
-	case matches > 0 && (v != isData || 2*matches >= min(len(top.fields), len(hints.Names))) || hints.Known && hints.numbered(top.fields):
+	case matches > 0 && (v != isData || (hints.Known || len(hints.Names) == 1) && 2*matches >= min(len(top.fields), len(hints.Names))) || hints.Known && hints.numbered(top.fields):
 		l.Header = true
 	case v == unclear && !hints.Known:
 		return &LineError{top.line + 1, errors.New("this line has words where the rows below have numbers, but numbers too; give --header if it names the columns, or correct it if it is a row")}

@@ -44,7 +44,7 @@ func NewParser(d *Dialect, outline *table.Outline, request table.Request) *Parse
 			c.mark = ','
 		}
 		if c.mark == d.Separator {
-			c.mark = 0xff // which no number in UTF-8 or Latin-1 is followed by
+			c.mark = 0 // its decimals are in quotes, and are read as words
 		}
 		p.columns = append(p.columns, c)
 	}

@@ -67,7 +67,7 @@ func (r *record) filled() (n int) {
 
 // records splits padded text from an offset to its length, and stops at a fault.
 func (d *Dialect) records(text []byte, at, length, most int) (list []record, err error) {
-	s := scanner{Dialect: d, text: text}
+	s, begun := scanner{Dialect: d, text: text}, false
 	for line := countLines(text[:at]); at < length && len(list) < most; line++ {
 		r := record{start: at, line: line + s.breaks, comment: isComment(text[at:])}
 		end, err := s.record(at, func(value []byte) {
@@ -84,6 +84,9 @@ func (d *Dialect) records(text []byte, at, length, most int) (list []record, err
 		if err != nil {
 			return list, &LineError{r.line + 1, err}
 		}
+		// Within the table, a value may start with #.
+		r.comment = r.comment && (!begun || len(r.fields) == 1 || text[r.start+1] == ' ')
+		begun = begun || !r.comment && len(r.fields) > 1
 		if at = s.nextLine(end); r.filled() > 0 || len(r.fields) > 1 && len(list) > 0 {
 			r.end = min(at, length)
 			list = append(list, r)
@@ -186,8 +189,8 @@ func (d Dialect) chooseSeparator(text []byte, at, length int, hints Hints) byte 
 		_, alike := usualWidth(list)
 		score := (split+float64(alike))/lines + 0.2*numbers/values
 		if d.Separator == ' ' {
-			// Spaces are common inside values, and a lone name may hold them.
-			if score -= 0.7; len(list) > 0 && hints.matches([]string{strings.Join(list[0].fields, " ")}) > 0 {
+			// Spaces are common inside values.
+			if score -= 0.7; len(list) > 0 && hints.isLone(list[0].fields) {
 				continue
 			}
 		}

@@ -30,7 +30,9 @@ type Coder struct {
 	remarks *Remarks
 
 	names []string
-	// steps has an entry for each field, and order lists the useful ones by index.
+	// steps has an entry for each field, and for a dense frame order lists the
+	// useful ones by index.
+	ordered bool
 	steps   []step
 	order   []step
 	kept    []int
@@ -95,17 +97,18 @@ func (c *Column) usual() (lo, hi float64) {
 	return -math.MaxFloat64, math.MaxFloat64
 }
 
-func (c *Coder) bind(names []string) {
-	if c.steps != nil && slices.Equal(names, c.names) {
+func (c *Coder) bind(names []string, dense bool) {
+	if c.steps != nil && dense == c.ordered && slices.Equal(names, c.names) {
 		return
 	}
+	c.ordered = dense
 	c.names, c.steps, c.order, c.kept = names, c.steps[:0], c.order[:0], c.kept[:0]
 	for field, name := range names {
 		s := step{lo: 1, field: field, column: -1, idle: name == "" || !c.encoder.Sparse || slices.Contains(c.keep, name)}
 		if k, known := c.encoder.byName[name]; known {
 			s = c.newStep(field, k)
 		}
-		if c.steps = append(c.steps, s); !s.idle {
+		if c.steps = append(c.steps, s); dense && !s.idle {
 			c.order = append(c.order, s)
 		}
 	}
@@ -118,7 +121,7 @@ func (c *Coder) bind(names []string) {
 // Encode returns a block that is valid until the next call. An error is a
 // *rows.SyntaxError.
 func (c *Coder) Encode(f *Frame) (*rows.Block, error) {
-	c.bind(f.Names)
+	c.bind(f.Names, !f.Sparse())
 	c.begin(f, c.encoder.label)
 	c.indices = append(c.indices[:0], make([]uint64, len(c.meanings))...)
 	b, lacking := &c.block, -1
@@ -373,6 +376,9 @@ func (c *Coder) remark() {
 	mine.Skipped = c.skipped
 	for field := range c.steps {
 		s := &c.steps[field]
+		if s.unseen+s.far == 0 {
+			continue
+		}
 		if s.column < 0 {
 			count(&mine.Strange, c.names[field], s.unseen)
 		} else if !c.encoder.Columns[s.column].Pruned {

@@ -105,6 +105,7 @@ func (s *Schema) Fit(all, training *Survey, locate func(Place) string) *Fit {
 	}
 	f.checkTotal()
 	var empty []string
+	f.Encoding.Columns, f.Findings = make([]Column, 0, len(names)), make([]Finding, 0, len(names))
 	for _, name := range names {
 		if f.column(name) == EmptyType && strings.Trim(name, "0123456789") != "" && all.Rows > 0 {
 			empty = append(empty, name)

@@ -56,6 +56,11 @@ func (s Sum) value() float64 {
 	if len(s) == 1 && !math.IsNaN(s[0]) {
 		return s[0]
 	}
+	if len(s) == 0 {
+		return 0
+	} else if len(s) == 2 {
+		return s[0] + s[1]
+	}
 	total := s.total()
 	if total == nil {
 		return math.Inf(1)

@@ -31,7 +31,8 @@ func (s *Schema) NewSurvey() *Survey { return &Survey{Tallies: map[string]*Tally
 func (s *Survey) tally(name string) *Tally {
 	t := s.Tallies[name]
 	if t == nil {
-		t = &Tally{Counts: noCounts()}
+		r := s.schema.role(name)
+		t = &Tally{Counts: noCounts(), traits: traits{id: r == 0 && isID(name), log: r&logged != 0, whole: s.schema.whole[name], kind: s.schema.Kind(name)}}
 		s.Tallies[name] = t
 	}
 	return t

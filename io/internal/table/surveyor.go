@@ -28,12 +28,11 @@ type Surveyor struct {
 // surveyed is one field of the current frame.
 type surveyed struct {
 	Counts
-	tally          *Tally
-	id, log, whole bool
-	kind           Kind
-	hashes         []uint64
-	latest         float64
-	levels         []int32 // meanings
+	tally *Tally
+	traits
+	hashes []uint64
+	latest float64
+	levels []int32 // meanings
 }
 
 // numbers is the part of a field that every number touches.
@@ -53,12 +52,14 @@ func (s *Survey) NewSurveyor(rename [][2]rows.Label) *Surveyor {
 func (v *Surveyor) bind(names []string) error {
 	s := v.survey
 	if !slices.Equal(names, v.names) {
-		v.names, v.columns = names, append(v.columns[:0], make([]surveyed, len(names))...)
+		v.names, v.columns = names, slices.Grow(v.columns[:0], len(names))[:len(names)]
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		for field, name := range names {
-			if r := s.schema.role(name); name != "" {
-				v.columns[field] = surveyed{tally: s.tally(name), id: r == 0 && isID(name), log: r&logged != 0, kind: s.schema.Kind(name), whole: s.schema.whole[name]}
+			c := &v.columns[field]
+			if c.tally, c.traits = nil, (traits{}); name != "" {
+				c.tally = s.tally(name)
+				c.traits = c.tally.traits
 			}
 		}
 		if len(s.Tallies) > MaxColumns {

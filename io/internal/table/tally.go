@@ -66,7 +66,14 @@ type Tally struct {
 	// Hashes samples the values of a column that may have no two alike.
 	Hashes []uint64
 
-	mu sync.Mutex
+	traits traits
+	mu     sync.Mutex
+}
+
+// traits are what the schema says of a column.
+type traits struct {
+	id, log, whole bool
+	kind           Kind
 }
 
 // sampled is about how many values are compared to tell that all differ.
