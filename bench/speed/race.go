@@ -28,22 +28,19 @@ type entrant struct {
 	run    contender
 }
 
-// race runs the entrants in turn, again and again. Each that finishes must be
-// within the tolerance.
-func race(entrants ...entrant) error {
-	laps, spent := make([][]lap, len(entrants)), make([]float64, len(entrants))
-	for range *runs {
+// race runs the entrants in turn, for so many rounds or until the budget is spent.
+// Each that finishes must be within the tolerance.
+func race(rounds int, entrants ...entrant) error {
+	laps := make([][]lap, len(entrants))
+	for start := time.Now(); rounds > 0 && time.Since(start) < *budget; rounds-- {
 		for k, e := range entrants {
-			if spent[k] >= budget.Seconds() {
-				continue
-			}
 			l, err := e.run()
 			if err != nil {
 				return err
 			} else if !(math.Abs(l.gap) <= tolerance) {
 				return fmt.Errorf("contender %d (%s) ended at a true gap of %.2g", k, l.Solver, l.gap)
 			}
-			laps[k], spent[k] = append(laps[k], l), spent[k]+l.seconds
+			laps[k] = append(laps[k], l)
 		}
 	}
 	for k, e := range entrants {
@@ -92,43 +89,60 @@ func (b *bench) ridge(p *problem) error {
 	if r.liblinearAt, r.sklearnAt, err = b.prepare(p); err != nil || *tuneOnly {
 		return err
 	}
-	tenth, err := workload.Path(p.name, *share/10)
-	if err != nil {
+	if err := b.beside(p, &r); err != nil {
 		return err
 	}
-	cores, kept := runtime.NumCPU(), filepath.Join(b.scratch, "kept")
-	entrants := []entrant{
-		{&r.ours, b.ours(p)},
-		{&r.predict, func() (l lap, err error) {
-			if err = os.Rename(b.model, kept); err == nil {
-				_, l.seconds, err = harness.Run(time.Hour, "sh", "-c", `exec "$0" predict -m "$1" "$2" >/dev/null`, b.ringopt, kept, p.path)
-			}
-			return l, err
-		}},
-		{&r.liblinear, b.liblinear.at(p, r.liblinearAt, 1)},
-		{&r.intercept, func() (lap, error) { return b.train(p.path) }},
-		{&r.oneCore, b.ours(p, "--threads", "1")},
-		{&r.ranks, b.ours(p, "-n", fmt.Sprint(cores), "--threads", "1")},
-		{&r.tenth, func() (lap, error) { return b.train(tenth, "--intercept=false") }},
-		{&r.liblinearLoad, liblinearLoad(p, r.liblinearAt.Program)},
-	}
-	// Only dense products use a second core.
-	threaded := p.dense() && slices.Contains([]string{"newton-cholesky", "newton-cg", "lbfgs"}, r.sklearnAt.Solver)
-	if b.sklearn != nil {
-		if entrants = append(entrants, entrant{&r.sklearn, b.sklearn.at(p, r.sklearnAt, cores)}); threaded {
-			entrants = append(entrants, entrant{&r.sklearnOneCore, b.sklearn.at(p, r.sklearnAt, 1)})
-		}
-	}
-	if err := race(entrants...); err != nil {
+	if err := b.variants(p, &r); err != nil {
 		return err
-	}
-	if !threaded {
-		r.sklearnOneCore = r.sklearn
 	}
 	if b.ridges = append(b.ridges, r); *plotPath == "" {
 		return nil
 	}
 	return b.curves(p, r)
+}
+
+// beside races ringopt against the peers. Each of its runs follows one of theirs.
+func (b *bench) beside(p *problem, r *ridgeResult) error {
+	entrants := []entrant{
+		{&r.liblinear, b.liblinear.at(p, r.liblinearAt, 1)},
+		{&r.ours, b.ours(p)},
+		{&r.liblinearLoad, liblinearLoad(p, r.liblinearAt.Program)},
+		{&r.oneCore, b.ours(p, "--threads", "1")},
+	}
+	// Only dense products use a second core.
+	threaded := p.dense() && slices.Contains([]string{"newton-cholesky", "newton-cg", "lbfgs"}, r.sklearnAt.Solver)
+	if b.sklearn != nil {
+		if entrants = append(entrants, entrant{&r.sklearn, b.sklearn.at(p, r.sklearnAt, runtime.NumCPU())}); threaded {
+			entrants = append(entrants, entrant{&r.sklearnOneCore, b.sklearn.at(p, r.sklearnAt, 1)})
+		}
+	}
+	err := race(*runs, entrants...)
+	if !threaded {
+		r.sklearnOneCore = r.sklearn
+	}
+	return err
+}
+
+// variants races ringopt against itself. A virtual machine is slow to hand out
+// memory that has lain idle, so these runs follow each other without a pause.
+func (b *bench) variants(p *problem, r *ridgeResult) error {
+	tenth, err := workload.Path(p.name, *share/10)
+	if err != nil {
+		return err
+	}
+	plain := func(path string, flags ...string) contender {
+		return func() (lap, error) { return b.train(path, append(flags, "--intercept=false")...) }
+	}
+	return race(3**runs,
+		entrant{&r.tenth, plain(tenth)},
+		entrant{&r.ranks, plain(p.path, "-n", fmt.Sprint(runtime.NumCPU()), "--threads", "1")},
+		entrant{&r.oneRank, plain(p.path, "--threads", "1")},
+		entrant{&r.intercept, func() (lap, error) { return b.train(p.path) }},
+		entrant{&r.plain, plain(p.path)},
+		entrant{&r.predict, func() (l lap, err error) {
+			_, l.seconds, err = harness.Run(time.Hour, "sh", "-c", `exec "$0" predict -m "$1" "$2" >/dev/null`, b.ringopt, b.model, p.path)
+			return l, err
+		}})
 }
 
 func (b *bench) lasso(p *problem) (err error) {
@@ -137,7 +151,7 @@ func (b *bench) lasso(p *problem) (err error) {
 	if r.at, _, err = b.prepare(p); err != nil || *tuneOnly {
 		return err
 	}
-	err = race(entrant{&r.ours, b.ours(p)}, entrant{&r.theirs, b.liblinear.at(p, r.at, 1)})
+	err = race(*runs, entrant{&r.ours, b.ours(p)}, entrant{&r.theirs, b.liblinear.at(p, r.at, 1)})
 	b.duels = append(b.duels, r)
 	return err
 }
@@ -152,7 +166,7 @@ func (b *bench) small() error {
 	}
 	r := duel{name: "a9a", at: setting{list(*programs)[0], "0", 0.01}}
 	var ours, theirs []float64
-	for range 5 * *runs {
+	for range 10 * *runs {
 		l, err := b.train(path)
 		if err != nil {
 			return err

@@ -9,11 +9,12 @@ import (
 
 // A ridgeResult holds the median laps on one workload.
 type ridgeResult struct {
-	name                                            string
-	ours, intercept, oneCore, ranks, tenth, predict lap
-	liblinear, liblinearLoad                        lap
-	sklearn, sklearnOneCore                         lap
-	liblinearAt, sklearnAt                          setting
+	name                                             string
+	ours, oneCore                                    lap
+	plain, intercept, oneRank, ranks, tenth, predict lap
+	liblinear, liblinearLoad                         lap
+	sklearn, sklearnOneCore                          lap
+	liblinearAt, sklearnAt                           setting
 }
 
 // A duel is a whole job beside LIBLINEAR's.
@@ -67,6 +68,20 @@ func (s setting) options() string {
 }
 
 func (r *report) print() {
+	if len(r.ridges) > 0 {
+		r.printRidges()
+	}
+	header("Whole job", "ringopt", "its solver", "LIBLINEAR", "its flags", "times faster")
+	for _, d := range r.duels {
+		row(d.name, d.ours.time(), "`"+d.ours.Solver+"`", d.theirs.time(), d.at.flags(), d.theirs.versus(d.ours.seconds))
+	}
+	header("A gradient pass over dense rows", "threads", "GB/s", "a plain sum's GB/s", "share")
+	for _, p := range r.passes {
+		row(fmt.Sprint(p.columns, " columns"), fmt.Sprint(p.threads), fmt.Sprintf("%.1f", p.pass/1e9), fmt.Sprintf("%.1f", p.read/1e9), fmt.Sprintf("%.0f%%", 100*p.pass/p.read))
+	}
+}
+
+func (r *report) printRidges() {
 	cells := []string{""}
 	for _, result := range r.ridges {
 		cells = append(cells, result.name)
@@ -95,25 +110,18 @@ func (r *report) print() {
 	line("one core each", func(r R) string { return r.sklearnOneCore.versus(r.oneCore.Solve) })
 	line("**Loading:** ringopt", func(r R) string { return seconds(r.ours.Load) })
 	line("times faster than LIBLINEAR", func(r R) string { return r.liblinearLoad.versus(r.ours.Load) })
-	line("`predict`, whole job", func(r R) string { return r.predict.time() })
 	line("**Peak memory:** ringopt", func(r R) string { return megabytes(r.ours.Peak) })
 	line("over LIBLINEAR's", func(r R) string { return ratio(r.ours.Peak, r.liblinear.Peak) })
-	line("**With an intercept:** time, over that without", func(r R) string { return ratio(r.intercept.seconds, r.ours.seconds) })
-	line(fmt.Sprintf("**%d ranks** of one thread: times faster than one", runtime.NumCPU()), func(r R) string { return ratio(r.oneCore.seconds, r.ranks.seconds) })
-	line("**Ten times the rows:** time", func(r R) string { return fmt.Sprintf("%.1f", r.ours.seconds/r.tenth.seconds) })
-	line("memory", func(r R) string { return fmt.Sprintf("%.1f", r.ours.Peak/r.tenth.Peak) })
+	line("**Run back to back:** whole job", func(r R) string { return r.plain.time() })
+	line("loading", func(r R) string { return seconds(r.plain.Load) })
+	line("`predict`, whole job", func(r R) string { return r.predict.time() })
+	line("with an intercept: time, over that without", func(r R) string { return ratio(r.intercept.seconds, r.plain.seconds) })
+	line(fmt.Sprintf("%d ranks of one thread: times faster than one", runtime.NumCPU()), func(r R) string { return ratio(r.oneRank.seconds, r.ranks.seconds) })
+	line("ten times the rows: time", func(r R) string { return fmt.Sprintf("%.1f", r.plain.seconds/r.tenth.seconds) })
+	line("memory", func(r R) string { return fmt.Sprintf("%.1f", r.plain.Peak/r.tenth.Peak) })
 	var logs float64
 	for _, result := range r.ridges {
 		logs += math.Log(result.ours.Peak / result.liblinear.Peak)
 	}
 	fmt.Printf("\nThe geometric mean of the ratios of memory is %.2f.\n", math.Exp(logs/float64(len(r.ridges))))
-
-	header("Whole job", "ringopt", "its solver", "LIBLINEAR", "its flags", "times faster")
-	for _, d := range r.duels {
-		row(d.name, d.ours.time(), "`"+d.ours.Solver+"`", d.theirs.time(), d.at.flags(), d.theirs.versus(d.ours.seconds))
-	}
-	header("A gradient pass over dense rows", "threads", "GB/s", "a plain sum's GB/s", "share")
-	for _, p := range r.passes {
-		row(fmt.Sprint(p.columns, " columns"), fmt.Sprint(p.threads), fmt.Sprintf("%.1f", p.pass/1e9), fmt.Sprintf("%.1f", p.read/1e9), fmt.Sprintf("%.0f%%", 100*p.pass/p.read))
-	}
 }

@@ -29,13 +29,14 @@ func (r *peer) tune(p *problem) (best setting, err error) {
 	}
 	allowed, nearest := *limit, math.Inf(1)
 	try := func(s setting) (l lap, reached bool) {
-		if l, err = r.run(p, s, runtime.NumCPU(), allowed); err != nil || l.over {
+		if l, err = r.run(p, s, runtime.NumCPU(), min(allowed*5/4, *limit)); err != nil || l.over {
 			fmt.Fprintf(os.Stderr, "%s: %s %v takes over %v\n", p.name, r.name, s, allowed)
 			return lap{over: true}, false
 		}
 		fmt.Fprintf(os.Stderr, "%s: %s %v reaches %.1e in %.2f s\n", p.name, r.name, s, l.gap, l.seconds)
 		if reached = l.gap <= tolerance; reached {
-			if took := time.Duration(l.seconds * float64(time.Second)); took < allowed {
+			// A looser tolerance for the same solver is no slower, but for noise.
+			if took := time.Duration(l.seconds * float64(time.Second)); took < allowed || s.Program == best.Program && s.Solver == best.Solver {
 				best, allowed, nearest = s, took, 0
 			}
 		} else if l.gap < nearest {

@@ -29,16 +29,16 @@ func addFloat32AVX2(dst []float32, x []float32, y []float32)
 func addInt64AVX2(dst []int64, x []int64, y []int64)
 
 //go:noescape
-func denseMarginsAVX2(out []float64, x []float64, w []float64)
+func denseMarginsAVX2(out []float64, x []float64, w []float64, next []float64)
 
 //go:noescape
-func denseAccumulateAVX2(g []float64, x []float64, a []float64)
+func denseAccumulateAVX2(g []float64, x []float64, a []float64, next []float64)
 
 //go:noescape
-func denseMarginsSquaresAVX2(out []float64, x []float64, w []float64)
+func denseMarginsSquaresAVX2(out []float64, x []float64, w []float64, next []float64)
 
 //go:noescape
-func denseAccumulateSquaresAVX2(g []float64, x []float64, a []float64)
+func denseAccumulateSquaresAVX2(g []float64, x []float64, a []float64, next []float64)
 
 //go:noescape
 func sparseMarginsAVX2(out []float64, starts []int64, columns []uint32, values []float64, w []float64)

@@ -420,28 +420,29 @@ test2:
 	VZEROUPPER
 	RET
 
-// func denseMarginsAVX2(out []float64, x []float64, w []float64)
-// Requires: AVX, FMA3
-TEXT ·denseMarginsAVX2(SB), NOSPLIT, $0-72
+// func denseMarginsAVX2(out []float64, x []float64, w []float64, next []float64)
+// Requires: AVX, FMA3, MMX+
+TEXT ·denseMarginsAVX2(SB), NOSPLIT, $0-96
 	MOVQ out_base+0(FP), AX
 	MOVQ w_base+48(FP), CX
 	MOVQ w_len+56(FP), DX
-	MOVQ out_len+8(FP), BX
-	MOVQ x_base+24(FP), SI
-	XORQ DI, DI
-	LEAQ -4(BX), R8
+	MOVQ next_base+72(FP), BX
+	MOVQ out_len+8(FP), SI
+	MOVQ x_base+24(FP), DI
+	XORQ R8, R8
+	LEAQ -4(SI), R9
 	JMP  test1
 
 loop1:
-	MOVQ   SI, R9
-	LEAQ   (SI)(DX*8), SI
-	MOVQ   SI, R10
-	LEAQ   (SI)(DX*8), SI
-	MOVQ   SI, R11
-	LEAQ   (SI)(DX*8), SI
-	MOVQ   SI, R12
-	LEAQ   (SI)(DX*8), SI
-	XORQ   R13, R13
+	MOVQ   DI, R10
+	LEAQ   (DI)(DX*8), DI
+	MOVQ   DI, R11
+	LEAQ   (DI)(DX*8), DI
+	MOVQ   DI, R12
+	LEAQ   (DI)(DX*8), DI
+	MOVQ   DI, R13
+	LEAQ   (DI)(DX*8), DI
+	XORQ   R14, R14
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -450,38 +451,44 @@ loop1:
 	VXORPD Y5, Y5, Y5
 	VXORPD Y6, Y6, Y6
 	VXORPD Y7, Y7, Y7
-	LEAQ   -8(DX), R14
+	LEAQ   -8(DX), R15
 	JMP    test2
 
 loop2:
-	VMOVUPD     (CX)(R13*8), Y8
-	VFMADD231PD (R9)(R13*8), Y8, Y0
-	VFMADD231PD (R10)(R13*8), Y8, Y1
-	VFMADD231PD (R11)(R13*8), Y8, Y2
-	VFMADD231PD (R12)(R13*8), Y8, Y3
-	VMOVUPD     32(CX)(R13*8), Y8
-	VFMADD231PD 32(R9)(R13*8), Y8, Y4
-	VFMADD231PD 32(R10)(R13*8), Y8, Y5
-	VFMADD231PD 32(R11)(R13*8), Y8, Y6
-	VFMADD231PD 32(R12)(R13*8), Y8, Y7
-	ADDQ        $0x00000008, R13
+	PREFETCHT1  (BX)
+	ADDQ        $0x40, BX
+	VMOVUPD     (CX)(R14*8), Y8
+	VFMADD231PD (R10)(R14*8), Y8, Y0
+	VFMADD231PD (R11)(R14*8), Y8, Y1
+	VFMADD231PD (R12)(R14*8), Y8, Y2
+	VFMADD231PD (R13)(R14*8), Y8, Y3
+	PREFETCHT1  (BX)
+	ADDQ        $0x40, BX
+	VMOVUPD     32(CX)(R14*8), Y8
+	VFMADD231PD 32(R10)(R14*8), Y8, Y4
+	VFMADD231PD 32(R11)(R14*8), Y8, Y5
+	VFMADD231PD 32(R12)(R14*8), Y8, Y6
+	VFMADD231PD 32(R13)(R14*8), Y8, Y7
+	ADDQ        $0x00000008, R14
 
 test2:
-	CMPQ R13, R14
+	CMPQ R14, R15
 	JLE  loop2
-	LEAQ -4(DX), R14
+	LEAQ -4(DX), R15
 	JMP  test3
 
 loop3:
-	VMOVUPD     (CX)(R13*8), Y8
-	VFMADD231PD (R9)(R13*8), Y8, Y0
-	VFMADD231PD (R10)(R13*8), Y8, Y1
-	VFMADD231PD (R11)(R13*8), Y8, Y2
-	VFMADD231PD (R12)(R13*8), Y8, Y3
-	ADDQ        $0x00000004, R13
+	PREFETCHT1  (BX)
+	ADDQ        $0x40, BX
+	VMOVUPD     (CX)(R14*8), Y8
+	VFMADD231PD (R10)(R14*8), Y8, Y0
+	VFMADD231PD (R11)(R14*8), Y8, Y1
+	VFMADD231PD (R12)(R14*8), Y8, Y2
+	VFMADD231PD (R13)(R14*8), Y8, Y3
+	ADDQ        $0x00000004, R14
 
 test3:
-	CMPQ         R13, R14
+	CMPQ         R14, R15
 	JLE          loop3
 	VADDPD       Y4, Y0, Y0
 	VEXTRACTF128 $0x01, Y0, X4
@@ -499,35 +506,35 @@ test3:
 	VEXTRACTF128 $0x01, Y3, X2
 	VADDPD       X3, X2, X2
 	VHADDPD      X2, X2, X2
-	LEAQ         -1(DX), R14
+	LEAQ         -1(DX), R15
 	JMP          test4
 
 loop4:
-	VMOVSD      (CX)(R13*8), X3
-	VFMADD231SD (R9)(R13*8), X3, X4
-	VFMADD231SD (R10)(R13*8), X3, X0
-	VFMADD231SD (R11)(R13*8), X3, X1
-	VFMADD231SD (R12)(R13*8), X3, X2
-	ADDQ        $0x00000001, R13
+	VMOVSD      (CX)(R14*8), X3
+	VFMADD231SD (R10)(R14*8), X3, X4
+	VFMADD231SD (R11)(R14*8), X3, X0
+	VFMADD231SD (R12)(R14*8), X3, X1
+	VFMADD231SD (R13)(R14*8), X3, X2
+	ADDQ        $0x00000001, R14
 
 test4:
-	CMPQ   R13, R14
+	CMPQ   R14, R15
 	JLE    loop4
-	VMOVSD X4, (AX)(DI*8)
-	VMOVSD X0, 8(AX)(DI*8)
-	VMOVSD X1, 16(AX)(DI*8)
-	VMOVSD X2, 24(AX)(DI*8)
-	ADDQ   $0x00000004, DI
+	VMOVSD X4, (AX)(R8*8)
+	VMOVSD X0, 8(AX)(R8*8)
+	VMOVSD X1, 16(AX)(R8*8)
+	VMOVSD X2, 24(AX)(R8*8)
+	ADDQ   $0x00000004, R8
 
 test1:
-	CMPQ DI, R8
+	CMPQ R8, R9
 	JLE  loop1
-	LEAQ -1(BX), BX
+	LEAQ -1(SI), BX
 	JMP  test5
 
 loop5:
-	MOVQ   SI, R8
-	LEAQ   (SI)(DX*8), SI
+	MOVQ   DI, SI
+	LEAQ   (DI)(DX*8), DI
 	XORQ   R9, R9
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
@@ -536,9 +543,9 @@ loop5:
 
 loop6:
 	VMOVUPD     (CX)(R9*8), Y2
-	VFMADD231PD (R8)(R9*8), Y2, Y0
+	VFMADD231PD (SI)(R9*8), Y2, Y0
 	VMOVUPD     32(CX)(R9*8), Y2
-	VFMADD231PD 32(R8)(R9*8), Y2, Y1
+	VFMADD231PD 32(SI)(R9*8), Y2, Y1
 	ADDQ        $0x00000008, R9
 
 test6:
@@ -549,7 +556,7 @@ test6:
 
 loop7:
 	VMOVUPD     (CX)(R9*8), Y2
-	VFMADD231PD (R8)(R9*8), Y2, Y0
+	VFMADD231PD (SI)(R9*8), Y2, Y0
 	ADDQ        $0x00000004, R9
 
 test7:
@@ -564,96 +571,99 @@ test7:
 
 loop8:
 	VMOVSD      (CX)(R9*8), X0
-	VFMADD231SD (R8)(R9*8), X0, X1
+	VFMADD231SD (SI)(R9*8), X0, X1
 	ADDQ        $0x00000001, R9
 
 test8:
 	CMPQ   R9, R10
 	JLE    loop8
-	VMOVSD X1, (AX)(DI*8)
-	ADDQ   $0x00000001, DI
+	VMOVSD X1, (AX)(R8*8)
+	ADDQ   $0x00000001, R8
 
 test5:
-	CMPQ DI, BX
+	CMPQ R8, BX
 	JLE  loop5
 	VZEROUPPER
 	RET
 
-// func denseAccumulateAVX2(g []float64, x []float64, a []float64)
-// Requires: AVX, FMA3
-TEXT ·denseAccumulateAVX2(SB), NOSPLIT, $0-72
+// func denseAccumulateAVX2(g []float64, x []float64, a []float64, next []float64)
+// Requires: AVX, FMA3, MMX+
+TEXT ·denseAccumulateAVX2(SB), NOSPLIT, $0-96
 	MOVQ g_base+0(FP), AX
 	MOVQ a_base+48(FP), CX
 	MOVQ g_len+8(FP), DX
-	MOVQ a_len+56(FP), BX
-	MOVQ x_base+24(FP), SI
-	XORQ DI, DI
-	LEAQ -4(BX), R8
+	MOVQ next_base+72(FP), BX
+	MOVQ a_len+56(FP), SI
+	MOVQ x_base+24(FP), DI
+	XORQ R8, R8
+	LEAQ -4(SI), R9
 	JMP  test1
 
 loop1:
-	MOVQ         SI, R9
-	LEAQ         (SI)(DX*8), SI
-	MOVQ         SI, R10
-	LEAQ         (SI)(DX*8), SI
-	MOVQ         SI, R11
-	LEAQ         (SI)(DX*8), SI
-	MOVQ         SI, R12
-	LEAQ         (SI)(DX*8), SI
-	VBROADCASTSD (CX)(DI*8), Y0
-	VBROADCASTSD 8(CX)(DI*8), Y1
-	VBROADCASTSD 16(CX)(DI*8), Y2
-	VBROADCASTSD 24(CX)(DI*8), Y3
-	XORQ         R13, R13
-	LEAQ         -4(DX), R14
+	MOVQ         DI, R10
+	LEAQ         (DI)(DX*8), DI
+	MOVQ         DI, R11
+	LEAQ         (DI)(DX*8), DI
+	MOVQ         DI, R12
+	LEAQ         (DI)(DX*8), DI
+	MOVQ         DI, R13
+	LEAQ         (DI)(DX*8), DI
+	VBROADCASTSD (CX)(R8*8), Y0
+	VBROADCASTSD 8(CX)(R8*8), Y1
+	VBROADCASTSD 16(CX)(R8*8), Y2
+	VBROADCASTSD 24(CX)(R8*8), Y3
+	XORQ         R14, R14
+	LEAQ         -4(DX), R15
 	JMP          test2
 
 loop2:
-	VMOVUPD     (AX)(R13*8), Y4
-	VFMADD231PD (R9)(R13*8), Y0, Y4
-	VFMADD231PD (R10)(R13*8), Y1, Y4
-	VFMADD231PD (R11)(R13*8), Y2, Y4
-	VFMADD231PD (R12)(R13*8), Y3, Y4
-	VMOVUPD     Y4, (AX)(R13*8)
-	ADDQ        $0x00000004, R13
+	PREFETCHT1  (BX)
+	ADDQ        $0x40, BX
+	VMOVUPD     (AX)(R14*8), Y4
+	VFMADD231PD (R10)(R14*8), Y0, Y4
+	VFMADD231PD (R11)(R14*8), Y1, Y4
+	VFMADD231PD (R12)(R14*8), Y2, Y4
+	VFMADD231PD (R13)(R14*8), Y3, Y4
+	VMOVUPD     Y4, (AX)(R14*8)
+	ADDQ        $0x00000004, R14
 
 test2:
-	CMPQ R13, R14
+	CMPQ R14, R15
 	JLE  loop2
-	LEAQ -1(DX), R14
+	LEAQ -1(DX), R15
 	JMP  test3
 
 loop3:
-	VMOVSD      (AX)(R13*8), X4
-	VFMADD231SD (R9)(R13*8), X0, X4
-	VFMADD231SD (R10)(R13*8), X1, X4
-	VFMADD231SD (R11)(R13*8), X2, X4
-	VFMADD231SD (R12)(R13*8), X3, X4
-	VMOVSD      X4, (AX)(R13*8)
-	ADDQ        $0x00000001, R13
+	VMOVSD      (AX)(R14*8), X4
+	VFMADD231SD (R10)(R14*8), X0, X4
+	VFMADD231SD (R11)(R14*8), X1, X4
+	VFMADD231SD (R12)(R14*8), X2, X4
+	VFMADD231SD (R13)(R14*8), X3, X4
+	VMOVSD      X4, (AX)(R14*8)
+	ADDQ        $0x00000001, R14
 
 test3:
-	CMPQ R13, R14
+	CMPQ R14, R15
 	JLE  loop3
-	ADDQ $0x00000004, DI
+	ADDQ $0x00000004, R8
 
 test1:
-	CMPQ DI, R8
+	CMPQ R8, R9
 	JLE  loop1
-	LEAQ -1(BX), BX
+	LEAQ -1(SI), BX
 	JMP  test4
 
 loop4:
-	MOVQ         SI, R8
-	LEAQ         (SI)(DX*8), SI
-	VBROADCASTSD (CX)(DI*8), Y0
+	MOVQ         DI, SI
+	LEAQ         (DI)(DX*8), DI
+	VBROADCASTSD (CX)(R8*8), Y0
 	XORQ         R9, R9
 	LEAQ         -4(DX), R10
 	JMP          test5
 
 loop5:
 	VMOVUPD     (AX)(R9*8), Y1
-	VFMADD231PD (R8)(R9*8), Y0, Y1
+	VFMADD231PD (SI)(R9*8), Y0, Y1
 	VMOVUPD     Y1, (AX)(R9*8)
 	ADDQ        $0x00000004, R9
 
@@ -665,43 +675,44 @@ test5:
 
 loop6:
 	VMOVSD      (AX)(R9*8), X1
-	VFMADD231SD (R8)(R9*8), X0, X1
+	VFMADD231SD (SI)(R9*8), X0, X1
 	VMOVSD      X1, (AX)(R9*8)
 	ADDQ        $0x00000001, R9
 
 test6:
 	CMPQ R9, R10
 	JLE  loop6
-	ADDQ $0x00000001, DI
+	ADDQ $0x00000001, R8
 
 test4:
-	CMPQ DI, BX
+	CMPQ R8, BX
 	JLE  loop4
 	VZEROUPPER
 	RET
 
-// func denseMarginsSquaresAVX2(out []float64, x []float64, w []float64)
-// Requires: AVX, FMA3
-TEXT ·denseMarginsSquaresAVX2(SB), NOSPLIT, $0-72
+// func denseMarginsSquaresAVX2(out []float64, x []float64, w []float64, next []float64)
+// Requires: AVX, FMA3, MMX+
+TEXT ·denseMarginsSquaresAVX2(SB), NOSPLIT, $0-96
 	MOVQ out_base+0(FP), AX
 	MOVQ w_base+48(FP), CX
 	MOVQ w_len+56(FP), DX
-	MOVQ out_len+8(FP), BX
-	MOVQ x_base+24(FP), SI
-	XORQ DI, DI
-	LEAQ -4(BX), R8
+	MOVQ next_base+72(FP), BX
+	MOVQ out_len+8(FP), SI
+	MOVQ x_base+24(FP), DI
+	XORQ R8, R8
+	LEAQ -4(SI), R9
 	JMP  test1
 
 loop1:
-	MOVQ   SI, R9
-	LEAQ   (SI)(DX*8), SI
-	MOVQ   SI, R10
-	LEAQ   (SI)(DX*8), SI
-	MOVQ   SI, R11
-	LEAQ   (SI)(DX*8), SI
-	MOVQ   SI, R12
-	LEAQ   (SI)(DX*8), SI
-	XORQ   R13, R13
+	MOVQ   DI, R10
+	LEAQ   (DI)(DX*8), DI
+	MOVQ   DI, R11
+	LEAQ   (DI)(DX*8), DI
+	MOVQ   DI, R12
+	LEAQ   (DI)(DX*8), DI
+	MOVQ   DI, R13
+	LEAQ   (DI)(DX*8), DI
+	XORQ   R14, R14
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -710,62 +721,68 @@ loop1:
 	VXORPD Y5, Y5, Y5
 	VXORPD Y6, Y6, Y6
 	VXORPD Y7, Y7, Y7
-	LEAQ   -8(DX), R14
+	LEAQ   -8(DX), R15
 	JMP    test2
 
 loop2:
-	VMOVUPD     (CX)(R13*8), Y8
-	VMOVUPD     (R9)(R13*8), Y9
+	PREFETCHT1  (BX)
+	ADDQ        $0x40, BX
+	VMOVUPD     (CX)(R14*8), Y8
+	VMOVUPD     (R10)(R14*8), Y9
 	VMULPD      Y9, Y9, Y9
 	VFMADD231PD Y9, Y8, Y0
-	VMOVUPD     (R10)(R13*8), Y9
+	VMOVUPD     (R11)(R14*8), Y9
 	VMULPD      Y9, Y9, Y9
 	VFMADD231PD Y9, Y8, Y1
-	VMOVUPD     (R11)(R13*8), Y9
+	VMOVUPD     (R12)(R14*8), Y9
 	VMULPD      Y9, Y9, Y9
 	VFMADD231PD Y9, Y8, Y2
-	VMOVUPD     (R12)(R13*8), Y9
+	VMOVUPD     (R13)(R14*8), Y9
 	VMULPD      Y9, Y9, Y9
 	VFMADD231PD Y9, Y8, Y3
-	VMOVUPD     32(CX)(R13*8), Y8
-	VMOVUPD     32(R9)(R13*8), Y9
+	PREFETCHT1  (BX)
+	ADDQ        $0x40, BX
+	VMOVUPD     32(CX)(R14*8), Y8
+	VMOVUPD     32(R10)(R14*8), Y9
 	VMULPD      Y9, Y9, Y9
 	VFMADD231PD Y9, Y8, Y4
-	VMOVUPD     32(R10)(R13*8), Y9
+	VMOVUPD     32(R11)(R14*8), Y9
 	VMULPD      Y9, Y9, Y9
 	VFMADD231PD Y9, Y8, Y5
-	VMOVUPD     32(R11)(R13*8), Y9
+	VMOVUPD     32(R12)(R14*8), Y9
 	VMULPD      Y9, Y9, Y9
 	VFMADD231PD Y9, Y8, Y6
-	VMOVUPD     32(R12)(R13*8), Y9
+	VMOVUPD     32(R13)(R14*8), Y9
 	VMULPD      Y9, Y9, Y9
 	VFMADD231PD Y9, Y8, Y7
-	ADDQ        $0x00000008, R13
+	ADDQ        $0x00000008, R14
 
 test2:
-	CMPQ R13, R14
+	CMPQ R14, R15
 	JLE  loop2
-	LEAQ -4(DX), R14
+	LEAQ -4(DX), R15
 	JMP  test3
 
 loop3:
-	VMOVUPD     (CX)(R13*8), Y8
-	VMOVUPD     (R9)(R13*8), Y9
+	PREFETCHT1  (BX)
+	ADDQ        $0x40, BX
+	VMOVUPD     (CX)(R14*8), Y8
+	VMOVUPD     (R10)(R14*8), Y9
 	VMULPD      Y9, Y9, Y9
 	VFMADD231PD Y9, Y8, Y0
-	VMOVUPD     (R10)(R13*8), Y9
+	VMOVUPD     (R11)(R14*8), Y9
 	VMULPD      Y9, Y9, Y9
 	VFMADD231PD Y9, Y8, Y1
-	VMOVUPD     (R11)(R13*8), Y9
+	VMOVUPD     (R12)(R14*8), Y9
 	VMULPD      Y9, Y9, Y9
 	VFMADD231PD Y9, Y8, Y2
-	VMOVUPD     (R12)(R13*8), Y9
+	VMOVUPD     (R13)(R14*8), Y9
 	VMULPD      Y9, Y9, Y9
 	VFMADD231PD Y9, Y8, Y3
-	ADDQ        $0x00000004, R13
+	ADDQ        $0x00000004, R14
 
 test3:
-	CMPQ         R13, R14
+	CMPQ         R14, R15
 	JLE          loop3
 	VADDPD       Y4, Y0, Y0
 	VEXTRACTF128 $0x01, Y0, X4
@@ -783,43 +800,43 @@ test3:
 	VEXTRACTF128 $0x01, Y3, X2
 	VADDPD       X3, X2, X2
 	VHADDPD      X2, X2, X2
-	LEAQ         -1(DX), R14
+	LEAQ         -1(DX), R15
 	JMP          test4
 
 loop4:
-	VMOVSD      (CX)(R13*8), X3
-	VMOVSD      (R9)(R13*8), X5
+	VMOVSD      (CX)(R14*8), X3
+	VMOVSD      (R10)(R14*8), X5
 	VMULSD      X5, X5, X5
 	VFMADD231SD X5, X3, X4
-	VMOVSD      (R10)(R13*8), X5
+	VMOVSD      (R11)(R14*8), X5
 	VMULSD      X5, X5, X5
 	VFMADD231SD X5, X3, X0
-	VMOVSD      (R11)(R13*8), X5
+	VMOVSD      (R12)(R14*8), X5
 	VMULSD      X5, X5, X5
 	VFMADD231SD X5, X3, X1
-	VMOVSD      (R12)(R13*8), X5
+	VMOVSD      (R13)(R14*8), X5
 	VMULSD      X5, X5, X5
 	VFMADD231SD X5, X3, X2
-	ADDQ        $0x00000001, R13
+	ADDQ        $0x00000001, R14
 
 test4:
-	CMPQ   R13, R14
+	CMPQ   R14, R15
 	JLE    loop4
-	VMOVSD X4, (AX)(DI*8)
-	VMOVSD X0, 8(AX)(DI*8)
-	VMOVSD X1, 16(AX)(DI*8)
-	VMOVSD X2, 24(AX)(DI*8)
-	ADDQ   $0x00000004, DI
+	VMOVSD X4, (AX)(R8*8)
+	VMOVSD X0, 8(AX)(R8*8)
+	VMOVSD X1, 16(AX)(R8*8)
+	VMOVSD X2, 24(AX)(R8*8)
+	ADDQ   $0x00000004, R8
 
 test1:
-	CMPQ DI, R8
+	CMPQ R8, R9
 	JLE  loop1
-	LEAQ -1(BX), BX
+	LEAQ -1(SI), BX
 	JMP  test5
 
 loop5:
-	MOVQ   SI, R8
-	LEAQ   (SI)(DX*8), SI
+	MOVQ   DI, SI
+	LEAQ   (DI)(DX*8), DI
 	XORQ   R9, R9
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
@@ -828,11 +845,11 @@ loop5:
 
 loop6:
 	VMOVUPD     (CX)(R9*8), Y2
-	VMOVUPD     (R8)(R9*8), Y3
+	VMOVUPD     (SI)(R9*8), Y3
 	VMULPD      Y3, Y3, Y3
 	VFMADD231PD Y3, Y2, Y0
 	VMOVUPD     32(CX)(R9*8), Y2
-	VMOVUPD     32(R8)(R9*8), Y3
+	VMOVUPD     32(SI)(R9*8), Y3
 	VMULPD      Y3, Y3, Y3
 	VFMADD231PD Y3, Y2, Y1
 	ADDQ        $0x00000008, R9
@@ -845,7 +862,7 @@ test6:
 
 loop7:
 	VMOVUPD     (CX)(R9*8), Y2
-	VMOVUPD     (R8)(R9*8), Y3
+	VMOVUPD     (SI)(R9*8), Y3
 	VMULPD      Y3, Y3, Y3
 	VFMADD231PD Y3, Y2, Y0
 	ADDQ        $0x00000004, R9
@@ -862,7 +879,7 @@ test7:
 
 loop8:
 	VMOVSD      (CX)(R9*8), X0
-	VMOVSD      (R8)(R9*8), X2
+	VMOVSD      (SI)(R9*8), X2
 	VMULSD      X2, X2, X2
 	VFMADD231SD X2, X0, X1
 	ADDQ        $0x00000001, R9
@@ -870,106 +887,109 @@ loop8:
 test8:
 	CMPQ   R9, R10
 	JLE    loop8
-	VMOVSD X1, (AX)(DI*8)
-	ADDQ   $0x00000001, DI
+	VMOVSD X1, (AX)(R8*8)
+	ADDQ   $0x00000001, R8
 
 test5:
-	CMPQ DI, BX
+	CMPQ R8, BX
 	JLE  loop5
 	VZEROUPPER
 	RET
 
-// func denseAccumulateSquaresAVX2(g []float64, x []float64, a []float64)
-// Requires: AVX, FMA3
-TEXT ·denseAccumulateSquaresAVX2(SB), NOSPLIT, $0-72
+// func denseAccumulateSquaresAVX2(g []float64, x []float64, a []float64, next []float64)
+// Requires: AVX, FMA3, MMX+
+TEXT ·denseAccumulateSquaresAVX2(SB), NOSPLIT, $0-96
 	MOVQ g_base+0(FP), AX
 	MOVQ a_base+48(FP), CX
 	MOVQ g_len+8(FP), DX
-	MOVQ a_len+56(FP), BX
-	MOVQ x_base+24(FP), SI
-	XORQ DI, DI
-	LEAQ -4(BX), R8
+	MOVQ next_base+72(FP), BX
+	MOVQ a_len+56(FP), SI
+	MOVQ x_base+24(FP), DI
+	XORQ R8, R8
+	LEAQ -4(SI), R9
 	JMP  test1
 
 loop1:
-	MOVQ         SI, R9
-	LEAQ         (SI)(DX*8), SI
-	MOVQ         SI, R10
-	LEAQ         (SI)(DX*8), SI
-	MOVQ         SI, R11
-	LEAQ         (SI)(DX*8), SI
-	MOVQ         SI, R12
-	LEAQ         (SI)(DX*8), SI
-	VBROADCASTSD (CX)(DI*8), Y0
-	VBROADCASTSD 8(CX)(DI*8), Y1
-	VBROADCASTSD 16(CX)(DI*8), Y2
-	VBROADCASTSD 24(CX)(DI*8), Y3
-	XORQ         R13, R13
-	LEAQ         -4(DX), R14
+	MOVQ         DI, R10
+	LEAQ         (DI)(DX*8), DI
+	MOVQ         DI, R11
+	LEAQ         (DI)(DX*8), DI
+	MOVQ         DI, R12
+	LEAQ         (DI)(DX*8), DI
+	MOVQ         DI, R13
+	LEAQ         (DI)(DX*8), DI
+	VBROADCASTSD (CX)(R8*8), Y0
+	VBROADCASTSD 8(CX)(R8*8), Y1
+	VBROADCASTSD 16(CX)(R8*8), Y2
+	VBROADCASTSD 24(CX)(R8*8), Y3
+	XORQ         R14, R14
+	LEAQ         -4(DX), R15
 	JMP          test2
 
 loop2:
-	VMOVUPD     (AX)(R13*8), Y4
-	VMOVUPD     (R9)(R13*8), Y5
+	PREFETCHT1  (BX)
+	ADDQ        $0x40, BX
+	VMOVUPD     (AX)(R14*8), Y4
+	VMOVUPD     (R10)(R14*8), Y5
 	VMULPD      Y5, Y5, Y5
 	VFMADD231PD Y5, Y0, Y4
-	VMOVUPD     (R10)(R13*8), Y5
+	VMOVUPD     (R11)(R14*8), Y5
 	VMULPD      Y5, Y5, Y5
 	VFMADD231PD Y5, Y1, Y4
-	VMOVUPD     (R11)(R13*8), Y5
+	VMOVUPD     (R12)(R14*8), Y5
 	VMULPD      Y5, Y5, Y5
 	VFMADD231PD Y5, Y2, Y4
-	VMOVUPD     (R12)(R13*8), Y5
+	VMOVUPD     (R13)(R14*8), Y5
 	VMULPD      Y5, Y5, Y5
 	VFMADD231PD Y5, Y3, Y4
-	VMOVUPD     Y4, (AX)(R13*8)
-	ADDQ        $0x00000004, R13
+	VMOVUPD     Y4, (AX)(R14*8)
+	ADDQ        $0x00000004, R14
 
 test2:
-	CMPQ R13, R14
+	CMPQ R14, R15
 	JLE  loop2
-	LEAQ -1(DX), R14
+	LEAQ -1(DX), R15
 	JMP  test3
 
 loop3:
-	VMOVSD      (AX)(R13*8), X4
-	VMOVSD      (R9)(R13*8), X5
+	VMOVSD      (AX)(R14*8), X4
+	VMOVSD      (R10)(R14*8), X5
 	VMULSD      X5, X5, X5
 	VFMADD231SD X5, X0, X4
-	VMOVSD      (R10)(R13*8), X5
+	VMOVSD      (R11)(R14*8), X5
 	VMULSD      X5, X5, X5
 	VFMADD231SD X5, X1, X4
-	VMOVSD      (R11)(R13*8), X5
+	VMOVSD      (R12)(R14*8), X5
 	VMULSD      X5, X5, X5
 	VFMADD231SD X5, X2, X4
-	VMOVSD      (R12)(R13*8), X5
+	VMOVSD      (R13)(R14*8), X5
 	VMULSD      X5, X5, X5
 	VFMADD231SD X5, X3, X4
-	VMOVSD      X4, (AX)(R13*8)
-	ADDQ        $0x00000001, R13
+	VMOVSD      X4, (AX)(R14*8)
+	ADDQ        $0x00000001, R14
 
 test3:
-	CMPQ R13, R14
+	CMPQ R14, R15
 	JLE  loop3
-	ADDQ $0x00000004, DI
+	ADDQ $0x00000004, R8
 
 test1:
-	CMPQ DI, R8
+	CMPQ R8, R9
 	JLE  loop1
-	LEAQ -1(BX), BX
+	LEAQ -1(SI), BX
 	JMP  test4
 
 loop4:
-	MOVQ         SI, R8
-	LEAQ         (SI)(DX*8), SI
-	VBROADCASTSD (CX)(DI*8), Y0
+	MOVQ         DI, SI
+	LEAQ         (DI)(DX*8), DI
+	VBROADCASTSD (CX)(R8*8), Y0
 	XORQ         R9, R9
 	LEAQ         -4(DX), R10
 	JMP          test5
 
 loop5:
 	VMOVUPD     (AX)(R9*8), Y1
-	VMOVUPD     (R8)(R9*8), Y2
+	VMOVUPD     (SI)(R9*8), Y2
 	VMULPD      Y2, Y2, Y2
 	VFMADD231PD Y2, Y0, Y1
 	VMOVUPD     Y1, (AX)(R9*8)
@@ -983,7 +1003,7 @@ test5:
 
 loop6:
 	VMOVSD      (AX)(R9*8), X1
-	VMOVSD      (R8)(R9*8), X2
+	VMOVSD      (SI)(R9*8), X2
 	VMULSD      X2, X2, X2
 	VFMADD231SD X2, X0, X1
 	VMOVSD      X1, (AX)(R9*8)
@@ -992,10 +1012,10 @@ loop6:
 test6:
 	CMPQ R9, R10
 	JLE  loop6
-	ADDQ $0x00000001, DI
+	ADDQ $0x00000001, R8
 
 test4:
-	CMPQ DI, BX
+	CMPQ R8, BX
 	JLE  loop4
 	VZEROUPPER
 	RET

@@ -19,7 +19,7 @@ import (
 const choiceVariable = "RINGOPT_KERNELS"
 
 type (
-	denseFunc  func(dst, x, v []float64)
+	denseFunc  func(dst, x, v, next []float64)
 	sparseFunc func(dst []float64, starts []int64, columns []uint32, values, v []float64)
 	lossFunc   func(value, slope, curvature, z, y []float64)
 )

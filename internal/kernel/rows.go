@@ -10,15 +10,25 @@ const (
 )
 
 // DenseMargins sets out[i] = x_i.w, where x holds len(out) rows of len(w).
+//
+// If x has the capacity, the two dense kernels each prefetch half of as many rows
+// again. A pass then keeps the memory busy while it computes.
 func DenseMargins(e Entries, out, x, w []float64) {
 	need(len(x) == len(out)*len(w))
-	active.denseMargins[e](out, x, w)
+	active.denseMargins[e](out, x, w, following(x, 0))
 }
 
 // DenseAccumulate adds sum a[i] x_i to g, where x holds len(a) rows of len(g).
 func DenseAccumulate(e Entries, g, x, a []float64) {
 	need(len(x) == len(a)*len(g))
-	active.denseAccumulate[e](g, x, a)
+	active.denseAccumulate[e](g, x, a, following(x, len(x)/2))
+}
+
+func following(x []float64, skip int) []float64 {
+	if cap(x) < 2*len(x) {
+		return x
+	}
+	return x[len(x)+skip : cap(x)]
 }
 
 // SparseMargins sets out[i] = x_i.w, where row i is positions starts[i] to
@@ -38,13 +48,13 @@ func needRows(e Entries, rows int, starts []int64, columns []uint32, values []fl
 	need(len(starts) == rows+1 && starts[rows] <= int64(len(columns)) && (e == Ones || len(values) == len(columns)))
 }
 
-func denseMarginsGo(out, x, w []float64) {
+func denseMarginsGo(out, x, w, _ []float64) {
 	for i := range out {
 		out[i] = dotGo(x[i*len(w):][:len(w)], w)
 	}
 }
 
-func denseMarginsSquaresGo(out, x, w []float64) {
+func denseMarginsSquaresGo(out, x, w, _ []float64) {
 	for i := range out {
 		var s float64
 		for j, v := range x[i*len(w):][:len(w)] {
@@ -54,13 +64,13 @@ func denseMarginsSquaresGo(out, x, w []float64) {
 	}
 }
 
-func denseAccumulateGo(g, x, a []float64) {
+func denseAccumulateGo(g, x, a, _ []float64) {
 	for i, scale := range a {
 		axpyGo(g, scale, x[i*len(g):], g)
 	}
 }
 
-func denseAccumulateSquaresGo(g, x, a []float64) {
+func denseAccumulateSquaresGo(g, x, a, _ []float64) {
 	for i, scale := range a {
 		for j, v := range x[i*len(g):][:len(g)] {
 			g[j] += v * v * scale

@@ -26,6 +26,14 @@ func denseRows(rows, width reg.Register, body func(i reg.Register, row []reg.Reg
 	}
 }
 
+// prefetchHalf moves on through next by half of what a step over so many rows reads.
+func prefetchHalf(next reg.Register, rows int) {
+	if rows == rowsAtOnce {
+		asm.PREFETCHT1(operand.Mem{Base: next})
+		asm.ADDQ(operand.U8(rowsAtOnce*lanes*8/2), next)
+	}
+}
+
 // wide returns four entries as an FMA operand.
 func (e entries) wide(m operand.Mem) operand.Op {
 	if e == plain {
@@ -47,11 +55,13 @@ func (e entries) narrow(m operand.Mem) operand.Op {
 }
 
 func denseMargins(e entries) {
-	function("denseMargins"+string(e), "func(out, x, w []float64)")
+	function("denseMargins"+string(e), "func(out, x, w, next []float64)")
 	out, w, width := base("out"), base("w"), length("w")
+	next := base("next")
 	denseRows(length("out"), width, func(i reg.Register, row []reg.Register) {
 		j, even, odd := counter(), zeros(len(row)), zeros(len(row))
 		step := func(offset int, acc []reg.VecVirtual) {
+			prefetchHalf(next, len(row))
 			v := load(at(w, j, offset))
 			for k := range row {
 				asm.VFMADD231PD(e.wide(at(row[k], j, offset)), v, acc[k])
@@ -80,8 +90,9 @@ func denseMargins(e entries) {
 }
 
 func denseAccumulate(e entries) {
-	function("denseAccumulate"+string(e), "func(g, x, a []float64)")
+	function("denseAccumulate"+string(e), "func(g, x, a, next []float64)")
 	g, a, width := base("g"), base("a"), length("g")
+	next := base("next")
 	denseRows(length("a"), width, func(i reg.Register, row []reg.Register) {
 		scale := make([]reg.VecVirtual, len(row))
 		for k := range row {
@@ -89,6 +100,7 @@ func denseAccumulate(e entries) {
 		}
 		j := counter()
 		loop(j, width, lanes, func() {
+			prefetchHalf(next, len(row))
 			v := load(at(g, j, 0))
 			for k := range row {
 				asm.VFMADD231PD(e.wide(at(row[k], j, 0)), scale[k], v)
