@@ -154,6 +154,10 @@ func prefixed(data []byte) (item, rest []byte, err error) {
 	return data[4:n], data[n:], nil
 }
 
+// olderDictionary is PLAIN_DICTIONARY, which the format has deprecated and many
+// files have.
+const olderDictionary format.Encoding = 2
+
 // decode replaces v with n values. dictionary is the column chunk's.
 func (v *values) decode(l *leaf, encoding format.Encoding, data []byte, n int, dictionary *values, scratch *[]uint32) (err error) {
 	*v = values{cells: v.cells[:0]}
@@ -169,7 +173,7 @@ func (v *values) decode(l *leaf, encoding format.Encoding, data []byte, n int, d
 		}
 	case len(data) == 0:
 		return errFewValues
-	case encoding == format.RLEDictionary || encoding == format.PlainDictionary:
+	case encoding == format.RLEDictionary || encoding == olderDictionary:
 		*scratch, err = runs((*scratch)[:0], data[1:], int(data[0]), n)
 	case encoding == format.ByteStreamSplit && l.width > 0:
 		if data, err = new(bytestreamsplit.Encoding).DecodeFixedLenByteArray(nil, data, l.width); err != nil {
