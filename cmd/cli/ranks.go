@@ -79,7 +79,8 @@ func (r *rankFlags) override(flags *pflag.FlagSet, c *spmd.Config) error {
 	if r.config.JoinTimeout <= 0 || r.config.PeerTimeout <= 0 {
 		return errors.New("a timeout must be positive; give a duration such as 60s")
 	}
-	if r.tokenFile != "" {
+	// The launcher makes its own secret.
+	if r.tokenFile != "" && !c.Launched() {
 		token, err := os.ReadFile(r.tokenFile)
 		if c.Token = strings.TrimSpace(string(token)); c.Token == "" {
 			return fmt.Errorf("--token-file %s holds no secret (%v); write a long random line into it", r.tokenFile, cmp.Or(err, errors.New("it is empty")))
