@@ -40,7 +40,8 @@ type File struct {
 
 // Find returns the files that the patterns name. A pattern is a file, a folder,
 // a glob, [Stdin] or an example. Folders and globs leave out names that start
-// with a dot or an underscore. [RankField] stands for each number up to the last.
+// with a dot or an underscore, and checkpoints. [RankField] stands for each number
+// up to the last.
 func Find(patterns []string) (files []File, err error) {
 	for _, pattern := range patterns {
 		names, err := expand(pattern)
@@ -107,7 +108,11 @@ func Ranks(pattern string) (ranks int) {
 	return ranks
 }
 
-func hidden(path string) bool { return strings.ContainsAny(filepath.Base(path)[:1], "._") }
+// hidden includes a checkpoint, which a resumed run may find among its data.
+func hidden(path string) bool {
+	name := filepath.Base(path)
+	return strings.ContainsAny(name[:1], "._") || name == "ringopt.checkpoint"
+}
 
 func appendFiles(names []string, path string) ([]string, error) {
 	if info, err := os.Stat(path); err != nil || !info.IsDir() {
