@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/ringopt/ringopt/internal/atomicfile"
@@ -91,7 +92,14 @@ func (t *training) settings() map[string]string {
 	add("--batch-rows", t.BatchRows, t.BatchRows == 0)
 	add("--holdout", t.Holdout, t.Holdout == 0)
 	add("--seed", t.Seed, false)
-	add("a rank count of", t.comm.Size(), !t.streams())
+	// The exact solvers compare the rows that these lead to.
+	if c := t.Columns; t.streams() {
+		add("a rank count of", t.comm.Size(), false)
+		add("--label", c.Label, c.Label == "")
+		for name, columns := range map[string][]string{"--ignore": c.Ignore, "--categorical": c.Categorical, "--numeric": c.Numeric, "--log": c.Log} {
+			add(name, slices.Sorted(slices.Values(columns)), len(columns) == 0)
+		}
+	}
 	return terms
 }
 
@@ -100,7 +108,7 @@ func (t *training) swear(terms map[string]string) error {
 	for _, name := range slices.Sorted(maps.Keys(terms)) {
 		mine, theirs := terms[name], t.earlier.Terms[name]
 		if t.summary.Resumed && mine != theirs {
-			return t.refuse(fmt.Errorf("it is of another job, which had %s %s where this has %s", name, cmp.Or(theirs, "unset"), cmp.Or(mine, "it unset")))
+			return t.refuse(fmt.Errorf("it is of another job, which had %s %s where this has %s", name, cmp.Or(theirs, "unset"), cmp.Or(strings.TrimPrefix(mine, "of "), "it unset")))
 		}
 		if mine != "" {
 			t.terms[name] = mine
@@ -142,7 +150,8 @@ func (t *training) keep(c checkpoint.Checkpoint) {
 	t.last, t.failing = time.Now(), err != nil
 }
 
-// dropCheckpoint comes last, when nothing is left to resume.
+// dropCheckpoint comes after the last collective, since a rank that is lost before
+// then, as while the model is written, has the job start again.
 func (t *training) dropCheckpoint() error {
 	if t.path != "" && t.comm.Rank() == 0 && t.summary.Complete() {
 		if err := os.Remove(t.path); err != nil && !errors.Is(err, fs.ErrNotExist) {
@@ -155,7 +164,7 @@ func (t *training) dropCheckpoint() error {
 // resumeExact compares the loaded rows with the checkpoint's, and takes up its
 // weights and what is left of its budgets.
 func (t *training) resumeExact(options *method.Options) error {
-	sum, err := t.shard.Digest(t.ctx, t.comm, t.Threads)
+	sum, err := t.shard.Digest(t.ctx, t.comm, t.Threads, t.data.Input.Encoder())
 	if err != nil {
 		return err
 	}

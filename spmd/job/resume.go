@@ -1,6 +1,7 @@
 package job
 
 import (
+	"cmp"
 	"context"
 	"encoding"
 	"errors"
@@ -17,15 +18,18 @@ import (
 func (s *streaming) open(ctx context.Context) (err error) {
 	options, saved := s.streamOptions(), s.earlier.Stream
 	if options.Marks = s.path != ""; options.Marks {
-		if err := s.swear(s.streamTerms()); err != nil {
+		if err := s.swearData(ctx); err != nil {
 			return err
 		}
 	}
 	if saved != nil {
-		options.From = &saved.Mark
+		if options.From = &saved.Mark; saved.Mark.Passes > options.Passes {
+			return fmt.Errorf("%s: its run had begun pass %d; give --max-passes %[2]d or more, or remove the file to start afresh", s.path, saved.Mark.Passes)
+		}
 	}
 	if s.source, err = s.data.Stream(ctx, s.comm, options); errors.Is(err, load.ErrOtherRows) {
-		return s.refuse(err)
+		// A feed also ends early when the job does.
+		return cmp.Or(context.Cause(ctx), s.refuse(err))
 	} else if err != nil || saved == nil {
 		return err
 	}
@@ -51,8 +55,8 @@ func (s *streaming) open(ctx context.Context) (err error) {
 	return nil
 }
 
-// streamTerms describes what a stream's rows depend on, beside its text.
-func (s *streaming) streamTerms() map[string]string {
+// swearData swears to what a stream's rows depend on, beside its text.
+func (s *streaming) swearData(ctx context.Context) error {
 	var sizes []int64
 	var total int64
 	for _, file := range s.data.Files() {
@@ -60,15 +64,20 @@ func (s *streaming) streamTerms() map[string]string {
 			sizes, total = append(sizes, file.Size), total+file.Size
 		}
 	}
-	terms := map[string]string{"data": fmt.Sprintf("of %d bytes in plain files, cut as %04x", total, uint16(xxh3.HashString(fmt.Sprint(sizes)))), "columns": ""}
+	terms := map[string]string{"data": fmt.Sprintf("of %d bytes in plain files, cut as %04x", total, uint16(xxh3.HashString(fmt.Sprint(sizes)))), "columns": "", "binary files": ""}
+	if sum, err := s.data.DigestBinary(ctx, s.comm); err != nil {
+		return err
+	} else if sum != 0 {
+		terms["binary files"] = fmt.Sprintf("of digest %x", sum)
+	}
 	if in := s.data.Input; in.IsTable() {
 		e, hash := in.Encoder(), xxh3.New()
 		for _, c := range e.Columns {
-			fmt.Fprintf(hash, "%q %s %t %q %d %g\n", c.Name, c.Type, c.Log, c.Levels, e.HashBits, c.Mean)
+			fmt.Fprintf(hash, "%q %s %t %q %d %g %t %t\n", c.Name, c.Type, c.Log, c.Levels, e.HashBits, c.Mean, c.Missing, c.Pooled)
 		}
 		terms["columns"] = fmt.Sprintf("of digest %x", hash.Sum64())
 	}
-	return terms
+	return s.swear(terms)
 }
 
 // checkpoint saves the state after a minibatch. All ranks call it.

@@ -55,7 +55,7 @@ func Train(ctx context.Context, comm *collective.Comm, options Options) (*Summar
 	defer comm.SetPurpose(comm.SetPurpose(collective.Setup))
 	options.Threads = cmp.Or(options.Threads, spmd.Cores(ctx))
 	t := &training{Options: options, ctx: ctx, comm: comm, began: time.Now()}
-	steps := []func() error{t.plan, t.load, t.solve, t.save, t.validate, t.dropCheckpoint, t.account}
+	steps := []func() error{t.plan, t.load, t.solve, t.save, t.validate, t.account, t.dropCheckpoint}
 	if t.streams() {
 		steps = slices.Replace(steps, 1, 3, t.stream)
 	}
