@@ -29,6 +29,7 @@ var (
 	programs   = flag.String("liblinear", "liblinear-train", "LIBLINEAR's training programs, of which the fastest counts")
 	python     = flag.String("python", "", "a Python with scikit-learn; without it that peer is left out")
 	plotPath   = flag.String("plot", "", "write the gap against time to this SVG file")
+	alone      = flag.Bool("alone", false, "only race ringopt against itself")
 	tuneOnly   = flag.Bool("tune", false, "only find the peers' settings, which are remembered beside the data")
 )
 
@@ -48,7 +49,7 @@ func main() {
 			if err == nil {
 				err = b.ridge(p)
 			}
-			if err == nil && slices.Contains(list(*lassoNames), name) {
+			if err == nil && !*alone && slices.Contains(list(*lassoNames), name) {
 				err = b.lasso(p)
 			}
 			if err != nil {
@@ -56,6 +57,9 @@ func main() {
 			}
 		}
 		if *tuneOnly {
+			return nil
+		} else if *alone {
+			b.printVariants()
 			return nil
 		}
 		if err := b.small(); err != nil {

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/ringopt/ringopt/bench/internal/harness"
 	"github.com/ringopt/ringopt/bench/internal/workload"
 )
@@ -89,13 +91,15 @@ func (b *bench) ridge(p *problem) error {
 	if r.liblinearAt, r.sklearnAt, err = b.prepare(p); err != nil || *tuneOnly {
 		return err
 	}
-	if err := b.beside(p, &r); err != nil {
-		return err
+	if !*alone {
+		if err := b.beside(p, &r); err != nil {
+			return err
+		}
 	}
 	if err := b.variants(p, &r); err != nil {
 		return err
 	}
-	if b.ridges = append(b.ridges, r); *plotPath == "" {
+	if b.ridges = append(b.ridges, r); *plotPath == "" || *alone {
 		return nil
 	}
 	return b.curves(p, r)
@@ -131,18 +135,41 @@ func (b *bench) variants(p *problem, r *ridgeResult) error {
 		return err
 	}
 	plain := func(path string, flags ...string) contender {
-		return func() (lap, error) { return b.train(path, append(flags, "--intercept=false")...) }
+		return func() (lap, error) {
+			return b.train(path, append(flags, "--intercept=false", "-o", b.model+"-other")...)
+		}
+	}
+	if _, _, err := b.fit(p); err != nil {
+		return err
 	}
 	return race(3**runs,
 		entrant{&r.tenth, plain(tenth)},
 		entrant{&r.ranks, plain(p.path, "-n", fmt.Sprint(runtime.NumCPU()), "--threads", "1")},
 		entrant{&r.oneRank, plain(p.path, "--threads", "1")},
-		entrant{&r.intercept, func() (lap, error) { return b.train(p.path) }},
+		entrant{&r.loners, onEveryCore(plain(p.path, "--threads", "1"))},
+		entrant{&r.intercept, func() (lap, error) { return b.train(p.path, "-o", b.model+"-other") }},
 		entrant{&r.plain, plain(p.path)},
 		entrant{&r.predict, func() (l lap, err error) {
 			_, l.seconds, err = harness.Run(time.Hour, "sh", "-c", `exec "$0" predict -m "$1" "$2" >/dev/null`, b.ringopt, b.model, p.path)
 			return l, err
 		}})
+}
+
+// onEveryCore runs copies of a job that share nothing, which shows the most that
+// the machine's cores can give.
+func onEveryCore(run contender) contender {
+	return func() (lap, error) {
+		var group errgroup.Group
+		start := time.Now()
+		for range runtime.NumCPU() {
+			group.Go(func() error {
+				_, err := run()
+				return err
+			})
+		}
+		err := group.Wait()
+		return lap{seconds: time.Since(start).Seconds() / float64(runtime.NumCPU())}, err
+	}
 }
 
 func (b *bench) lasso(p *problem) (err error) {

@@ -9,12 +9,12 @@ import (
 
 // A ridgeResult holds the median laps on one workload.
 type ridgeResult struct {
-	name                                             string
-	ours, oneCore                                    lap
-	plain, intercept, oneRank, ranks, tenth, predict lap
-	liblinear, liblinearLoad                         lap
-	sklearn, sklearnOneCore                          lap
-	liblinearAt, sklearnAt                           setting
+	name                                                     string
+	ours, oneCore                                            lap
+	plain, intercept, oneRank, ranks, loners, tenth, predict lap
+	liblinear, liblinearLoad                                 lap
+	sklearn, sklearnOneCore                                  lap
+	liblinearAt, sklearnAt                                   setting
 }
 
 // A duel is a whole job beside LIBLINEAR's.
@@ -70,6 +70,7 @@ func (s setting) options() string {
 func (r *report) print() {
 	if len(r.ridges) > 0 {
 		r.printRidges()
+		r.printVariants()
 	}
 	header("Whole job", "ringopt", "its solver", "LIBLINEAR", "its flags", "times faster")
 	for _, d := range r.duels {
@@ -82,20 +83,8 @@ func (r *report) print() {
 }
 
 func (r *report) printRidges() {
-	cells := []string{""}
-	for _, result := range r.ridges {
-		cells = append(cells, result.name)
-	}
-	header(cells...)
-	line := func(title string, cell func(ridgeResult) string) {
-		cells := []string{title}
-		for _, result := range r.ridges {
-			cells = append(cells, cell(result))
-		}
-		row(cells...)
-	}
+	line := r.table("Beside the peers")
 	type R = ridgeResult
-	ratio := func(a, b float64) string { return fmt.Sprintf("%.2f", a/b) }
 	line("**Whole job:** ringopt", func(r R) string { return r.ours.time() })
 	line("its solver", func(r R) string { return "`" + r.ours.Solver + "`" })
 	line("its true gap", func(r R) string { return fmt.Sprintf("%.0e", r.ours.gap) })
@@ -112,16 +101,37 @@ func (r *report) printRidges() {
 	line("times faster than LIBLINEAR", func(r R) string { return r.liblinearLoad.versus(r.ours.Load) })
 	line("**Peak memory:** ringopt", func(r R) string { return megabytes(r.ours.Peak) })
 	line("over LIBLINEAR's", func(r R) string { return ratio(r.ours.Peak, r.liblinear.Peak) })
-	line("**Run back to back:** whole job", func(r R) string { return r.plain.time() })
-	line("loading", func(r R) string { return seconds(r.plain.Load) })
-	line("`predict`, whole job", func(r R) string { return r.predict.time() })
-	line("with an intercept: time, over that without", func(r R) string { return ratio(r.intercept.seconds, r.plain.seconds) })
-	line(fmt.Sprintf("%d ranks of one thread: times faster than one", runtime.NumCPU()), func(r R) string { return ratio(r.oneRank.seconds, r.ranks.seconds) })
-	line("ten times the rows: time", func(r R) string { return fmt.Sprintf("%.1f", r.plain.seconds/r.tenth.seconds) })
-	line("memory", func(r R) string { return fmt.Sprintf("%.1f", r.plain.Peak/r.tenth.Peak) })
 	var logs float64
 	for _, result := range r.ridges {
 		logs += math.Log(result.ours.Peak / result.liblinear.Peak)
 	}
 	fmt.Printf("\nThe geometric mean of the ratios of memory is %.2f.\n", math.Exp(logs/float64(len(r.ridges))))
+}
+
+func (r *report) printVariants() {
+	line := r.table("Back to back")
+	type R = ridgeResult
+	line("whole job", func(r R) string { return r.plain.time() })
+	line("loading", func(r R) string { return seconds(r.plain.Load) })
+	line("`predict`, whole job", func(r R) string { return r.predict.time() })
+	line("with an intercept: time, over that without", func(r R) string { return ratio(r.intercept.seconds, r.plain.seconds) })
+	line(fmt.Sprintf("%d ranks of one thread: times faster than one", runtime.NumCPU()), func(r R) string { return ratio(r.oneRank.seconds, r.ranks.seconds) })
+	line("the same for lone jobs, side by side", func(r R) string { return ratio(r.oneRank.seconds, r.loners.seconds) })
+	line("ten times the rows: time", func(r R) string { return fmt.Sprintf("%.1f", r.plain.seconds/r.tenth.seconds) })
+	line("memory", func(r R) string { return fmt.Sprintf("%.1f", r.plain.Peak/r.tenth.Peak) })
+}
+
+func ratio(a, b float64) string { return fmt.Sprintf("%.2f", a/b) }
+
+// table begins a table with a column for each workload, and returns what prints a line.
+func (r *report) table(title string) func(string, func(ridgeResult) string) {
+	cells := func(title string, cell func(ridgeResult) string) []string {
+		list := []string{title}
+		for _, result := range r.ridges {
+			list = append(list, cell(result))
+		}
+		return list
+	}
+	header(cells(title, func(r ridgeResult) string { return r.name })...)
+	return func(title string, cell func(ridgeResult) string) { row(cells(title, cell)...) }
 }
