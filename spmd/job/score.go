@@ -17,7 +17,7 @@ type scorer struct {
 	task
 	input  model.Input
 	sparse bool
-	known  []uint64 // a bit for each small index that knows accepts
+	known  []uint64 // bits for small indices that knows accepts; a shortcut, so it may lack some
 	// tabular rows come from an encoder, which makes its own remarks.
 	tabular bool
 }
@@ -29,9 +29,10 @@ func newScorer(m *model.Model) (s scorer, err error) {
 	s.input, s.sparse, s.tabular = m.Input, m.Training.L1 > 0, m.Encoding != nil
 	if err == nil && !s.tabular {
 		s.known = make([]uint64, min(m.Input.HighestIndex, uint64(8*len(m.Weights)+1<<16))/64+1)
-		for index := range uint64(64 * len(s.known)) {
-			if index <= m.Input.HighestIndex && s.knows(index) {
-				s.known[index/64] |= 1 << (index % 64)
+		// A long gap ends the list, since hashed indices have no small ones to find.
+		for index, last := uint64(0), uint64(0); index < min(uint64(64*len(s.known)), last+1<<16); index++ {
+			if s.knows(index) {
+				s.known[index/64], last = s.known[index/64]|1<<(index%64), index
 			}
 		}
 	}
