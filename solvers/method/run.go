@@ -166,6 +166,9 @@ func (r *Run) Start(batch objective.Batch) *objective.Point {
 	return p
 }
 
+// Tolerance returns the relative gap at which the run converges.
+func (r *Run) Tolerance() float64 { return r.options.Tolerance }
+
 // PassesLeft returns what remains of the budget of passes, or +Inf.
 func (r *Run) PassesLeft() float64 {
 	if r.options.MaxPasses == 0 {

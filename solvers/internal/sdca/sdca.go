@@ -80,7 +80,7 @@ func ascend(run *method.Run, at *objective.Point) bool {
 	at.W = a.w[:end]
 	for gap, last := math.MaxFloat64, math.Inf(1); gap < last/2; {
 		// Reading all the rows pays only when the certificate has a chance.
-		if at.Batch = run.Batch(max(run.Rows/64, 256), 0); gap < 30*method.DefaultTolerance*at.Value {
+		if at.Batch = run.Batch(max(run.Rows/64, 256), 0); gap < 30*run.Tolerance()*at.Value {
 			at.Batch = run.All()
 		}
 		if run.Evaluate(at); !run.Continue(at) {
