@@ -196,3 +196,66 @@ func TestAutoUsesTheShapeOfTheData(t *testing.T) {
 		}
 	}
 }
+
+// An empty shard has no rows to tell its layout by, and a short one may be full by chance.
+func TestRanksMayDifferInLayout(t *testing.T) {
+	for _, c := range []struct {
+		name       string
+		denseFirst bool
+		otherRows  int
+	}{{"empty and dense", false, 0}, {"empty and sparse", true, 0}, {"dense", false, 3}} {
+		for _, l1 := range []float64{0, 0.002} {
+			err := memory.Run(t.Context(), 2, func(ctx context.Context, comm *collective.Comm) (err error) {
+				const columns = 1030
+				rows, random := []int{1100, c.otherRows}[comm.Rank()], rand.New(rand.NewPCG(1, uint64(comm.Rank())))
+				p := objective.Problem{Loss: loss.Logistic(), Intercept: true, L2: 0.01, L1: l1}
+				starts, indices, values := []int64{0}, []uint32{}, []float64{}
+				dense := c.denseFirst == (comm.Rank() == 0)
+				for range rows {
+					for j := range columns {
+						if dense || random.IntN(20) == 0 {
+							indices, values = append(indices, uint32(j)), append(values, random.NormFloat64())
+						}
+					}
+					starts, p.Labels = append(starts, int64(len(values))), append(p.Labels, float64(2*random.IntN(2)-1))
+				}
+				if p.X, err = matrix.Sparse(columns, starts, indices, values); dense {
+					p.X, err = matrix.Dense(rows, columns, values)
+				}
+				if err != nil {
+					return err
+				}
+				m, err := solvers.Fastest(ctx, comm, p, 8)
+				if err == nil {
+					_, err = m.Run(ctx, comm, p, method.Options{MaxPasses: 8})
+				}
+				return err
+			})
+			if err != nil {
+				t.Errorf("a second rank that is %s, with l1 = %g: %v", c.name, l1, err)
+			}
+		}
+	}
+}
+
+func TestDualAscentStopsAtALooseTolerance(t *testing.T) {
+	err := memory.Run(t.Context(), 1, func(ctx context.Context, comm *collective.Comm) error {
+		k := kinds[1]
+		problem, err := k.shard(comm, objective.Problem{Loss: loss.Logistic(), L2: 1 / float64(k.rows)})
+		if err != nil {
+			return err
+		}
+		m, err := solvers.Choose("sdca", false)
+		if err != nil {
+			return err
+		}
+		r, err := m.Run(ctx, comm, problem, method.Options{Tolerance: 0.1})
+		if r.Status != method.Converged || r.Iteration > 3 {
+			t.Errorf("sdca is %s after %d iterations, at a gap of %.2g", r.Status, r.Iteration, r.Gap)
+		}
+		return err
+	})
+	if err != nil {
+		t.Error(err)
+	}
+}

@@ -17,6 +17,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/kernel"
@@ -26,7 +27,8 @@ import (
 )
 
 // A Problem is one rank's shard, which may be empty, and the settings that all
-// ranks share. Solvers expect the rows in random order.
+// ranks share. Solvers expect the rows in random order. If any rank has sparse
+// rows, dense ones are copied into that layout.
 type Problem struct {
 	X       *matrix.Matrix
 	Labels  []float64
@@ -121,14 +123,22 @@ func New(ctx context.Context, comm *collective.Comm, problem Problem, threads in
 	o := &Objective{Problem: problem, Comm: comm, Threads: max(1, threads), ctx: ctx, shared: &shared{}}
 	o.prepareWorkers()
 
-	shapes := make([]int64, 2*comm.Size())
-	shapes[2*comm.Rank()], shapes[2*comm.Rank()+1] = int64(x.Rows()), x.Stored()
+	shapes := make([]int64, 3*comm.Size())
+	mine := shapes[3*comm.Rank():]
+	if mine[0], mine[1] = int64(x.Rows()), x.Stored(); !x.IsDense() {
+		mine[2] = mine[0]
+	}
 	if err := collective.Allgather(ctx, comm, shapes, nil); err != nil {
 		return nil, err
 	}
-	for rank := range comm.Size() {
-		o.ShardRows = append(o.ShardRows, shapes[2*rank])
-		o.Rows, o.Stored = o.Rows+shapes[2*rank], o.Stored+shapes[2*rank+1]
+	var sparseRows int64
+	for shape := range slices.Chunk(shapes, 3) {
+		o.ShardRows = append(o.ShardRows, shape[0])
+		o.Rows, o.Stored, sparseRows = o.Rows+shape[0], o.Stored+shape[1], sparseRows+shape[2]
+	}
+	// Solvers pick their collectives by the layout.
+	if o.X, o.err = laidOut(x, sparseRows == 0); o.err != nil {
+		return nil, o.err
 	}
 
 	o.gather(o.All().span, true, func(w *worker, lo, hi int) {
@@ -161,6 +171,24 @@ func New(ctx context.Context, comm *collective.Comm, problem Problem, threads in
 	}
 	o.trace = kernel.Sum(o.MeanSquares)
 	return o, nil
+}
+
+// laidOut returns x as a dense or a sparse matrix. Only an empty one can become dense.
+func laidOut(x *matrix.Matrix, dense bool) (*matrix.Matrix, error) {
+	if dense == x.IsDense() {
+		return x, nil
+	} else if dense {
+		return matrix.Dense(0, x.Columns(), nil)
+	}
+	starts, indices, values := []int64{0}, make([]uint32, 0, x.Stored()), make([]float64, 0, x.Stored())
+	for i := range x.Rows() {
+		_, row := x.Row(i)
+		for j := range row {
+			indices = append(indices, uint32(j))
+		}
+		starts, values = append(starts, int64(len(indices))), append(values, row...)
+	}
+	return matrix.Sparse(x.Columns(), starts, indices, values)
 }
 
 // Smoothness returns the mean over the rows of the largest curvature along
