@@ -189,6 +189,9 @@ func (r *Run) Start(batch objective.Batch) *objective.Point {
 	return p
 }
 
+// Tolerance returns the relative gap at which the run converges.
+func (r *Run) Tolerance() float64 { return r.options.Tolerance }
+
 // PassesLeft returns what remains of the budget of passes, or +Inf.
 func (r *Run) PassesLeft() float64 {
 	if r.options.MaxPasses == 0 {
@@ -196,9 +199,6 @@ func (r *Run) PassesLeft() float64 {
 	}
 	return r.options.MaxPasses - r.Passes()
 }
-
-// Tolerance returns the relative gap that ends the run.
-func (r *Run) Tolerance() float64 { return r.options.Tolerance }
 
 // Choice returns the value of one of the method's settings that has choices.
 func (r *Run) Choice(key string) string { return r.method.choice(r.options.Settings, key) }

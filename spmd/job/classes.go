@@ -90,7 +90,7 @@ func (t *training) chooseTask(table *load.Table) (err error) {
 
 func (t *training) hasOffsets() bool {
 	schema := t.data.Input.Schema
-	return schema != nil && schema.Offset != ""
+	return schema != nil && schema.Offset != "" || t.Rows != nil && t.Rows.Offsets != nil
 }
 
 // weigh applies the class weights, and adds up the rows' weights.

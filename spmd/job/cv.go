@@ -93,7 +93,7 @@ func CrossValidate(ctx context.Context, comm *collective.Comm, options Options, 
 	t := newTraining(ctx, comm, search.mix(options))
 	t.search = &search
 	result := &CrossValidation{Folds: search.Folds}
-	if err := inTurn(t.plan, t.load, func() error { return t.choose(result) }, t.solve, t.save, t.validate, t.dropCheckpoint, t.account); err != nil {
+	if err := inTurn(t.plan, t.load, func() error { return t.choose(result) }, t.solve, t.save, t.validate, t.account, t.dropCheckpoint); err != nil {
 		return nil, err
 	}
 	for step := 0; search.L1Ratio == 0 && step < len(result.Path); step++ {

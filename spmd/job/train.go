@@ -56,7 +56,7 @@ func Train(ctx context.Context, comm *collective.Comm, options Options) (*Summar
 	}
 	defer comm.SetPurpose(comm.SetPurpose(collective.Setup))
 	t := newTraining(ctx, comm, options)
-	steps := []func() error{t.plan, t.load, t.solve, t.save, t.validate, t.dropCheckpoint, t.account}
+	steps := []func() error{t.plan, t.load, t.solve, t.save, t.validate, t.account, t.dropCheckpoint}
 	if t.streams() {
 		steps = slices.Replace(steps, 1, 3, t.stream)
 	}
@@ -121,11 +121,18 @@ func (t *training) plan() (err error) {
 }
 
 func (t *training) readValidation() (err error) {
-	if len(t.Validate) > 0 {
-		options := t.readOptions()
-		options.Columns, options.Encoder = dataset.Columns{}, t.data.Input.Encoder()
-		t.unseen, err = t.read(t.validation, t.Validate, options)
+	if len(t.Validate) == 0 {
+		return nil
 	}
+	options := t.readOptions()
+	options.Columns, options.Encoder = dataset.Columns{}, t.data.Input.Encoder()
+	if err := t.validation.Open(t.ctx, t.comm, options); err != nil {
+		return err
+	}
+	if in := t.validation.Input; in.IsTable() && options.Encoder == nil {
+		return fmt.Errorf("%v is a table, and the training data is LIBSVM rows; give --validate those too", in.First().File)
+	}
+	t.unseen, err = t.read(t.validation, t.Validate, options)
 	return err
 }
 
