@@ -33,7 +33,9 @@ func acceptable(t, value0, slope0, value, slope, share float64) bool {
 // no L1 penalty.
 func (o *Objective) Search(to, from *Point, direction []float64) float64 {
 	slope := kernel.Dot(from.Gradient, direction)
-	if !(slope < 0) {
+	// With no ridge, a slope of mere rounding error can lead far along columns that
+	// cancel, where the pieces of a loss offer no way back.
+	if !(slope < 0) || o.L2 == 0 && (o.Loss.Room != nil || o.Classes > 0) && -slope < 1e-24*from.Value {
 		return 0
 	}
 	o.aim(to, from, direction, 1)

@@ -128,7 +128,7 @@ func TestEverySolverTakesOrRefusesEveryLoss(t *testing.T) {
 		text := tableOf("y,a,b,c", sample(name, 200))
 		want := reaches(t, 1, job.Options{Loss: name, Tolerance: 1e-10}, text)
 		for k, m := range solvers.All() {
-			s, err := loosely(t, 1+k%2, job.Options{Loss: name, Solver: m.Name, MaxPasses: 3000}, text)
+			s, err := loosely(t, 1+k%2, job.Options{Loss: name, Solver: m.Name, MaxPasses: 1000}, text)
 			switch {
 			case !m.Takes(l):
 				fails(t, err, m.Name+" does not take the "+name+" loss", "bet-newton")

@@ -18,7 +18,9 @@ def losses(name: str, z: Any, y: Any) -> tuple[Any, Any]:
     """Returns each row's loss, and its slopes."""
     if name == "multinomial":
         own = y == np.unique(y)
-        return logsumexp(z, axis=1, keepdims=True) - z[own][:, None], softmax(z, 1) - own
+        return logsumexp(z, axis=1, keepdims=True) - z[own][:, None], softmax(
+            z, 1
+        ) - own
     if name == "poisson":
         return np.exp(z) - y * z + xlogy(y, y) - y, np.exp(z) - y
     if name == "logistic":

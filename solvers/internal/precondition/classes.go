@@ -2,9 +2,7 @@ package precondition
 
 import (
 	"math"
-	"os"
 	"slices"
-	"strconv"
 
 	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/internal/pages"
@@ -31,13 +29,6 @@ type classes struct {
 	age, lifetimes int     // in iterations; builds on that batch
 }
 
-func Knob(name string, x float64) float64 {
-	if v, err := strconv.ParseFloat(os.Getenv(name), 64); err == nil {
-		return v
-	}
-	return x
-}
-
 // blockEntries bounds the entries in all classes' blocks together.
 const blockEntries = 1 << 24
 
@@ -45,6 +36,9 @@ func newClasses(o *objective.Objective, kind string, first func(*objective.Objec
 	c := &classes{o: o, view: o.Curvatures(), at: objective.Point{Margins: pages.Make[float64](o.X.Rows())}}
 	c.parts, c.room = []*Preconditioner{first(c.view)}, [2][]float64{c.view.Vector(), o.Vector()}
 	c.kind, c.size = c.parts[0].kind, min(c.parts[0].size, int(math.Sqrt(blockEntries/float64(o.Classes))))
+	if !o.X.IsDense() {
+		c.size = min(c.size, max(128, int(math.Cbrt(100*float64(o.Stored))))) // or factoring would dwarf the passes
+	}
 	c.parts[0].size = c.size
 	if c.kind == None {
 		return c.parts[0]
@@ -76,7 +70,7 @@ func (c *classes) build(at *objective.Point) {
 	// Without a ridge, rare columns overshoot until their rows have no curvature left.
 	// So steps are damped in proportion to the progress that is still being made.
 	if c.least = 1e-12; o.L2 == 0 && c.value > at.Value {
-		c.least += Knob("LM", 0.01) * (c.value - at.Value)
+		c.least += 0.1 * (c.value - at.Value)
 	}
 	c.value = at.Value
 	chances := pages.Make[float64](len(at.Margins))
@@ -102,7 +96,7 @@ func (c *classes) build(at *objective.Point) {
 // damp gives the blocks of a problem with no penalty a slight one. Levelling would
 // pass a class's wild step, along columns that depend on each other, to all the rest.
 func (c *classes) damp() {
-	c.view.L2, c.view.PenaltyScales = Knob("DAMP", 1e-9), make([]float64, len(c.o.MeanSquares))
+	c.view.L2, c.view.PenaltyScales = 1e-9, make([]float64, len(c.o.MeanSquares))
 	for j, square := range c.o.MeanSquares {
 		c.view.PenaltyScales[j] = math.Sqrt(positive(square))
 	}
@@ -130,8 +124,8 @@ func (c *classes) curvature(k int, p []float64, label int) (variance float64) {
 // findGroups takes the lowest eigenvectors of the intercepts' Hessian, scaled to a
 // unit diagonal, by inverse iteration. The very lowest moves all classes alike.
 func (c *classes) findGroups(at *objective.Point) {
-	const mostGroups, shift, iterations = 4, 0.01, 30
-	n, weak := c.o.Classes, Knob("WEAK", 0.5)
+	const mostGroups, weak, shift, iterations = 4, 0.5, 0.01, 30
+	n := c.o.Classes
 	hessian, roots, scaled := c.o.ClassHessian(at), make([]float64, n), newSymmetric(n)
 	for k := range roots {
 		roots[k] = math.Sqrt(positive(hessian[k*n+k]))
@@ -191,10 +185,7 @@ func (c *classes) due(at *objective.Point) bool {
 	if price == 0 {
 		return c.rows != at.Batch.Rows() || c.age >= min(1<<min(c.lifetimes/2, 8), longest)
 	}
-	if c.rows != at.Batch.Rows() {
-		return Knob("REB", 1) == 1
-	}
-	return float64(c.age) >= Knob("PRICE", 0.5)*price*float64(int(1)<<min(c.lifetimes, 4))
+	return c.rows != at.Batch.Rows() || float64(c.age) >= price/2*float64(int(1)<<min(c.lifetimes, 4))
 }
 
 // level takes out of w what moves all classes alike.

@@ -56,6 +56,14 @@ func (p *Preconditioner) measure(at *objective.Point) moments {
 			}
 		}
 		_, curvatures := o.Derivatives(at, thread, lo, hi)
+		// Without a ridge, too few curved rows would leave a singular matrix.
+		for k := 0; o.Loss.Room != nil && o.L2 == 0 && !p.exact && k < len(curvatures); k++ {
+			if floor := 1e-5 * o.Curvature; o.Weights == nil {
+				curvatures[k] += floor
+			} else {
+				curvatures[k] += floor * o.Weights[lo+k]
+			}
+		}
 		copy(p.curvatures[lo:hi], curvatures)
 		sums[0] += kernel.Sum(curvatures)
 		sums[1] += kernel.Dot(curvatures, norms)

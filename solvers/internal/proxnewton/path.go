@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"github.com/ringopt/ringopt/solvers/internal/certificate"
-	"github.com/ringopt/ringopt/solvers/internal/precondition"
 	"github.com/ringopt/ringopt/solvers/method"
 	"github.com/ringopt/ringopt/solvers/objective"
 )
@@ -29,7 +28,7 @@ func follow(run *method.Run, memory int) {
 		f = &follower{Run: run, memory: memory, at: run.Start(run.All())}
 		*run.Kept = f
 	}
-	if run.X.Columns() <= precondition.MaxBlock {
+	if isNarrow(run) {
 		f.solveNarrow()
 	} else if known || run.Continue(f.at) {
 		f.solveWide()
@@ -69,7 +68,7 @@ func (f *follower) solveNarrow() {
 
 func (f *follower) solveWide() {
 	for first, moved := true, true; ; first = false {
-		wanted, enough := workingSet(f.Objective, f.at, f.columns, precondition.Knob("NEAR", near))
+		wanted, enough := workingSet(f.Objective, f.at, f.columns)
 		place := func(narrow, wide int) {
 			if f.s.at.W[narrow] = f.at.W[wide]; first {
 				f.s.at.W[narrow] = f.guess(wide)

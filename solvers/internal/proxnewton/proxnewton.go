@@ -31,20 +31,22 @@ var Method = method.Method{
 // soon if it is a new one, which will probably change again.
 const shallow, deep = 0.03, 1e-4
 
-// A column joins a working set when its slope is this share of its penalty.
-const near = 0.8
+// isNarrow tells that the weights are too few for a working set to pay.
+func isNarrow(run *method.Run) bool {
+	return run.X.Columns() <= precondition.MaxBlock && (run.X.IsDense() || run.X.Columns()*run.Outputs() <= precondition.MaxBlock)
+}
 
 func solve(run *method.Run) {
 	memory := int(min(max(run.Number(descent.Memory.Key), 1), 100))
-	if run.Classes > 0 {
-		memory *= int(precondition.Knob("MEM", 3)) // only the pairs know how the classes bear on each other
+	if run.Classes > 0 && run.Classes*run.X.Columns() <= 2*precondition.MaxBlock {
+		memory *= 3 // only the pairs know how the classes bear on each other
 	}
 	if run.Kept != nil && run.L1 > 0 {
 		follow(run, memory)
 		return
 	}
 	at := run.Start(run.All())
-	if run.X.Columns() <= precondition.MaxBlock || run.L1 == 0 {
+	if isNarrow(run) || run.L1 == 0 {
 		for s := newStepper(run.Objective, at, memory); run.Continue(s.at) && s.step() > 0; {
 		}
 		return
@@ -53,7 +55,7 @@ func solve(run *method.Run) {
 	var s *stepper
 	for moved := true; run.Continue(at); run.Evaluate(at) {
 		depth := deep
-		if wanted, enough := workingSet(run.Objective, at, columns, near); !enough || s == nil {
+		if wanted, enough := workingSet(run.Objective, at, columns); !enough || s == nil {
 			columns, depth = wanted, shallow
 			s = nil
 			runtime.GC() // so that the new copy takes the place of the last
@@ -99,12 +101,12 @@ func (s *stepper) descend(run *method.Run, share float64) bool {
 // workingSet returns the columns with a weight, and about as many again whose
 // gradient exceeds their penalty most, or nearly does, in rising order. enough
 // tells that no column outside current wants a weight.
-func workingSet(o *objective.Objective, at *objective.Point, current []int, near float64) (columns []int, enough bool) {
+func workingSet(o *objective.Objective, at *objective.Point, current []int) (columns []int, enough bool) {
 	type candidate struct {
 		column int
 		excess float64
 	}
-	const leastRoom = 2000
+	const near, leastRoom = 0.8, 2000
 	var candidates []candidate
 	enough = true
 	for j, d := 0, o.X.Columns(); j < d; j++ {
