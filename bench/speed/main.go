@@ -23,12 +23,13 @@ var (
 	names      = flag.String("workloads", "fashion,wordnet,clicks,tall,illcond", "the workloads")
 	lassoNames = flag.String("l1", "fashion,wordnet", "those of them that are also fitted with an L1 penalty")
 	share      = flag.Float64("share", 1, "the share of each workload's rows to use")
-	runs       = flag.Int("runs", 5, "timed runs of each contender")
-	budget     = flag.Duration("budget", 40*time.Second, "a contender that has used this much time is not run again")
+	runs       = flag.Int("runs", 3, "rounds of each race beside a peer; the others get more")
+	budget     = flag.Duration("budget", time.Minute, "no round of a race starts after this time")
 	limit      = flag.Duration("limit", 150*time.Second, "the longest that a peer may take")
 	programs   = flag.String("liblinear", "liblinear-train", "LIBLINEAR's training programs, of which the fastest counts")
 	python     = flag.String("python", "", "a Python with scikit-learn; without it that peer is left out")
 	plotPath   = flag.String("plot", "", "write the gap against time to this SVG file")
+	alone      = flag.Bool("alone", false, "only race ringopt against itself")
 	tuneOnly   = flag.Bool("tune", false, "only find the peers' settings, which are remembered beside the data")
 )
 
@@ -48,7 +49,7 @@ func main() {
 			if err == nil {
 				err = b.ridge(p)
 			}
-			if err == nil && slices.Contains(list(*lassoNames), name) {
+			if err == nil && !*alone && slices.Contains(list(*lassoNames), name) {
 				err = b.lasso(p)
 			}
 			if err != nil {
@@ -56,6 +57,9 @@ func main() {
 			}
 		}
 		if *tuneOnly {
+			return nil
+		} else if *alone {
+			b.printVariants()
 			return nil
 		}
 		if err := b.small(); err != nil {

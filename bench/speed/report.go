@@ -9,11 +9,12 @@ import (
 
 // A ridgeResult holds the median laps on one workload.
 type ridgeResult struct {
-	name                                            string
-	ours, intercept, oneCore, ranks, tenth, predict lap
-	liblinear, liblinearLoad                        lap
-	sklearn, sklearnOneCore                         lap
-	liblinearAt, sklearnAt                          setting
+	name                                                     string
+	ours, oneCore                                            lap
+	plain, intercept, oneRank, ranks, loners, tenth, predict lap
+	liblinear, liblinearLoad                                 lap
+	sklearn, sklearnOneCore                                  lap
+	liblinearAt, sklearnAt                                   setting
 }
 
 // A duel is a whole job beside LIBLINEAR's.
@@ -67,20 +68,23 @@ func (s setting) options() string {
 }
 
 func (r *report) print() {
-	cells := []string{""}
-	for _, result := range r.ridges {
-		cells = append(cells, result.name)
+	if len(r.ridges) > 0 {
+		r.printRidges()
+		r.printVariants()
 	}
-	header(cells...)
-	line := func(title string, cell func(ridgeResult) string) {
-		cells := []string{title}
-		for _, result := range r.ridges {
-			cells = append(cells, cell(result))
-		}
-		row(cells...)
+	header("Whole job", "ringopt", "its solver", "LIBLINEAR", "its flags", "times faster")
+	for _, d := range r.duels {
+		row(d.name, d.ours.time(), "`"+d.ours.Solver+"`", d.theirs.time(), d.at.flags(), d.theirs.versus(d.ours.seconds))
 	}
+	header("A gradient pass over dense rows", "threads", "GB/s", "a plain sum's GB/s", "share")
+	for _, p := range r.passes {
+		row(fmt.Sprint(p.columns, " columns"), fmt.Sprint(p.threads), fmt.Sprintf("%.1f", p.pass/1e9), fmt.Sprintf("%.1f", p.read/1e9), fmt.Sprintf("%.0f%%", 100*p.pass/p.read))
+	}
+}
+
+func (r *report) printRidges() {
+	line := r.table("Beside the peers")
 	type R = ridgeResult
-	ratio := func(a, b float64) string { return fmt.Sprintf("%.2f", a/b) }
 	line("**Whole job:** ringopt", func(r R) string { return r.ours.time() })
 	line("its solver", func(r R) string { return "`" + r.ours.Solver + "`" })
 	line("its true gap", func(r R) string { return fmt.Sprintf("%.0e", r.ours.gap) })
@@ -95,25 +99,39 @@ func (r *report) print() {
 	line("one core each", func(r R) string { return r.sklearnOneCore.versus(r.oneCore.Solve) })
 	line("**Loading:** ringopt", func(r R) string { return seconds(r.ours.Load) })
 	line("times faster than LIBLINEAR", func(r R) string { return r.liblinearLoad.versus(r.ours.Load) })
-	line("`predict`, whole job", func(r R) string { return r.predict.time() })
 	line("**Peak memory:** ringopt", func(r R) string { return megabytes(r.ours.Peak) })
 	line("over LIBLINEAR's", func(r R) string { return ratio(r.ours.Peak, r.liblinear.Peak) })
-	line("**With an intercept:** time, over that without", func(r R) string { return ratio(r.intercept.seconds, r.ours.seconds) })
-	line(fmt.Sprintf("**%d ranks** of one thread: times faster than one", runtime.NumCPU()), func(r R) string { return ratio(r.oneCore.seconds, r.ranks.seconds) })
-	line("**Ten times the rows:** time", func(r R) string { return fmt.Sprintf("%.1f", r.ours.seconds/r.tenth.seconds) })
-	line("memory", func(r R) string { return fmt.Sprintf("%.1f", r.ours.Peak/r.tenth.Peak) })
 	var logs float64
 	for _, result := range r.ridges {
 		logs += math.Log(result.ours.Peak / result.liblinear.Peak)
 	}
 	fmt.Printf("\nThe geometric mean of the ratios of memory is %.2f.\n", math.Exp(logs/float64(len(r.ridges))))
+}
 
-	header("Whole job", "ringopt", "its solver", "LIBLINEAR", "its flags", "times faster")
-	for _, d := range r.duels {
-		row(d.name, d.ours.time(), "`"+d.ours.Solver+"`", d.theirs.time(), d.at.flags(), d.theirs.versus(d.ours.seconds))
+func (r *report) printVariants() {
+	line := r.table("Back to back")
+	type R = ridgeResult
+	line("whole job", func(r R) string { return r.plain.time() })
+	line("loading", func(r R) string { return seconds(r.plain.Load) })
+	line("`predict`, whole job", func(r R) string { return r.predict.time() })
+	line("with an intercept: time, over that without", func(r R) string { return ratio(r.intercept.seconds, r.plain.seconds) })
+	line(fmt.Sprintf("%d ranks of one thread: times faster than one", runtime.NumCPU()), func(r R) string { return ratio(r.oneRank.seconds, r.ranks.seconds) })
+	line("the same for lone jobs, side by side", func(r R) string { return ratio(r.oneRank.seconds, r.loners.seconds) })
+	line("ten times the rows: time", func(r R) string { return fmt.Sprintf("%.1f", r.plain.seconds/r.tenth.seconds) })
+	line("memory", func(r R) string { return fmt.Sprintf("%.1f", r.plain.Peak/r.tenth.Peak) })
+}
+
+func ratio(a, b float64) string { return fmt.Sprintf("%.2f", a/b) }
+
+// table begins a table with a column for each workload, and returns what prints a line.
+func (r *report) table(title string) func(string, func(ridgeResult) string) {
+	cells := func(title string, cell func(ridgeResult) string) []string {
+		list := []string{title}
+		for _, result := range r.ridges {
+			list = append(list, cell(result))
+		}
+		return list
 	}
-	header("A gradient pass over dense rows", "threads", "GB/s", "a plain sum's GB/s", "share")
-	for _, p := range r.passes {
-		row(fmt.Sprint(p.columns, " columns"), fmt.Sprint(p.threads), fmt.Sprintf("%.1f", p.pass/1e9), fmt.Sprintf("%.1f", p.read/1e9), fmt.Sprintf("%.0f%%", 100*p.pass/p.read))
-	}
+	header(cells(title, func(r ridgeResult) string { return r.name })...)
+	return func(title string, cell func(ridgeResult) string) { row(cells(title, cell)...) }
 }
