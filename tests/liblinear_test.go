@@ -320,3 +320,13 @@ func TestWarmStartFromLIBLINEAR(t *testing.T) {
 		t.Errorf("it takes %d iterations from LIBLINEAR's optimum, and %d from zero", warm.Iterations, cold.Iterations)
 	}
 }
+
+// The hosts run their own copy of ringopt, which does not have the link's name.
+func TestALinkedNameOnOtherHosts(t *testing.T) {
+	t.Parallel()
+	c, model := newCluster(t), filepath.Join(t.TempDir(), "model")
+	command := c.on("head", ringopt, "launch", "--hosts", "a,b", "--copy", "--", link(t, "train"), "-s", "0", testenv.Data(t, "sets/heart_scale"), model)
+	if out := succeed(t, "", c.withSSH(), command...); !strings.Contains(out, "Objective value = 98.226800") || !strings.HasPrefix(readFile(t, model), "solver_type L2R_LR\n") {
+		t.Error(out)
+	}
+}

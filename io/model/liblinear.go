@@ -51,10 +51,10 @@ func decodeLIBLINEAR(data []byte) (*Model, error) {
 			intercepts[k] += float64(sign * from.Bias * from.Row(from.Features + 1)[k])
 		}
 	}
-	// A row with none of the features has the score 0, which means the second label.
-	// Where that is now the positive one, the least number above 0 keeps it so.
-	if sign < 0 && intercepts[0] == 0 {
-		intercepts[0] = math.SmallestNonzeroFloat64
+	// The score 0, as of a row with none of the features, means the second label.
+	// Where that is now the positive one, the next intercept up keeps it so.
+	if sign < 0 {
+		intercepts[0] = math.Nextafter(intercepts[0], math.Inf(1))
 	}
 	if outputs > 1 && from.Bias >= 0 {
 		m.Intercepts = intercepts
