@@ -61,7 +61,8 @@ func TestBadFilesAreRefused(t *testing.T) {
 	text := string(data)
 	for bad, cause := range map[string]string{
 		"":                     "not a ringopt model",
-		"solver_type L2R_LR\n": "not a ringopt model",
+		"solver_type L2R_LR\n": "LIBLINEAR model is damaged",
+		"1 1:0.5\n":            "not a ringopt model",
 		text[:len(text)/2]:     "damaged",
 		strings.Replace(text, "-0.51", "-0.52", 1):                                            "checksum",
 		strings.Replace(text, `"7"`, `"8"`, 1):                                                "checksum",
