@@ -209,6 +209,10 @@ func (p *Preconditioner) finishDiagonal(entry *float64, j int, square float64, a
 		// A sample can miss a rare column.
 		*entry = max(*entry, known/2)
 	}
+	if p.o.L1+p.o.L2 == 0 && *entry < 1e-26*square {
+		// A constant column's slope is rounding error, which must not lead far.
+		*entry, p.exact = square, false
+	}
 	if floor := 1e-16 * square; *entry < floor {
 		*entry, p.exact = floor, false
 	}
