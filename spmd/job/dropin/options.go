@@ -110,7 +110,7 @@ func (o *Options) tolerance() float64 {
 	if s.Loss == liblinear.Hinge || s.Loss == liblinear.Tube {
 		return max(1e-4*e*e, 1e-9)
 	} else if !s.Primal {
-		margin = 1e-7
+		margin = 1e-8
 	}
 	return max(margin*e*e, floor)
 }
