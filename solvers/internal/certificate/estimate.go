@@ -55,6 +55,7 @@ func decrement(o *objective.Objective, p *objective.Point, limit float64) (estim
 	newton := precondition.Exact(o, p, nil)
 	residual, solved, direction, curved, whole := o.Vector(), o.Vector(), o.Vector(), o.Vector(), o.Vector()
 	copy(residual, p.Gradient)
+	quadratic := o.Loss.Room != nil || math.IsInf(o.Loss.Reach, 1) // so that a step of any length is sound
 	for iteration, calm, last := 0, 0, math.Inf(1); calm < calmIterations; iteration++ {
 		if iteration == maxIterations || estimate > limit {
 			return math.Inf(1), false
@@ -63,7 +64,7 @@ func decrement(o *objective.Objective, p *objective.Point, limit float64) (estim
 		size := kernel.Dot(solved, residual)
 		if o.Classes > 0 && !(size > -limit) {
 			return math.Inf(1), false
-		} else if !(size > 0) || iteration > 0 && size < 1e-8*limit {
+		} else if !(size > 0) || (iteration > 0 || quadratic) && size < 1e-8*limit {
 			break
 		}
 		kernel.Axpy(direction, size/last, direction, solved)

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/ringopt/ringopt/solvers/internal/certificate"
+	"github.com/ringopt/ringopt/solvers/internal/precondition"
 	"github.com/ringopt/ringopt/solvers/method"
 	"github.com/ringopt/ringopt/solvers/objective"
 )
@@ -54,7 +55,7 @@ func (f *follower) guess(e int) float64 {
 
 func (f *follower) solveNarrow() {
 	if f.s == nil {
-		f.s = newStepper(f.Objective, f.at, f.memory)
+		f.s = newStepper(f.Objective, f.at, precondition.NewThorough(f.Objective), f.memory)
 	} else {
 		for e := range f.at.W {
 			f.at.W[e] = f.guess(e)
@@ -78,7 +79,7 @@ func (f *follower) solveWide() {
 		case renew:
 			f.s = nil
 			part := f.Restrict(wanted)
-			f.columns, f.s = wanted, newStepper(part, part.NewPoint(), f.memory)
+			f.columns, f.s = wanted, newStepper(part, part.NewPoint(), precondition.NewThorough(part), f.memory)
 			fallthrough
 		case first:
 			eachPlace(f.Objective, f.columns, place)
