@@ -191,7 +191,9 @@ func (p *Preconditioner) factorBlock(m moments, all bool) {
 		}
 	}
 	if p.kept != nil {
-		p.kept.keep(p.block, p.factor)
+		if p.kept.keep(p.block, p.factor); p.thorough && !s.rough {
+			return // its user factors the part that it needs
+		}
 	}
 	least := p.factor.factor()
 	if p.exact = p.exact && least > 0; s.rough && least < roughPivot {
