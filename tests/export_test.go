@@ -52,7 +52,7 @@ type onnxCase struct {
 func newONNXCase(t *testing.T, name, model, data string, flags ...string) onnxCase {
 	c := onnxCase{Graph: filepath.Join(t.TempDir(), "graph.onnx"), Rows: data, name: name, tolerance: 1e-11}
 	succeed(t, "", nil, append([]string{ringopt, "export", model, "--format", "onnx", "-o", c.Graph}, flags...)...)
-	if c.want = succeed(t, "", nil, ringopt, "predict", "--margin", "-m", model, data); flags != nil {
+	if c.want = succeed(t, "", nil, ringopt, "predict", "--margin", "-m", model, data); len(flags) > 0 {
 		c.tolerance = 1e-4
 	}
 	return c
@@ -72,8 +72,7 @@ func onnxCases(t *testing.T) (cases []onnxCase) {
 		{writeFile(t, "spam 0:1 3:2\n", "ham 2:1\n", "ham 0:-1 900:1\n"), "", ""},
 	} {
 		model := train(t, append(strings.Fields(c.flags), c.data)...).Path
-		var flags []string
-		cases = append(cases, newONNXCase(t, fmt.Sprint(c), model, c.data, append(flags, strings.Fields(c.export)...)...))
+		cases = append(cases, newONNXCase(t, fmt.Sprint(c), model, c.data, strings.Fields(c.export)...))
 	}
 	for _, data := range []string{set("dna.scale"), zeroOne(t)} {
 		model := filepath.Join(t.TempDir(), "model")

@@ -114,7 +114,12 @@ func (m *Model) addPredictions(g *onnx.Graph, margin string) {
 	byClass := []onnx.Attribute{{Name: "axis", Value: 1}}
 	var class string
 	if m.Outputs() == 1 {
-		class = g.ApplyWith("Cast", []onnx.Attribute{{Name: "to", Value: int64(onnx.Int64)}}, g.Apply("Greater", margin, number("zero", 0)))
+		// Runtimes drop an intercept so small that it only settles a tie.
+		above := "Greater"
+		if m.Intercept != nil && *m.Intercept == math.SmallestNonzeroFloat64 {
+			above = "GreaterOrEqual"
+		}
+		class = g.ApplyWith("Cast", []onnx.Attribute{{Name: "to", Value: int64(onnx.Int64)}}, g.Apply(above, margin, number("zero", 0)))
 	} else {
 		class = g.ApplyWith("ArgMax", append(byClass, onnx.Attribute{Name: "keepdims"}), margin)
 	}
