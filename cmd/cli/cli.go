@@ -68,7 +68,7 @@ func Main() {
 		SilenceUsage:  true,
 	}
 	root.SetVersionTemplate("ringopt {{.Version}}\n")
-	root.AddCommand(trainCommand(), predictCommand(), evalCommand(), coefCommand(), inspectCommand(), convertCommand(), launchCommand(), benchCommand())
+	root.AddCommand(trainCommand(), cvCommand(), predictCommand(), evalCommand(), coefCommand(), inspectCommand(), convertCommand(), launchCommand(), benchCommand())
 	root.AddCommand(exportCommand(), liblinearTrainCommand(), liblinearPredictCommand())
 	addCompletion(root)
 	if linked := linkedCommand(os.Args[0]); linked != "" {

@@ -113,6 +113,9 @@ type Run struct {
 	// Rand differs between ranks. Shared gives every rank the same numbers, as
 	// long as all draw from it together.
 	Rand, Shared *rand.Rand
+	// Kept is nil, except on a path, where Solve is called again for each penalty.
+	// It may leave here what the next call can use.
+	Kept *any
 
 	method  Method
 	options Options

@@ -21,6 +21,20 @@ func Estimate(o *objective.Objective, p *objective.Point, limit float64) float64
 		return estimate
 	}
 	without := o.NewPoint()
+	if o.Classes > 0 {
+		separateClasses(o, without, p, limit/4/float64(o.Classes))
+	} else {
+		separate(o, without, p, limit)
+	}
+	o.Step(without, without, o.Vector())
+	if estimate, sound = decrement(o, without, limit); !sound {
+		return math.Inf(1)
+	}
+	return estimate + max(p.Value-without.Value, 0)
+}
+
+// separate sets without's margins to p's, but takes away the loss of rows with almost none.
+func separate(o *objective.Objective, without, p *objective.Point, limit float64) {
 	o.Sweep(p.Batch, func(thread, lo, hi int) {
 		slopes, _ := o.Derivatives(p, thread, lo, hi)
 		for k, slope := range slopes {
@@ -31,11 +45,6 @@ func Estimate(o *objective.Objective, p *objective.Point, limit float64) float64
 			}
 		}
 	})
-	o.Step(without, without, o.Vector())
-	if estimate, sound = decrement(o, without, limit); !sound {
-		return math.Inf(1)
-	}
-	return estimate + max(p.Value-without.Value, 0)
 }
 
 // decrement returns half the squared Newton decrement, and whether the Newton
@@ -52,14 +61,16 @@ func decrement(o *objective.Objective, p *objective.Point, limit float64) (estim
 		}
 		newton.Solve(solved, residual)
 		size := kernel.Dot(solved, residual)
-		if !(size > 0) || iteration > 0 && size < 1e-8*limit {
+		if o.Classes > 0 && !(size > -limit) {
+			return math.Inf(1), false
+		} else if !(size > 0) || iteration > 0 && size < 1e-8*limit {
 			break
 		}
 		kernel.Axpy(direction, size/last, direction, solved)
 		o.Curve(curved, p, direction, 0)
 		step := size / kernel.Dot(direction, curved)
 		if !(step > 0 && step < math.MaxFloat64) {
-			if o.Loss.Room != nil && size >= 1e-8*limit {
+			if (o.Loss.Room != nil || o.Classes > 0) && size >= 1e-8*limit {
 				return math.Inf(1), false // F falls along a straight piece
 			}
 			break

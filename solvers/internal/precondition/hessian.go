@@ -56,6 +56,14 @@ func (p *Preconditioner) measure(at *objective.Point) moments {
 			}
 		}
 		_, curvatures := o.Derivatives(at, thread, lo, hi)
+		// Without a ridge, too few curved rows would leave a singular matrix.
+		for k := 0; o.Loss.Room != nil && o.L2 == 0 && !p.exact && k < len(curvatures); k++ {
+			if floor := 1e-5 * o.Curvature; o.Weights == nil {
+				curvatures[k] += floor
+			} else {
+				curvatures[k] += floor * o.Weights[lo+k]
+			}
+		}
 		copy(p.curvatures[lo:hi], curvatures)
 		sums[0] += kernel.Sum(curvatures)
 		sums[1] += kernel.Dot(curvatures, norms)
@@ -200,6 +208,10 @@ func (p *Preconditioner) finishDiagonal(entry *float64, j int, square float64, a
 	if known := 1 / p.inverse[j]; !all && known > 1e-8*square {
 		// A sample can miss a rare column.
 		*entry = max(*entry, known/2)
+	}
+	if p.o.L1+p.o.L2 == 0 && *entry < 1e-26*square {
+		// A constant column's slope is rounding error, which must not lead far.
+		*entry, p.exact = square, false
 	}
 	if floor := 1e-16 * square; *entry < floor {
 		*entry, p.exact = floor, false

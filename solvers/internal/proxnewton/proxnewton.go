@@ -31,9 +31,22 @@ var Method = method.Method{
 // soon if it is a new one, which will probably change again.
 const shallow, deep = 0.03, 1e-4
 
+// isNarrow tells that the weights are too few for a working set to pay.
+func isNarrow(run *method.Run) bool {
+	return run.X.Columns() <= precondition.MaxBlock && (run.X.IsDense() || run.X.Columns()*run.Outputs() <= precondition.MaxBlock)
+}
+
 func solve(run *method.Run) {
-	memory, at := int(min(max(run.Number(descent.Memory.Key), 1), 100)), run.Start(run.All())
-	if run.X.Columns() <= precondition.MaxBlock || run.L1 == 0 {
+	memory := int(min(max(run.Number(descent.Memory.Key), 1), 100))
+	if run.Classes > 0 && run.Classes*run.X.Columns() <= 2*precondition.MaxBlock {
+		memory *= 3 // only the pairs know how the classes bear on each other
+	}
+	if run.Kept != nil && run.L1 > 0 {
+		follow(run, memory)
+		return
+	}
+	at := run.Start(run.All())
+	if isNarrow(run) || run.L1 == 0 {
 		for s := newStepper(run.Objective, at, memory); run.Continue(s.at) && s.step() > 0; {
 		}
 		return
@@ -48,20 +61,26 @@ func solve(run *method.Run) {
 			runtime.GC() // so that the new copy takes the place of the last
 			part := run.Restrict(columns)
 			start := part.NewPoint()
-			for k, j := range columns {
-				start.W[k] = at.W[j]
-			}
-			start.W[len(columns)] = at.W[run.X.Columns()]
+			eachPlace(run.Objective, columns, func(narrow, wide int) { start.W[narrow] = at.W[wide] })
 			part.Evaluate(start)
 			s = newStepper(part, start, memory)
 		} else if !moved {
 			return
 		}
 		moved = s.descend(run, depth)
+		eachPlace(run.Objective, columns, func(narrow, wide int) { at.W[wide] = s.at.W[narrow] })
+	}
+}
+
+// eachPlace visits the places of a working set's weights and intercepts, in its own
+// vectors and in o's.
+func eachPlace(o *objective.Objective, columns []int, visit func(narrow, wide int)) {
+	n, d := len(columns), o.X.Columns()
+	for output := range o.Outputs() {
 		for k, j := range columns {
-			at.W[j] = s.at.W[k]
+			visit(output*(n+1)+k, output*(d+1)+j)
 		}
-		at.W[run.X.Columns()] = s.at.W[len(columns)]
+		visit(output*(n+1)+n, output*(d+1)+d)
 	}
 }
 
@@ -90,9 +109,12 @@ func workingSet(o *objective.Objective, at *objective.Point, current []int) (col
 	const near, leastRoom = 0.8, 2000
 	var candidates []candidate
 	enough = true
-	for j, w := range at.W[:o.X.Columns()] {
-		size, lasso := math.Abs(at.Gradient[j]), o.Lasso(j)
-		if w != 0 {
+	for j, d := 0, o.X.Columns(); j < d; j++ {
+		size, lasso, weighted := math.Abs(at.Gradient[j]), o.Lasso(j), at.W[j] != 0
+		for e := j + d + 1; e < len(at.W); e += d + 1 {
+			size, weighted = max(size, math.Abs(at.Gradient[e])), weighted || at.W[e] != 0
+		}
+		if weighted {
 			columns = append(columns, j)
 		} else if size > near*lasso {
 			candidates = append(candidates, candidate{j, (size - lasso) / math.Sqrt(o.MeanSquares[j]+o.Ridge(j)+1e-280)})
