@@ -204,7 +204,7 @@ func TestRanksMayDifferInLayout(t *testing.T) {
 		denseFirst bool
 		otherRows  int
 	}{{"empty and dense", false, 0}, {"empty and sparse", true, 0}, {"dense", false, 3}} {
-		for _, l1 := range []float64{0, 0.002} {
+		for _, l1 := range []float64{0, 1e-6} {
 			err := memory.Run(t.Context(), 2, func(ctx context.Context, comm *collective.Comm) (err error) {
 				const columns = 1030
 				rows, random := []int{1100, c.otherRows}[comm.Rank()], rand.New(rand.NewPCG(1, uint64(comm.Rank())))
