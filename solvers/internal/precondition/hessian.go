@@ -56,6 +56,13 @@ func (p *Preconditioner) measure(at *objective.Point) moments {
 			}
 		}
 		_, curvatures := o.Derivatives(at, thread, lo, hi)
+		for k := 0; p.Damping > 0 && k < len(curvatures); k++ {
+			if o.Weights == nil {
+				curvatures[k] += p.Damping
+			} else {
+				curvatures[k] += p.Damping * o.Weights[lo+k]
+			}
+		}
 		copy(p.curvatures[lo:hi], curvatures)
 		sums[0] += kernel.Sum(curvatures)
 		sums[1] += kernel.Dot(curvatures, norms)

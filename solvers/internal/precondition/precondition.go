@@ -54,6 +54,9 @@ func affordable(o *objective.Objective) int {
 // A Preconditioner is the same on every rank. Until its first Update it is the
 // identity.
 type Preconditioner struct {
+	// Damping is added to every row's curvature by the next build.
+	Damping float64
+
 	o     *objective.Objective
 	size  int // of the block
 	kind  string

@@ -16,15 +16,16 @@ type stepper struct {
 	hessian   *precondition.Preconditioner
 	model     *model
 	steps     int
+	length    float64 // the share of its model's step that the last one took
 }
 
 func newStepper(o *objective.Objective, at *objective.Point, memory int) *stepper {
-	return &stepper{Objective: o, at: at, trial: o.NewPoint(), hessian: precondition.NewExplicit(o), model: newModel(o, memory)}
+	return &stepper{Objective: o, at: at, trial: o.NewPoint(), hessian: precondition.NewExplicit(o), model: newModel(o, memory), length: 1}
 }
 
 // step returns the fall in F that its model promised, or 0 if it could not move.
 func (s *stepper) step() float64 {
-	renewed := s.hessian.Refresh(s.at, s.steps)
+	renewed := s.damp() || s.hessian.Refresh(s.at, s.steps)
 	if s.steps++; s.Err() != nil {
 		return 0
 	} else if renewed {
@@ -40,11 +41,28 @@ func (s *stepper) step() float64 {
 	return promise
 }
 
+// damp rebuilds the Hessian with more damping after a step that was far too long,
+// and reports whether it did. A column whose rows are all far from the boundary
+// has almost no curvature, and its step alone would cut every other's short.
+func (s *stepper) damp() bool {
+	h := s.hessian
+	if s.length == 1 {
+		h.Damping /= 2
+	}
+	if s.length > 0.1 || math.IsInf(s.Loss.Reach, 1) || h.Damping >= s.at.Curvature {
+		return false
+	}
+	h.Damping = max(4*h.Damping, 0.03*s.at.Curvature)
+	h.Update(s.at)
+	return true
+}
+
 func (s *stepper) try() (promise float64) {
 	const armijo, noise, maxTrials = 1e-4, 1e-10, 30
 	gradient := s.model.centred(s.at.Gradient)
 	step := s.model.minimise(s.at.W, gradient)
 	direction := s.Vector()
+	s.length = 1
 	for range maxTrials {
 		slope := kernel.Dot(gradient, step) + s.model.penaltyChange(s.at.W, step)
 		if promise = max(promise, -slope); !(slope < 0) || s.Err() != nil {
@@ -70,6 +88,7 @@ func (s *stepper) try() (promise float64) {
 			shorter = 0.1
 		}
 		kernel.Scale(step, shorter, step)
+		s.length *= shorter
 	}
 	return 0
 }
