@@ -262,9 +262,9 @@ func TestDualAscentStopsAtALooseTolerance(t *testing.T) {
 
 // A tiny L1 penalty lets rare columns separate their rows, which leaves them no curvature.
 func TestProximalNewtonCopesWithSeparableColumns(t *testing.T) {
-	k := kind{"hashed", 2000, 1800, false, func(random *rand.Rand, put func(int, float64)) {
-		for first := 0; first < 1800; first += 150 {
-			put(first+skewed(random, 150), float64(1-2*(random.IntN(4)/3)))
+	k := kind{"hashed", 3000, 3600, false, func(random *rand.Rand, put func(int, float64)) {
+		for first := 0; first < 3600; first += 300 {
+			put(first+skewed(random, 300), float64(1-2*(random.IntN(4)/3)))
 		}
 	}}
 	_, r := k.fit(t, 1, objective.Problem{Loss: loss.Logistic(), Intercept: true, L1: 0.01 / float64(k.rows)})
