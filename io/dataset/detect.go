@@ -78,6 +78,9 @@ func detectAll(sources []Source, files []File, options Options) error {
 			format = LIBSVM
 		} else if options.Encoder == nil {
 			hints.Names, hints.Known, hints.Comma = s.Names, true, slices.Contains(s.Marks, table.Comma)
+			if s.Format == CSV {
+				hints.Usual = string(s.Separator)
+			}
 		}
 	}
 	return err
@@ -160,7 +163,7 @@ func guessFormat(head []byte) string {
 		if line = jsonl.Trim(line); jsonl.IsComment(line) {
 			continue
 		}
-		if rest := bytes.TrimLeft(line, "[ \t"); lines == 0 && (len(rest) == 0 || rest[0] == '{' && !bytes.Contains(line, []byte("},")) || bytes.HasPrefix(rest, []byte(`{"`)) || line[0] == '[' && line[len(line)-1] == ']' && bytes.Count(line, []byte("]")) == 1) {
+		if rest := bytes.TrimLeft(line, "[ \t"); lines == 0 && (len(rest) == 0 || rest[0] == '{' && !bytes.Contains(line, []byte("},")) || opensObject(rest) || line[0] == '[' && line[len(line)-1] == ']' && bytes.Count(line, []byte("]")) == 1) {
 			return JSONL
 		}
 		switch vote(table.View(line[:min(len(line), 400)])) {
@@ -188,6 +191,12 @@ func guessFormat(head []byte) string {
 		return LIBSVM // whose parser says what is wrong with binary data
 	}
 	return CSV
+}
+
+// opensObject reports whether text starts with a brace and a quoted key.
+func opensObject(text []byte) bool {
+	rest, found := bytes.CutPrefix(text, []byte("{"))
+	return found && bytes.HasPrefix(bytes.TrimLeft(rest, " \t"), []byte(`"`))
 }
 
 // vote returns the format that a line looks like, or nothing.

@@ -35,6 +35,23 @@ func (h Hints) isLone(words []string) bool {
 	return only || h.matches([]string{strings.Join(words, " ")}) > 0
 }
 
+// isOneColumn reports whether records that were split at commas are the values of
+// one known column, whose commas are part of its numbers.
+func (h Hints) isOneColumn(list []record) bool {
+	if !h.Known || len(list) == 0 {
+		return false
+	}
+	named := len(list[0].fields) == 1 && h.matches(list[0].fields) > 0
+	if named {
+		list = list[1:]
+	}
+	return (named || h.Comma && h.Usual != "," && len(h.Names) == 2) && !slices.ContainsFunc(list, func(r record) bool {
+		value := strings.Join(r.fields, ",")
+		_, point := table.ParseNumeral(value, table.Point)
+		return !point && classOf(value) == table.Word
+	})
+}
+
 func classOf(value string) table.Class {
 	if value != "" && !strings.ContainsFunc(value, func(r rune) bool { return r < '0' || r > '9' }) {
 		return table.Numeral
@@ -190,7 +207,9 @@ func (l *Layout) findHeader(text []byte, list []record, hints Hints) error {
 			l.Heading = string(heading)
 		}
 		copy(names, top.fields)
-		names[0] = strings.TrimPrefix(names[0], "# ")
+		if !strings.HasPrefix(names[0], "# of ") {
+			names[0] = strings.TrimPrefix(names[0], "# ")
+		}
 		names = l.reconcile(text, names, below)
 	} else {
 		below = list[k:]

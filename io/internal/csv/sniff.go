@@ -186,6 +186,12 @@ func (d Dialect) chooseSeparator(text []byte, at, length int, hints Hints) byte 
 				values++
 			}
 		}
+		if d.Separator == ',' && hints.isOneColumn(list) {
+			if best == ',' {
+				best = cmp.Or(strings.Trim(hints.Usual, ","), "\t")[0]
+			}
+			continue
+		}
 		_, alike := usualWidth(list)
 		score := (split+float64(alike))/lines + 0.2*numbers/values
 		if d.Separator == ' ' {
@@ -220,10 +226,13 @@ func (l *Layout) chooseMarks(rows []record, width int, hints Hints) error {
 		}
 		all.points, all.commas = all.points+e.points, all.commas+e.commas
 	}
+	// A file with another separator comes from another program, which may have
+	// another mark.
+	inherits := hints.Known && hints.Usual == string(l.Separator)
 	// Beside decimal points, 1,2 is a list, but in a file that needs semicolons.
 	usual := table.Point
 	switch semicolons := l.Separator == ';'; {
-	case all.commas > 0 && (all.points == 0 || semicolons && all.commas > all.points) || all.points == 0 && hints.Comma:
+	case all.commas > 0 && (all.points == 0 || semicolons && all.commas > all.points) || all.points == 0 && inherits && hints.Comma:
 		usual = table.Comma
 	case all.points == 0 && semicolons:
 		usual = table.Either
@@ -235,7 +244,7 @@ func (l *Layout) chooseMarks(rows []record, width int, hints Hints) error {
 			l.Marks[k] = table.Comma
 		case e.points > 0:
 			l.Marks[k] = table.Point
-		case e.open > 0 && all.points+all.commas == 0 && !hints.Known && (comma && l.Separator != ',' && l.Separator != ';' || !comma && l.Separator == ';' && e.plain > 0):
+		case e.open > 0 && all.points+all.commas == 0 && !inherits && (comma && l.Separator != ',' && l.Separator != ';' || !comma && l.Separator == ';' && e.plain > 0):
 			return &LineError{e.line + 1, fmt.Errorf("in %s, in column %d, the mark may be for decimals or for thousands; give --decimal point or --decimal comma", table.Quote(e.example), k+1)}
 		}
 	}

@@ -12,14 +12,14 @@ import (
 )
 
 // Fold returns one spelling for the names that differ only in letter case and in
-// what joins their words.
+// what joins their words, or in the # that makes a header a comment.
 func Fold(name string) string {
 	return strings.Map(func(r rune) rune {
 		if r == '_' || r == '-' || unicode.IsSpace(r) {
 			return -1
 		}
 		return unicode.ToLower(r)
-	}, norm.NFKC.String(name))
+	}, norm.NFKC.String(strings.TrimPrefix(name, "# ")))
 }
 
 // Match pairs names with wanted ones: those that are equal, and then those that
