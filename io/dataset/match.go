@@ -19,7 +19,8 @@ type shape struct {
 }
 
 func (h *shape) fits(l *Layout) bool {
-	return h.Format == l.Format && h.Header == l.Header && h.Open == l.Open && slices.Equal(h.Names, l.Names) && reflect.DeepEqual(h.Dialect, l.Dialect) && maps.Equal(h.Unreadable, l.Unreadable)
+	return h.Format == l.Format && h.Header == l.Header && h.Open == l.Open && slices.Equal(h.Names, l.Names) && reflect.DeepEqual(h.Dialect, l.Dialect) &&
+		maps.Equal(h.Unreadable, l.Unreadable) && slices.Equal(h.Saved.Columns.Ignore, l.Saved.Columns.Ignore)
 }
 
 // match pairs a source's columns with the job's.
@@ -33,15 +34,41 @@ func (in *Input) match(s *Source) (h *shape, err error) {
 	if err == nil {
 		err = in.chooseKept(h)
 	}
-	for _, name := range s.Names {
-		if kind, bad := s.Unreadable[name]; bad && err == nil {
-			if _, wanted := in.request(h)(name); wanted != table.Skip && (in.Schema != nil || !in.options.Encoder.Sparse || slices.Contains(h.keep, name) || h.rename[name] != "") {
-				err = fmt.Errorf("column %s has the type %s, and only numbers, booleans, strings and lists of numbers are read; convert it, or leave it out with --ignore %s",
-					table.Quote(name), kind, strings.Join(slices.Sorted(maps.Keys(h.Unreadable)), ","))
-			}
-		}
+	if err == nil {
+		err = in.checkUnread(h)
 	}
 	return h, err
+}
+
+// checkUnread refuses a file that names a needed column, and cannot give its values.
+func (in *Input) checkUnread(h *shape) error {
+	dropped := map[string]bool{}
+	for _, name := range h.Saved.Columns.Ignore {
+		dropped[name] = true
+	}
+	for _, name := range h.Names {
+		if kind, bad := h.Unreadable[name]; bad && in.needs(h, name) {
+			return fmt.Errorf("column %s has the type %s, and only numbers, booleans, strings and lists of numbers are read; convert it, or leave it out with --ignore %s",
+				table.Quote(name), kind, strings.Join(slices.Sorted(maps.Keys(h.Unreadable)), ","))
+		}
+		gone := dropped[name]
+		for at := range len(name) {
+			gone = gone || h.Sparse && name[at] == '.' && dropped[name[:at]]
+		}
+		if gone && in.needs(h, name) {
+			return fmt.Errorf("column %s is needed, and --ignore left it out when this cache was made; convert the data again, and keep that column", table.Quote(name))
+		}
+	}
+	return nil
+}
+
+// needs reports whether the job uses a file's column.
+func (in *Input) needs(h *shape, own string) bool {
+	name, kind := in.request(h)(own)
+	if e := in.options.Encoder; kind != table.Skip && in.Schema == nil && !slices.Contains(h.keep, name) {
+		return (!e.Sparse || h.rename[own] != "") && !slices.Contains(e.Names(table.WeightType), name)
+	}
+	return kind != table.Skip
 }
 
 func (h *shape) byPosition(names []string) {
@@ -145,6 +172,13 @@ func (in *Input) chooseKept(h *shape) error {
 	var titles []string
 	for _, spec := range in.options.Keep {
 		names := table.Select(h.Names, spec)
+		if len(names) == 1 && h.Sparse {
+			// A list or an object has a name of its own only because it is null somewhere.
+			whole := names[0] + "."
+			if members := slices.DeleteFunc(slices.Clone(h.Names), func(name string) bool { return !strings.HasPrefix(name, whole) }); len(members) > 0 {
+				names = members
+			}
+		}
 		if len(names) == 0 {
 			names = table.Select(theirs, spec)
 		} else if h.Header {
