@@ -91,7 +91,7 @@ func (t *training) surveyStream(ctx context.Context) error {
 	case open && in.Schema.MinCount > 1:
 		return errors.New("--min-count must count all rows first, and a streaming solver reads a pipe once; save it to a file, or use --hash-bits")
 	}
-	in.Schema.Spread = t.Standardize
+	in.Schema.Spread, in.Schema.Sampled = t.Standardize, open
 	fit, table, err := t.data.Survey(ctx, t.comm, t.Threads, true, func(*dataset.Block) {})
 	switch {
 	case err != nil:
@@ -101,10 +101,7 @@ func (t *training) surveyStream(ctx context.Context) error {
 	case len(fit.Faults) > 0:
 		return fit.Faults[0]
 	}
-	// The sample's count of rows without a label would be too low.
-	if t.summary.Notes = append(t.summary.Notes, fit.Notes...); open && table.Skipped() > 0 {
-		t.summary.Notes = t.summary.Notes[:len(t.summary.Notes)-1]
-	}
+	t.summary.Notes = append(t.summary.Notes, fit.Notes...)
 	return in.Encode(fit, open, t.Standardize)
 }
 

@@ -43,8 +43,8 @@ func NewParser(d *Dialect, outline *table.Outline, request table.Request) *Parse
 		if d.Marks != nil && d.Marks[k] == table.Comma {
 			c.mark = ','
 		}
-		if c.mark == d.Separator {
-			c.mark = 0 // its decimals are in quotes, and are read as words
+		if c.mark == d.Separator || d.Marks != nil && d.Marks[k] == table.Either {
+			c.mark = 0 // its decimals are in quotes or in doubt, and are read as words
 		}
 		p.columns = append(p.columns, c)
 	}

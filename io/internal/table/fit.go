@@ -99,7 +99,10 @@ func (s *Schema) Fit(all, training *Survey, locate func(Place) string) *Fit {
 	}
 	for _, p := range s.pending {
 		spec := p.specs[0]
-		if !slices.ContainsFunc(names, func(name string) bool { return name == spec || strings.HasPrefix(name, spec+".") }) && p.role != ignored {
+		if p.role == ignored {
+			// No reader reports an ignored key, so it may yet have come later.
+			f.note("warning: --ignore names %s, which the first rows lack; check its spelling against %s", Quote(spec), List(s.Names))
+		} else if !slices.ContainsFunc(names, func(name string) bool { return name == spec || strings.HasPrefix(name, spec+".") }) {
 			f.Faults = append(f.Faults, s.unknown(p.name, spec))
 		}
 	}
@@ -111,10 +114,11 @@ func (s *Schema) Fit(all, training *Survey, locate func(Place) string) *Fit {
 			empty = append(empty, name)
 		}
 	}
-	if empty != nil {
+	// Later rows may fill a column, and would add to the count.
+	if empty != nil && !s.Sampled {
 		f.note("these columns have no values, and are left out: %s", List(empty))
 	}
-	if all.Skipped > 0 {
+	if all.Skipped > 0 && !s.Sampled {
 		f.note("%s", SkippedNote(all.Skipped, s.Label))
 	}
 	f.countFeatures()
@@ -180,13 +184,22 @@ func (f *fitting) checkTotal() {
 	}
 }
 
+func (f *fitting) checkMarks(name string, t *Tally) {
+	if t.Doubtful.Text != "" && t.Contrary.Text != "" {
+		f.Faults = append(f.Faults, fmt.Errorf("%s: column %s has %s, and at %s it has %s, whose point may be for decimals or for thousands; write the column with one decimal mark, and give --decimal point or --decimal comma",
+			f.locate(t.Contrary.Place), Quote(name), Quote(t.Contrary.Text), f.locate(t.Doubtful.Place), Quote(t.Doubtful.Text)))
+	}
+}
+
 func (f *fitting) column(name string) Type {
 	t := f.all.Tallies[name]
 	c, scale := Column{Name: name, Type: f.typeOf(name, t)}, 0.0
 	found := Finding{Name: name, Type: c.Type}
 	if t != nil {
 		found.Missing, found.Absent = t.Missing, max(f.all.Rows-t.Present(), 0)
-		c.Optional = found.Absent > 0
+		if c.Optional = found.Absent > 0; c.Type != TextType && c.Type != IDType {
+			f.checkMarks(name, t)
+		}
 	}
 	switch c.Type {
 	case NumberType:

@@ -109,8 +109,9 @@ type Schema struct {
 	Outline
 	// Columns has the names that the flags stand for.
 	Columns
-	// Spread asks a survey for the variances too.
-	Spread bool
+	// Spread asks a survey for the variances too. Sampled tells that it will see
+	// only the first rows.
+	Spread, Sampled bool
 	// NoLabel says why Label is empty. Guessed tells that nothing named it.
 	NoLabel error
 	Guessed bool
@@ -138,7 +139,7 @@ func NewSchema(outline Outline, c Columns) (*Schema, error) {
 	}
 	if s.Label == "" {
 		if s.Label, s.NoLabel = s.findLabel(); s.NoLabel == nil {
-			s.roles[s.Label], s.found = isLabel, true
+			s.roles[s.Label], s.found = s.roles[s.Label]|isLabel, true
 		}
 	}
 	return s, nil
@@ -157,9 +158,15 @@ func (s *Schema) assign(f flag, spec string) error {
 	case nested && f.role&special == 0:
 		names = []string{spec}
 	}
+	if len(names) > 1 {
+		// A range passes over the label, the weight and the offset.
+		names = slices.DeleteFunc(slices.Clone(names), func(name string) bool { return s.roles[name]&special != 0 })
+	}
 	for _, name := range names {
 		had := s.roles[name]
-		if had&special != 0 && (f.role&special != 0 || f.role == ignored && len(names) == 1) || had&categorical != 0 && f.role > categorical {
+		if had&special != 0 && f.role == logged {
+			return errLogged(name)
+		} else if had&special != 0 && f.role&(special|ignored) != 0 || had&categorical != 0 && f.role > categorical {
 			other := s.flags()[slices.IndexFunc(s.flags(), func(o flag) bool { return had&o.role != 0 })]
 			return fmt.Errorf("both %s and %s name the column %s; keep one", other.name, f.name, Quote(name))
 		}
@@ -174,6 +181,10 @@ func (s *Schema) assign(f flag, spec string) error {
 	return nil
 }
 
+func errLogged(name string) error {
+	return fmt.Errorf("--log names the column %s, but applies to features alone, and not to the label, the weight or the offset; leave it out of --log, and take the logarithm in the data", Quote(name))
+}
+
 func (s *Schema) unknown(flag, spec string) error {
 	if !s.Header {
 		return fmt.Errorf("%s names %s, but no header was found, so the columns are 1 to %d; give a number, or --header if the first line has names", flag, Quote(spec), len(s.Names))
@@ -181,22 +192,34 @@ func (s *Schema) unknown(flag, spec string) error {
 	return fmt.Errorf("%s names %s, which is not a column; the columns are %s", flag, Quote(spec), List(s.Names))
 }
 
+func isLabelName(name string) bool {
+	return slices.Contains([]string{"label", "target", "class", "y"}, strings.ToLower(name))
+}
+
 func (s *Schema) findLabel() (string, error) {
 	var found []string
 	for _, name := range s.Names {
-		if slices.Contains([]string{"label", "target", "class", "y"}, strings.ToLower(name)) && s.roles[name] == 0 {
+		if isLabelName(name) && s.roles[name]&(special|ignored) == 0 {
 			found = append(found, name)
 		}
+	}
+	// A name that a flag gives a type is the label only if no other is.
+	if untyped := slices.DeleteFunc(slices.Clone(found), func(name string) bool { return s.roles[name] != 0 }); len(untyped) > 0 {
+		found = untyped
 	}
 	// Beside an x, a y is a coordinate.
 	if len(found) > 1 && slices.ContainsFunc(s.Names, func(name string) bool { return strings.EqualFold(name, "x") }) {
 		found = slices.DeleteFunc(found, func(name string) bool { return strings.EqualFold(name, "y") })
 	}
 	switch n := len(s.Names); {
+	case len(found) == 1 && s.roles[found[0]]&logged != 0:
+		return "", fmt.Errorf("%w; or choose another label with --label", errLogged(found[0]))
 	case len(found) == 1:
 		return found[0], nil
 	case len(found) > 1:
 		return "", fmt.Errorf("each of the columns %s may be the label; choose one with --label", List(found))
+	case s.Header && slices.ContainsFunc(s.Names, isLabelName):
+		return "", fmt.Errorf("the column that is named like a label has another use; choose the label with --label, from the columns %s", List(s.Names))
 	case s.Header:
 		return "", fmt.Errorf("no column is named label, target, class or y; choose the label with --label, from the columns %s", List(s.Names))
 	case s.LastLabel != "":
@@ -238,7 +261,7 @@ func (s *Schema) Kind(name string) Kind {
 // needs no limit on categories. A label that no flag chose is then a column like any.
 func (s *Schema) Defer() {
 	if s.deferred = true; s.found {
-		delete(s.roles, s.Label)
+		s.roles[s.Label] &^= isLabel
 		s.Label, s.Guessed = "", false
 	}
 }

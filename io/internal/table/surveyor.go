@@ -168,10 +168,14 @@ func (v *Surveyor) tallyCell(i int32, field int, x float64) {
 		}
 		m := &v.meanings[code]
 		if !m.isNumber() {
-			if c.Stray.Text == "" && (m.class == Word || m.class == Infinite) {
-				c.Stray = Sighting{Place{v.at.File, v.at.Block, int(v.frame.Lines[i])}, strings.Clone(m.level[:min(len(m.level), 200)])}
+			if m.class == Word || m.class == Infinite {
+				v.sight(&c.Stray, i, m)
 			}
 			return
+		} else if m.point == doubtful {
+			v.sight(&c.Doubtful, i, m)
+		} else if m.point == contrary {
+			v.sight(&c.Contrary, i, m)
 		}
 		x = m.value
 	} else if c.id {
@@ -196,6 +200,13 @@ func (v *Surveyor) tallyCell(i int32, field int, x float64) {
 		r.squares += x * x
 	}
 	r.sum += x
+}
+
+// sight notes a word of row i, unless an earlier one is noted.
+func (v *Surveyor) sight(first *Sighting, i int32, m *meaning) {
+	if first.Text == "" {
+		*first = Sighting{Place{v.at.File, v.at.Block, int(v.frame.Lines[i])}, strings.Clone(m.level[:min(len(m.level), 200)])}
+	}
 }
 
 // Log returns sign(x) log(1+|x|).

@@ -32,8 +32,9 @@ type Counts struct {
 	// Rises counts the whole numbers above all before them in their frame.
 	Rises, Fractions, Frames int64
 	Min, Max                 float64
-	// Stray is the first word.
-	Stray Sighting
+	// Stray is the first word. Doubtful is the first number whose point may group
+	// thousands, and Contrary the first to show that it was read the wrong way.
+	Stray, Doubtful, Contrary Sighting
 	// Repeats tells that some frame has a value twice.
 	Repeats bool
 }
@@ -49,6 +50,8 @@ func (c *Counts) merge(o *Counts) {
 	c.Rises, c.Fractions, c.Frames = c.Rises+o.Rises, c.Fractions+o.Fractions, c.Frames+o.Frames
 	c.Min, c.Max, c.Repeats = min(c.Min, o.Min), max(c.Max, o.Max), c.Repeats || o.Repeats
 	c.Stray.keepFirst(o.Stray)
+	c.Doubtful.keepFirst(o.Doubtful)
+	c.Contrary.keepFirst(o.Contrary)
 }
 
 // A Tally is what a survey has found in one column.

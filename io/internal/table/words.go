@@ -197,6 +197,34 @@ type meaning struct {
 	level string // in the frame's memory
 	value float64
 	class Class
+	point point
+}
+
+// A point is what a number says of the full stop, in a column whose decimal mark
+// is not known to be that.
+type point uint8
+
+const (
+	silent point = iota
+	// doubtful is for 1.250, which depends on the mark.
+	doubtful
+	// contrary is for a number that shows the doubtful ones to be misread.
+	contrary
+)
+
+func pointOf(word string, mark Mark) point {
+	hasPoint := strings.Contains(word, ".")
+	if mark == Point || mark == Comma && !hasPoint || !hasPoint && !strings.Contains(word, ",") {
+		return silent
+	}
+	_, asPoint := ParseNumeral(word, Point)
+	switch _, asComma := ParseNumeral(word, Comma); {
+	case asPoint && asComma && hasPoint:
+		return doubtful
+	case mark == Comma && !asComma, mark == Either && !asPoint:
+		return contrary
+	}
+	return silent
 }
 
 func (m *meaning) isNumber() bool { return m.class == Numeral || m.class == Boolean }
@@ -209,7 +237,9 @@ func (f *Frame) interpret(meanings []meaning) []meaning {
 		if f.Marks != nil {
 			mark = f.Marks[field]
 		}
-		m.class, m.value = Classify(m.level, mark)
+		if m.class, m.value = Classify(m.level, mark); m.class == Numeral {
+			m.point = pointOf(m.level, mark)
+		}
 		meanings = append(meanings, m)
 	}
 	return meanings
