@@ -180,8 +180,32 @@ func btoi(b bool) int {
 	return 0
 }
 
+// uncomment takes the first lines of a table without a header for rows, though
+// they start with #, if they are like the rows below: #1001,2.5 is no comment.
+func uncomment(list []record) {
+	first := slices.IndexFunc(list, func(r record) bool { return !r.comment })
+	if first < 0 {
+		first = len(list) - 1
+	} else if first == 0 || judge(list[first], list[first+1:]) != isData {
+		return
+	}
+	row := list[first].fields
+	isNumber := func(value string) bool { return classOf(value) == table.Numeral }
+	if len(row) < 2 || classOf(row[0]) != table.Word {
+		return
+	}
+	for k := first; k >= 0; k-- {
+		r := &list[k]
+		if len(r.fields) != len(row) || r.fields[0] == "#" || strings.HasPrefix(r.fields[0], "# ") || !slices.ContainsFunc(r.fields, isNumber) || judge(*r, list[k+1:]) != isData {
+			return
+		}
+		r.comment = false
+	}
+}
+
 // findHeader fills in the layout from the file's first records.
 func (l *Layout) findHeader(text []byte, list []record, hints Hints) error {
+	uncomment(list)
 	width, _ := usualWidth(list)
 	k := findTop(list, width, hints)
 	top, below := list[k], list[k+1:]
