@@ -204,7 +204,7 @@ func TestRanksMayDifferInLayout(t *testing.T) {
 		denseFirst bool
 		otherRows  int
 	}{{"empty and dense", false, 0}, {"empty and sparse", true, 0}, {"dense", false, 3}} {
-		for _, l1 := range []float64{0, 0.002} {
+		for _, l1 := range []float64{0, 1e-6} {
 			err := memory.Run(t.Context(), 2, func(ctx context.Context, comm *collective.Comm) (err error) {
 				const columns = 1030
 				rows, random := []int{1100, c.otherRows}[comm.Rank()], rand.New(rand.NewPCG(1, uint64(comm.Rank())))
@@ -257,5 +257,18 @@ func TestDualAscentStopsAtALooseTolerance(t *testing.T) {
 	})
 	if err != nil {
 		t.Error(err)
+	}
+}
+
+// A tiny L1 penalty lets rare columns separate their rows, which leaves them no curvature.
+func TestProximalNewtonCopesWithSeparableColumns(t *testing.T) {
+	k := kind{"hashed", 3000, 3600, false, func(random *rand.Rand, put func(int, float64)) {
+		for first := 0; first < 3600; first += 300 {
+			put(first+skewed(random, 300), float64(1-2*(random.IntN(4)/3)))
+		}
+	}}
+	_, r := k.fit(t, 1, objective.Problem{Loss: loss.Logistic(), Intercept: true, L1: 0.01 / float64(k.rows)})
+	if r.Passes > 600 {
+		t.Errorf("it took %.0f passes", r.Passes)
 	}
 }

@@ -35,6 +35,23 @@ func (h Hints) isLone(words []string) bool {
 	return only || h.matches([]string{strings.Join(words, " ")}) > 0
 }
 
+// isOneColumn reports whether records that were split at commas are the values of
+// one known column, whose commas are part of its numbers.
+func (h Hints) isOneColumn(list []record) bool {
+	if !h.Known || len(list) == 0 {
+		return false
+	}
+	named := len(list[0].fields) == 1 && h.matches(list[0].fields) > 0
+	if named {
+		list = list[1:]
+	}
+	return (named || h.Comma && h.Usual != "," && len(h.Names) == 2) && !slices.ContainsFunc(list, func(r record) bool {
+		value := strings.Join(r.fields, ",")
+		_, point := table.ParseNumeral(value, table.Point)
+		return !point && classOf(value) == table.Word
+	})
+}
+
 func classOf(value string) table.Class {
 	if value != "" && !strings.ContainsFunc(value, func(r rune) bool { return r < '0' || r > '9' }) {
 		return table.Numeral
@@ -163,8 +180,32 @@ func btoi(b bool) int {
 	return 0
 }
 
+// uncomment takes the first lines of a table without a header for rows, though
+// they start with #, if they are like the rows below: #1001,2.5 is no comment.
+func uncomment(list []record) {
+	first := slices.IndexFunc(list, func(r record) bool { return !r.comment })
+	if first < 0 {
+		first = len(list) - 1
+	} else if first == 0 || judge(list[first], list[first+1:]) != isData {
+		return
+	}
+	row := list[first].fields
+	isNumber := func(value string) bool { return classOf(value) == table.Numeral }
+	if len(row) < 2 || classOf(row[0]) != table.Word {
+		return
+	}
+	for k := first; k >= 0; k-- {
+		r := &list[k]
+		if len(r.fields) != len(row) || r.fields[0] == "#" || strings.HasPrefix(r.fields[0], "# ") || !slices.ContainsFunc(r.fields, isNumber) || judge(*r, list[k+1:]) != isData {
+			return
+		}
+		r.comment = false
+	}
+}
+
 // findHeader fills in the layout from the file's first records.
 func (l *Layout) findHeader(text []byte, list []record, hints Hints) error {
+	uncomment(list)
 	width, _ := usualWidth(list)
 	k := findTop(list, width, hints)
 	top, below := list[k], list[k+1:]
@@ -190,7 +231,9 @@ func (l *Layout) findHeader(text []byte, list []record, hints Hints) error {
 			l.Heading = string(heading)
 		}
 		copy(names, top.fields)
-		names[0] = strings.TrimPrefix(names[0], "# ")
+		if !strings.HasPrefix(names[0], "# of ") {
+			names[0] = strings.TrimPrefix(names[0], "# ")
+		}
 		names = l.reconcile(text, names, below)
 	} else {
 		below = list[k:]

@@ -43,6 +43,10 @@ func (p *Preconditioner) measure(at *objective.Point) moments {
 		return p.moments[thread]
 	}
 	mild := p.kind == levelled && Mild(o)
+	damping := p.Damping
+	if o.Loss.Room != nil && o.L2 == 0 && !p.exact {
+		damping = max(damping, 1e-5*o.Curvature) // too few curved rows would leave a singular matrix
+	}
 	p.batch = at.Batch
 	o.VisitBatch(at.Batch)
 	o.Sweep(at.Batch, func(thread, lo, hi int) {
@@ -56,12 +60,11 @@ func (p *Preconditioner) measure(at *objective.Point) moments {
 			}
 		}
 		_, curvatures := o.Derivatives(at, thread, lo, hi)
-		// Without a ridge, too few curved rows would leave a singular matrix.
-		for k := 0; o.Loss.Room != nil && o.L2 == 0 && !p.exact && k < len(curvatures); k++ {
-			if floor := 1e-5 * o.Curvature; o.Weights == nil {
-				curvatures[k] += floor
+		for k := 0; damping > 0 && k < len(curvatures); k++ {
+			if o.Weights == nil {
+				curvatures[k] += damping
 			} else {
-				curvatures[k] += floor * o.Weights[lo+k]
+				curvatures[k] += damping * o.Weights[lo+k]
 			}
 		}
 		copy(p.curvatures[lo:hi], curvatures)
