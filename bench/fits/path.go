@@ -45,7 +45,8 @@ func path(ringopt, scratch string) error {
 		return err
 	}
 	var version string
-	var theirs, loss, worst, own float64
+	var theirs, loss, worst float64
+	optima := map[int]float64{}
 	report := bytes.NewReader(out)
 	if _, err := fmt.Fscan(report, &version, &theirs, &loss); err != nil {
 		return err
@@ -56,15 +57,25 @@ func path(ringopt, scratch string) error {
 			return err
 		}
 		if k%10 == 9 {
-			best, _, err := fit(1, ringopt, "train", "--l1", fmt.Sprint(step.L1), data)
-			if worst, own = max(worst, objective/best.Objective-1), max(own, step.Objective/best.Objective-1); err != nil {
+			best, _, err := fit(1, ringopt, "train", "--l1", fmt.Sprint(step.L1), "--tol", "1e-7", data)
+			if worst, optima[k] = max(worst, objective/best.Objective-1), best.Objective; err != nil {
 				return err
 			}
 		}
 	}
 	fmt.Printf("a lasso path of 5 folds and 50 steps: glmnet %s takes %.1f s on one core, to a gap of %.1e and a least loss of %.4f\n", version, theirs, worst, loss)
-	fmt.Printf("  ringopt takes %.2f s, to a gap of %.1e and a least loss of %.4f: %.1f times as fast\n", ours, own, s.Path[s.Best].LossMean, theirs/ours)
-	return nil
+	show := func(flags string) {
+		var gap float64
+		for k, optimum := range optima {
+			gap = max(gap, s.Path[k].Objective/optimum-1)
+		}
+		fmt.Printf("  ringopt %s takes %.2f s, to a gap of %.1e and a least loss of %.4f: %.1f times as fast\n", flags, ours, gap, s.Path[s.Best].LossMean, theirs/ours)
+	}
+	show("by default")
+	if s, ours, err = fit(*runs, append(cv, "--tol", "1e-4")...); err == nil {
+		show("at --tol 1e-4")
+	}
+	return err
 }
 
 // pack writes LIBSVM rows as R reads them quickly: the counts of rows and entries,

@@ -167,7 +167,7 @@ func (p *paths) followOne(ctx context.Context, comm *collective.Comm, fold, thre
 func (p *paths) tolerance() float64 {
 	tolerance := cmp.Or(p.Tolerance, method.DefaultTolerance)
 	if p.search.L1Ratio > 0 && !p.task.loss.HasKink() {
-		return max(tolerance, min(100*tolerance, 1e-3))
+		return max(tolerance, min(100*tolerance, 0.01))
 	}
 	return tolerance
 }

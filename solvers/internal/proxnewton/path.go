@@ -1,6 +1,7 @@
 package proxnewton
 
 import (
+	"runtime"
 	"slices"
 
 	"github.com/ringopt/ringopt/solvers/internal/certificate"
@@ -78,6 +79,7 @@ func (f *follower) solveWide() {
 		switch renew := !enough || f.s == nil; {
 		case renew:
 			f.s = nil
+			runtime.GC() // so that the new copy takes the place of the last
 			part := f.Restrict(wanted)
 			f.columns, f.s = wanted, newStepper(part, part.NewPoint(), precondition.NewThorough(part), f.memory)
 			fallthrough
