@@ -60,6 +60,7 @@ func choices(command, flag string) []cobra.Completion {
 		return names
 	}
 	return map[string][]string{
+		"choose":       {"best", "one-se"},
 		"loss":         loss.Names(),
 		"class-weight": {"balanced"},
 		"format":       {dataset.CSV, dataset.JSONL, dataset.LIBSVM},

@@ -92,7 +92,7 @@ func (t *trainFlags) add(cmd *cobra.Command) {
 
 func solverHelp() string {
 	var text strings.Builder
-	var meanings []string
+	var meanings, searching []string
 	text.WriteString("Solvers, with their penalties and --set keys (the first choice is the default):")
 	for _, m := range solvers.All() {
 		penalties := "l2"
@@ -100,6 +100,9 @@ func solverHelp() string {
 			penalties = "l2 l1"
 		}
 		fmt.Fprintf(&text, "\n  %-13s %-6s %s", m.Name, penalties, m.Summary)
+		if m.Searches {
+			searching = append(searching, m.Name)
+		}
 		const indent, width = 23, 100
 		column := width
 		for _, s := range m.Settings {
@@ -118,6 +121,7 @@ func solverHelp() string {
 			}
 		}
 	}
+	text.WriteString("\n\nThe multinomial and Poisson losses need auto, or one of:\n  " + strings.Join(searching, ", "))
 	slices.Sort(meanings)
 	text.WriteString("\n\nWhat the keys mean:" + strings.Join(meanings, ""))
 	return text.String()
