@@ -33,6 +33,7 @@ func checkSyntax(f *pflag.FlagSet, s *dataset.Syntax) error {
 	if s.NoHeader = s.NoHeader || f.Changed("header") && !s.Header; s.Format == "tsv" {
 		s.Format, s.Separator = dataset.CSV, "tab"
 	}
+	s.NoTitle = f.Changed("skip-lines") && s.SkipLines == 0
 	return usage(s.Check())
 }
 

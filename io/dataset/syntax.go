@@ -27,8 +27,9 @@ type Syntax struct {
 	// Decimal is "point" or "comma", and Quote is "double", "backslash" or "none".
 	Decimal, Quote   string
 	Header, NoHeader bool
-	// SkipLines is the number of lines above the table.
+	// SkipLines is the number of lines above the table. NoTitle tells that there are none.
 	SkipLines int
+	NoTitle   bool
 }
 
 var (
@@ -44,7 +45,7 @@ func (s Syntax) Check() error {
 }
 
 // delimited reports whether anything is set that only delimited text has.
-func (s Syntax) delimited() bool { return s != Syntax{Format: s.Format} }
+func (s Syntax) delimited() bool { return s != Syntax{Format: s.Format, NoTitle: s.NoTitle} }
 
 func (s Syntax) hints() (h csv.Hints, err error) {
 	if h.Separator = separators[s.Separator]; len(s.Separator) == 1 {
@@ -59,7 +60,7 @@ func (s Syntax) hints() (h csv.Hints, err error) {
 	if s.Header || s.NoHeader {
 		h.Header = &s.Header
 	}
-	if s.SkipLines > 0 {
+	if s.SkipLines > 0 || s.NoTitle {
 		h.SkipLines = &s.SkipLines
 	}
 	switch c := h.Separator; {

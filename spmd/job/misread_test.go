@@ -89,3 +89,11 @@ func TestAStreamedPipeMayFillAColumnLate(t *testing.T) {
 		t.Errorf("the notes are %q", s.Notes)
 	}
 }
+
+func TestATitleCanBeDenied(t *testing.T) {
+	denied := job.Options{Syntax: dataset.Syntax{NoTitle: true}}
+	refused(t, denied, "Sales\ny,x\n0,3\n1,5\n", "data:2: the row has 2 fields")
+	if s := train(t, 1, denied, file(t, "1 1:1\n0 1:2\n")); s.Input != "LIBSVM text" {
+		t.Errorf("LIBSVM rows are read as %s", s.Input)
+	}
+}
