@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"slices"
 	"strings"
@@ -51,6 +52,7 @@ func detectAll(sources []Source, files []File, options Options) error {
 	var first, pipe *Source
 	for k := 0; k < len(files) && err == nil; k++ {
 		s := &sources[k]
+		s.onlySkips = options.Syntax.SkipLines > 0 && options.Syntax == Syntax{SkipLines: options.Syntax.SkipLines}
 		switch s.File, s.hints = files[k], hints; {
 		case first != nil && !first.Table && !s.Seekable:
 			s.Format = LIBSVM
@@ -127,6 +129,9 @@ func (s *Source) detect(format string, tabular bool) error {
 	case guess == Parquet || guess == Cache:
 		s.Format = guess
 		return s.detectBinary(all)
+	case s.onlySkips && (guess == LIBSVM || guess == JSONL) && guessFormat(afterLines(head.Bytes(), s.hints.Skipped())) == guess:
+		s.Format = guess
+		return fmt.Errorf("%v seems to be %s, and --skip-lines is for delimited text; remove those lines or start them with #, or give --format csv", s.File, s.Describe())
 	case guess == "" && ended && (format == "" || len(bytes.TrimSpace(head.Bytes())) == 0):
 		s.Format = ""
 	case s.Format == either && tabular:
@@ -146,6 +151,14 @@ func (s *Source) detect(format string, tabular bool) error {
 		return unreadable(s.String(), err)
 	}
 	return nil
+}
+
+// afterLines returns text without its first n lines.
+func afterLines(text []byte, n int) []byte {
+	for ; n > 0 && len(text) > 0; n-- {
+		_, text, _ = bytes.Cut(text, []byte("\n"))
+	}
+	return text
 }
 
 // either is the format of lines that hold one word each.

@@ -49,6 +49,8 @@ type Source struct {
 	tape  *tape
 	copy  *os.File
 	hints csv.Hints
+	// onlySkips tells that nothing but a number of lines to skip calls it delimited.
+	onlySkips bool
 }
 
 // Binary reports whether the file is Parquet or a cache.

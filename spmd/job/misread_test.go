@@ -90,7 +90,11 @@ func TestAStreamedPipeMayFillAColumnLate(t *testing.T) {
 	}
 }
 
-func TestATitleCanBeDenied(t *testing.T) {
+func TestLinesAboveATableCanBeCounted(t *testing.T) {
+	for _, text := range []string{"2 1\n1 1:1\n0 1:2\n", asJSON(people(9))} {
+		refused(t, job.Options{Syntax: dataset.Syntax{SkipLines: 1}}, text, "--skip-lines is for delimited text")
+	}
+	train(t, 1, job.Options{Syntax: dataset.Syntax{SkipLines: 1}}, file(t, "[Sales]\ny,x\n0,3\n1,5\n"))
 	denied := job.Options{Syntax: dataset.Syntax{NoTitle: true}}
 	refused(t, denied, "Sales\ny,x\n0,3\n1,5\n", "data:2: the row has 2 fields")
 	if s := train(t, 1, denied, file(t, "1 1:1\n0 1:2\n")); s.Input != "LIBSVM text" {
