@@ -1,7 +1,6 @@
 package precondition
 
 import (
-	"math"
 	"slices"
 
 	"github.com/ringopt/ringopt/collective"
@@ -41,19 +40,6 @@ func NewExplicit(o *objective.Objective) *Preconditioner {
 		p.size = min(len(p.families.common), MaxBlock)
 	}
 	p.kept = &Block{entries: pages.Make[float64](p.size * p.size)}
-	return p
-}
-
-// NewThorough is NewExplicit for a matrix that will serve many fits. Short sparse
-// rows then all count, in a block that may be twice as wide.
-func NewThorough(o *objective.Objective) *Preconditioner {
-	const short = 64
-	d := o.X.Columns()
-	if o.Classes > 0 || o.X.IsDense() || d > 2*MaxBlock || o.Stored > short*o.Rows || float64(d) > 15*math.Cbrt(float64(o.Stored)) {
-		return NewExplicit(o)
-	}
-	p := allocate(o, Auto, d)
-	p.thorough, p.kept = true, &Block{entries: pages.Make[float64](d * d)}
 	return p
 }
 

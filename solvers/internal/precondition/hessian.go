@@ -194,9 +194,7 @@ func (p *Preconditioner) factorBlock(m moments, all bool) {
 		}
 	}
 	if p.kept != nil {
-		if p.kept.keep(p.block, p.factor); p.thorough && !s.rough {
-			return // its user factors the part that it needs
-		}
+		p.kept.keep(p.block, p.factor)
 	}
 	least := p.factor.factor()
 	if p.exact = p.exact && least > 0; s.rough && least < roughPivot {

@@ -70,7 +70,6 @@ type Preconditioner struct {
 	factor   *symmetric
 	exact    bool // the factor is the true Hessian's, to rounding
 	fine     bool // single precision is not enough for it
-	thorough bool // it is worth reading every row for
 	pools    pools
 	mean     []float64
 	families *families

@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/ringopt/ringopt/solvers/internal/certificate"
-	"github.com/ringopt/ringopt/solvers/internal/precondition"
 	"github.com/ringopt/ringopt/solvers/method"
 	"github.com/ringopt/ringopt/solvers/objective"
 )
@@ -56,7 +55,7 @@ func (f *follower) guess(e int) float64 {
 
 func (f *follower) solveNarrow() {
 	if f.s == nil {
-		f.s = newStepper(f.Objective, f.at, precondition.NewThorough(f.Objective), f.memory)
+		f.s = newStepper(f.Objective, f.at, f.memory)
 	} else {
 		for e := range f.at.W {
 			f.at.W[e] = f.guess(e)
@@ -81,7 +80,7 @@ func (f *follower) solveWide() {
 			f.s = nil
 			runtime.GC() // so that the new copy takes the place of the last
 			part := f.Restrict(wanted)
-			f.columns, f.s = wanted, newStepper(part, part.NewPoint(), precondition.NewThorough(part), f.memory)
+			f.columns, f.s = wanted, newStepper(part, part.NewPoint(), f.memory)
 			fallthrough
 		case first:
 			eachPlace(f.Objective, f.columns, place)

@@ -47,7 +47,7 @@ func solve(run *method.Run) {
 	}
 	at := run.Start(run.All())
 	if isNarrow(run) || run.L1 == 0 {
-		for s := newStepper(run.Objective, at, precondition.NewExplicit(run.Objective), memory); run.Continue(s.at) && s.step() > 0; {
+		for s := newStepper(run.Objective, at, memory); run.Continue(s.at) && s.step() > 0; {
 		}
 		return
 	}
@@ -63,7 +63,7 @@ func solve(run *method.Run) {
 			start := part.NewPoint()
 			eachPlace(run.Objective, columns, func(narrow, wide int) { start.W[narrow] = at.W[wide] })
 			part.Evaluate(start)
-			s = newStepper(part, start, precondition.NewExplicit(part), memory)
+			s = newStepper(part, start, memory)
 		} else if !moved {
 			return
 		}
