@@ -111,3 +111,34 @@ func TestBadRowsInMemoryAreRefused(t *testing.T) {
 		fails(t, err, cause)
 	}
 }
+
+func TestSeveralClassesInMemory(t *testing.T) {
+	rows := someRows(900)
+	for i, x := range rows.Values {
+		rows.Labels[i] += 2 * x[1]
+	}
+	options := job.Options{Loss: "multinomial"}
+	_, err := job.Fit(t.Context(), rows, options)
+	fails(t, err, "offset")
+
+	rows.Weights, rows.Offsets = nil, nil
+	path := file(t, lines("", len(rows.Values), func(i int) string {
+		x := rows.Values[i]
+		return fmt.Sprintf("%v 1:%v 2:%v 3:%v 4:%v", rows.Labels[i], x[0], x[1], x[2], x[3])
+	}))
+	sameOptimum(t, "four classes", fit(t, rows, options), train(t, 1, options, path))
+
+	var choices []*job.CrossValidation
+	for _, options := range []job.Options{{Loss: "multinomial", Rows: &rows}, {Loss: "multinomial", Data: []string{path}}} {
+		if err := memory.Run(t.Context(), 1, func(ctx context.Context, comm *collective.Comm) error {
+			cv, err := job.CrossValidate(ctx, comm, options, job.Search{Folds: 3, Steps: 4})
+			choices = append(choices, cv)
+			return err
+		}); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if got, want := choices[0].Path[choices[0].Best], choices[1].Path[choices[1].Best]; math.Abs(got.LossMean/want.LossMean-1) > 1e-3 {
+		t.Errorf("cross-validation chooses %+v, and from a file %+v", got, want)
+	}
+}
