@@ -15,7 +15,7 @@ func TestClassKernelsMatchPlainLoops(t *testing.T) {
 		}
 		return x
 	}
-	for _, active = range []set{portable, fastest()} {
+	for _, active = range available() {
 		for range 300 {
 			rows, columns, stride, ones := random.IntN(11), 1+random.IntN(10), Lanes*(1+random.IntN(7)), random.IntN(2) == 0
 			x, w, a := numbers(rows*columns), numbers(columns*stride), numbers(rows*stride)

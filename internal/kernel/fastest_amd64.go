@@ -2,13 +2,22 @@ package kernel
 
 import "golang.org/x/sys/cpu"
 
-func fastest() set {
+// available returns the sets that this processor runs, with the fastest last.
+func available() []set {
 	if !cpu.X86.HasAVX2 || !cpu.X86.HasFMA || !cpu.X86.HasBMI1 || !cpu.X86.HasBMI2 {
-		return portable
+		return []set{portable}
 	}
+	avx2 := avx2Set()
+	if !cpu.X86.HasAVX512F || !cpu.X86.HasAVX512DQ || !cpu.X86.HasAVX512VL {
+		return []set{portable, avx2}
+	}
+	return []set{portable, avx2, widen(avx2)}
+}
+
+func avx2Set() set {
 	return set{
-		name: "avx2",
-		dot:  dotAVX2, sum: sumAVX2, axpy: axpyAVX2, scale: scaleAVX2, multiply: multiplyAVX2,
+		name: "avx2", rounding: "avx2",
+		dot: dotAVX2, sum: sumAVX2, axpy: axpyAVX2, scale: scaleAVX2, multiply: multiplyAVX2,
 		addFloat64:       addWithTail(addFloat64AVX2),
 		addFloat32:       addWithTail(addFloat32AVX2),
 		addInt64:         addWithTail(addInt64AVX2),
@@ -22,6 +31,7 @@ func fastest() set {
 		classGather:      [...]rowFunc{classGather1AVX2, classGather2AVX2, classGather3AVX2},
 		classScatter:     [...]rowFunc{classScatter1AVX2, classScatter2AVX2, classScatter3AVX2},
 		decay:            decayAVX2,
+		tileRows:         tileHeight,
 		gramTile:         gramTileAVX2, roughTile: roughTileAVX2, packRough: packRoughAVX2,
 		log: logWithTail, exp: expWithTail, aboveTangents: aboveTangentsWithTail,
 		prox: proxWithTail, pairDot: pairDotAVX2, pairAxpy: pairAxpyAVX2,

@@ -2,4 +2,4 @@
 
 package kernel
 
-func fastest() set { return portable }
+func available() []set { return []set{portable} }

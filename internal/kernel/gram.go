@@ -32,7 +32,7 @@ func tiles[T any](c []float64, stride int, panel []T, strip, depth, rows int, ti
 		left := panel[i*depth*strip:][:rows*strip]
 		for j := i; j < strips; j++ {
 			right := panel[j*depth*strip:][:rows*strip]
-			for r := 0; r < strip; r += tileHeight {
+			for r := 0; r < strip; r += active.tileRows {
 				tile(c[(i*strip+r)*stride+j*strip:], left[r:], right)
 			}
 		}

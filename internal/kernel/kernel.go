@@ -1,8 +1,8 @@
 // Package kernel holds the inner loops: vector arithmetic, products with dense
 // and sparse rows, losses, the tile of a Gram matrix, and reading numbers. Each
-// exists in Go and in generated AVX2+FMA assembly, and one set is chosen when the program starts.
-// The sets agree to rounding, not bit for bit. No kernel allocates, and no
-// result depends on where its operands lie in memory.
+// exists in Go and in generated AVX2+FMA assembly, and some in AVX-512 too. One set is chosen
+// when the program starts. The two assembly sets give the same bits, and Go agrees with them to
+// rounding. No kernel allocates, and no result depends on where its operands lie in memory.
 //
 // Mismatched lengths panic. The assembly does not check sparse column numbers:
 // whoever builds the rows must.
@@ -14,6 +14,7 @@ import (
 )
 
 //go:generate go run -C gen . -out ../avx2_amd64.s -stubs ../avx2_amd64.go -pkg kernel
+//go:generate go run -C gen . -avx512 -out ../avx512_amd64.s -stubs ../avx512_amd64.go -pkg kernel
 
 // choiceVariable forces a set by name.
 const choiceVariable = "RINGOPT_KERNELS"
@@ -27,6 +28,8 @@ type (
 // A set is one implementation of every kernel.
 type set struct {
 	name string
+	// Sets with the same rounding give the same bits.
+	rounding string
 
 	dot      func(x, y []float64) float64
 	sum      func(x []float64) float64
@@ -51,6 +54,8 @@ type set struct {
 	classGather, classScatter [runRegisters]rowFunc
 	decay                     func(x []float64)
 
+	// The two tiles have tileRows rows, and the columns of a strip.
+	tileRows  int
 	gramTile  func(c []float64, stride int, sign float64, a, b []float64)
 	roughTile func(c []float64, stride int, a, b []float32)
 	packRough func(panel []float32, stride int, row, scales []float64)
@@ -69,8 +74,8 @@ type set struct {
 }
 
 var portable = set{
-	name: "go",
-	dot:  dotGo, sum: sumGo, axpy: axpyGo, scale: scaleGo, multiply: multiplyGo,
+	name: "go", rounding: "go",
+	dot: dotGo, sum: sumGo, axpy: axpyGo, scale: scaleGo, multiply: multiplyGo,
 	addFloat64: addGo[float64], addFloat32: addGo[float32], addInt64: addGo[int64],
 	denseMargins:     [...]denseFunc{denseMarginsGo, denseMarginsSquaresGo},
 	denseAccumulate:  [...]denseFunc{denseAccumulateGo, denseAccumulateSquaresGo},
@@ -78,7 +83,7 @@ var portable = set{
 	sparseAccumulate: [...]sparseFunc{sparseAccumulateGo, sparseAccumulateSquaresGo, sparseAccumulateOnesGo},
 	logistic:         logisticGo, squared: squaredGo,
 	log: logGo, exp: expGo, aboveTangents: aboveTangentsGo,
-	gramTile: gramTileGo, roughTile: roughTileGo, packRough: packRoughGo,
+	tileRows: tileHeight, gramTile: gramTileGo, roughTile: roughTileGo, packRough: packRoughGo,
 	prox: proxGo, pairDot: pairDotGo, pairAxpy: pairAxpyGo,
 	prefetchRun: func(uintptr, int) {}, prefetchAt: func(_, _ uintptr, _ []uint32) {},
 	pairs: pairsGo, narrow: narrowGo, largest: largestGo, count: countGo, decode: decodeGo,
@@ -91,14 +96,20 @@ var portable = set{
 var active = choose(os.Getenv(choiceVariable))
 
 func choose(name string) set {
-	if name == portable.name {
-		return portable
+	sets := available()
+	for _, s := range sets {
+		if s.name == name {
+			return s
+		}
 	}
-	return fastest()
+	return sets[len(sets)-1]
 }
 
-// Name returns the set in use: "avx2" or "go".
+// Name returns the set in use: "avx512", "avx2" or "go".
 func Name() string { return active.name }
+
+// Rounding returns "avx2" or "go". Processes that agree on it compute the same bits.
+func Rounding() string { return active.rounding }
 
 // CheckChoice reports a RINGOPT_KERNELS value that could not be honoured.
 func CheckChoice() error {

@@ -11,7 +11,7 @@ import (
 // assembly kernels.
 func eachSet(t *testing.T, test func(t *testing.T, rng *rand.Rand)) {
 	defer func(before set) { active = before }(active)
-	for _, s := range []set{portable, fastest()} {
+	for _, s := range available() {
 		active = s
 		t.Run(s.name, func(t *testing.T) { test(t, rand.New(rand.NewPCG(1, 2))) })
 	}
@@ -276,6 +276,7 @@ func BenchmarkKernels(b *testing.B) {
 	x, w, a, c := whole(rng, rows*width), whole(rng, width), whole(rng, rows), whole(rng, width*width)
 	value, slope, curvature := whole(rng, rows), whole(rng, rows), whole(rng, rows)
 	starts, columns := make([]int64, rows+1), make([]uint32, rows*width)
+	rough := make([]float32, depth*width)
 	for p := range columns {
 		columns[p], starts[p/width+1] = uint32(rng.IntN(width)), int64(p+1)
 	}
@@ -289,9 +290,14 @@ func BenchmarkKernels(b *testing.B) {
 		{"SparseMargins", len(x), func() { SparseMargins(Plain, value, starts, columns, x, w) }},
 		{"SparseAccumulate", len(x), func() { SparseAccumulate(Plain, c[:width], starts, columns, x, a) }},
 		{"Logistic", rows, func() { Logistic(value, slope, curvature, a, w[:rows]) }},
+		{"NarrowMargins", 28 * rows, func() { DenseMargins(Plain, value, x[:28*rows], w[:28]) }},
+		{"NarrowAccumulate", 28 * rows, func() { DenseAccumulate(Plain, c[:28], x[:28*rows], a) }},
+		{"Exp", rows, func() { active.exp(value, 1, a) }},
+		{"Log", rows, func() { active.log(slope, value) }},
+		{"RoughGram", depth * width * width / 2, func() { RoughGram(c, width, rough, depth, depth) }},
 		{"Gram", depth * width * width / 2, func() { Gram(c, width, 1, x[:depth*width], depth, depth) }},
 	} {
-		for _, active = range []set{portable, fastest()} {
+		for _, active = range available() {
 			b.Run(k.name+"/"+active.name, func(b *testing.B) {
 				for b.Loop() {
 					k.run()

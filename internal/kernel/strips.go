@@ -7,7 +7,7 @@ func StripProduct(c []float64, stride int, sign float64, a, b []float64) {
 		return
 	}
 	need(len(a) == len(b) && len(b)%Strip == 0 && stride >= Strip && len(c) >= (Strip-1)*stride+Strip)
-	for r := 0; r < Strip; r += tileHeight {
+	for r := 0; r < Strip; r += active.tileRows {
 		active.gramTile(c[r*stride:], stride, sign, a[r:], b)
 	}
 }

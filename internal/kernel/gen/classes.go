@@ -107,7 +107,7 @@ func decay() {
 	const saturated = 230 // kernel.saturated
 	function("decay", "func(x []float64)")
 	x, i := base("x"), counter()
-	loop(i, length("x"), lanes, func() {
+	loop(i, length("x"), vectorLanes(), func() {
 		size := load(at(x, i, 0))
 		asm.VMOVUPD(apply(asm.VANDNPD, above(size, saturated), expNegative(size)), at(x, i, 0))
 	})

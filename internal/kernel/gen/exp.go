@@ -8,10 +8,10 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
-// bitPattern returns four copies of some bits in read-only memory.
-func bitPattern(bits uint64) operand.Mem { return constant(math.Float64frombits(bits)) }
+// bitPattern returns copies of some bits in read-only memory.
+func bitPattern(bits uint64) operand.Op { return constant(math.Float64frombits(bits)) }
 
-// broadcastParameter returns four copies of a float64 parameter.
+// broadcastParameter returns copies of a float64 parameter.
 func broadcastParameter(name string) reg.VecVirtual {
 	return broadcast(asm.Load(asm.Param(name), asm.XMM()))
 }
@@ -26,12 +26,12 @@ func logarithm() {
 	function("log", "func(dst, x []float64)")
 	dst, x := base("dst"), base("x")
 	i := counter()
-	loop(i, length("x"), lanes, func() {
+	loop(i, length("x"), vectorLanes(), func() {
 		v := load(at(x, i, 0))
 		normal := above(v, tiny)
 		v = apply(asm.VMULPD, v, choose(normal, constant(1), load(constant(1<<boost))))
 		// Put in the low bits of 2^52, the biased exponent becomes a float64.
-		exponent := asm.YMM()
+		exponent := vector()
 		asm.VPSRLQ(operand.U8(52), v, exponent)
 		exponent = apply(asm.VORPD, exponent, constant(1<<52))
 		exponent = apply(asm.VSUBPD, exponent, choose(normal, constant(1<<52+1023), load(constant(1<<52+1023+boost))))
@@ -49,7 +49,7 @@ func exponential() {
 	dst, x := base("dst"), base("x")
 	minusA := apply(asm.VMULPD, broadcastParameter("a"), constant(-1))
 	i := counter()
-	loop(i, length("x"), lanes, func() {
+	loop(i, length("x"), vectorLanes(), func() {
 		negated := apply(asm.VMULPD, minusA, at(x, i, 0))
 		clipped := apply(asm.VMINPD, apply(asm.VMAXPD, negated, constant(-saturated)), constant(saturated))
 		result := expNegative(clipped)
@@ -70,7 +70,7 @@ func aboveTangents() {
 	dst, scales, ts, grown := base("dst"), base("scale"), base("t"), base("grown")
 	a := broadcastParameter("a")
 	i := counter()
-	loop(i, length("dst"), lanes, func() {
+	loop(i, length("dst"), vectorLanes(), func() {
 		scale := load(at(scales, i, 0))
 		t := apply(asm.VMULPD, a, at(ts, i, 0))
 		scaled := apply(asm.VMULPD, scale, t)

@@ -13,8 +13,9 @@ const lossSignature = "func(value, slope, curvature, z, y []float64)"
 
 var constants = map[uint64]operand.Mem{}
 
-// constant returns four copies of x in read-only memory.
-func constant(x float64) operand.Mem {
+// constant returns an operand that has x in every lane. Go cannot align data for a ZMM register,
+// so that is filled from a single number.
+func constant(x float64) operand.Op {
 	bits := math.Float64bits(x)
 	if _, ok := constants[bits]; !ok {
 		constants[bits] = asm.GLOBL(fmt.Sprintf("c%016x", bits), asm.RODATA|asm.NOPTR)
@@ -22,19 +23,28 @@ func constant(x float64) operand.Mem {
 			asm.DATA(8*k, operand.U64(bits))
 		}
 	}
+	if *avx512 {
+		return broadcast(constants[bits])
+	}
 	return constants[bits]
 }
 
 // apply returns a new register holding x (op) y.
 func apply(instruction func(...operand.Op), x reg.VecVirtual, y operand.Op) reg.VecVirtual {
-	v := asm.YMM()
+	v := vector()
 	instruction(y, x, v)
 	return v
 }
 
 // choose returns yes in the lanes where mask has its sign bit set, else no.
 func choose(mask reg.VecVirtual, yes operand.Op, no reg.VecVirtual) reg.VecVirtual {
-	v := asm.YMM()
+	v := vector()
+	if *avx512 {
+		signs := asm.K()
+		asm.VPMOVQ2M(mask, signs)
+		asm.VBLENDMPD(yes, no, signs, v)
+		return v
+	}
 	asm.VBLENDVPD(mask, yes, no, v)
 	return v
 }
@@ -42,7 +52,13 @@ func choose(mask reg.VecVirtual, yes operand.Op, no reg.VecVirtual) reg.VecVirtu
 // above returns the mask x > limit, which is false for NaN.
 func above(x reg.VecVirtual, limit float64) reg.VecVirtual {
 	const greaterOrdered = 0x1e
-	v := asm.YMM()
+	v := vector()
+	if *avx512 {
+		bits := asm.K()
+		asm.VCMPPD(operand.U8(greaterOrdered), constant(limit), x, bits)
+		asm.VPMOVM2Q(bits, v)
+		return v
+	}
 	asm.VCMPPD(operand.U8(greaterOrdered), constant(limit), x, v)
 	return v
 }
@@ -110,12 +126,12 @@ func logistic() {
 	value, slope, curvature, z, y := base("value"), base("slope"), base("curvature"), base("z"), base("y")
 	n := length("z")
 	i := counter()
-	loop(i, n, lanes, func() {
+	loop(i, n, vectorLanes(), func() {
 		size := apply(asm.VANDPD, load(at(z, i, 0)), constant(math.Float64frombits(math.MaxInt64)))
 		asm.VMOVUPD(apply(asm.VANDNPD, above(size, saturated), expNegative(size)), at(curvature, i, 0))
 	})
 	i = counter()
-	loop(i, n, lanes, func() {
+	loop(i, n, vectorLanes(), func() {
 		e := load(at(curvature, i, 0))
 		against := apply(asm.VMULPD, load(at(y, i, 0)), constant(-1))
 		wrong := apply(asm.VMULPD, against, at(z, i, 0))

@@ -1,8 +1,9 @@
-// Command gen writes the AVX2 assembly of package kernel. It is a module of
-// its own so that avo stays out of ringopt's dependencies.
+// Command gen writes the assembly of package kernel. It is a module of its
+// own so that avo stays out of ringopt's dependencies.
 package main
 
 import (
+	"flag"
 	"fmt"
 
 	asm "github.com/mmcloughlin/avo/build"
@@ -10,11 +11,37 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
-// lanes is the number of float64 values in a YMM register.
-const lanes = 4
+// lanes is the number of float64 values in a YMM register, and wideLanes in a ZMM register.
+const lanes, wideLanes = 4, 8
+
+var avx512 = flag.Bool("avx512", false, "write the AVX-512 kernels, in place of the AVX2 ones")
 
 func main() {
+	flag.Parse()
 	asm.ConstraintExpr("amd64")
+	if *avx512 {
+		writeAVX512()
+	} else {
+		writeAVX2()
+	}
+	asm.Generate()
+}
+
+// writeAVX512 writes the kernels that gain from the wider registers. Each does the arithmetic
+// of its AVX2 twin in the same order, so their results have the same bits.
+func writeAVX512() {
+	wideMargins()
+	wideAccumulate()
+	wideGramTile()
+	wideRoughTile()
+	logistic()
+	decay()
+	logarithm()
+	exponential()
+	aboveTangents()
+}
+
+func writeAVX2() {
 	dot()
 	sum()
 	axpy()
@@ -55,7 +82,22 @@ func main() {
 	logarithm()
 	exponential()
 	aboveTangents()
-	asm.Generate()
+}
+
+// vector returns a new register of the set that is being written.
+func vector() reg.VecVirtual {
+	if *avx512 {
+		return asm.ZMM()
+	}
+	return asm.YMM()
+}
+
+// vectorLanes returns the number of float64 values in such a register.
+func vectorLanes() int {
+	if *avx512 {
+		return wideLanes
+	}
+	return lanes
 }
 
 // entries says how a row kernel reads the matrix's values.
@@ -67,9 +109,13 @@ const (
 	ones    entries = "Ones"
 )
 
-// function starts the kernel nameAVX2.
+// function starts the kernel nameAVX2 or nameAVX512.
 func function(name, signature string) {
-	asm.TEXT(name+"AVX2", asm.NOSPLIT, signature)
+	suffix := "AVX2"
+	if *avx512 {
+		suffix = "AVX512"
+	}
+	asm.TEXT(name+suffix, asm.NOSPLIT, signature)
 	asm.Pragma("noescape")
 	labels = 0
 }
@@ -96,26 +142,26 @@ func counter() reg.Register {
 func zeros(n int) []reg.VecVirtual {
 	v := make([]reg.VecVirtual, n)
 	for k := range v {
-		v[k] = asm.YMM()
+		v[k] = vector()
 		asm.VXORPD(v[k], v[k], v[k])
 	}
 	return v
 }
 
-func load(m operand.Mem) reg.VecVirtual {
-	v := asm.YMM()
+func load(m operand.Op) reg.VecVirtual {
+	v := vector()
 	asm.VMOVUPD(m, v)
 	return v
 }
 
-func loadOne(m operand.Mem) reg.VecVirtual {
+func loadOne(m operand.Op) reg.VecVirtual {
 	v := asm.XMM()
 	asm.VMOVSD(m, v)
 	return v
 }
 
 func broadcast(m operand.Op) reg.VecVirtual {
-	v := asm.YMM()
+	v := vector()
 	asm.VBROADCASTSD(m, v)
 	return v
 }

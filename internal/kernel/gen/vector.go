@@ -56,7 +56,7 @@ var (
 // both other and a, it is source[i] + a*other[i].
 func elementwise(op arithmetic, source, other reg.Register, a reg.VecVirtual) {
 	dst, i, n := base("dst"), counter(), length("dst")
-	one := func(offset int, fetch func(operand.Mem) reg.VecVirtual, apply, store func(...operand.Op), a operand.Op) {
+	one := func(offset int, fetch func(operand.Op) reg.VecVirtual, apply, store func(...operand.Op), a operand.Op) {
 		v := fetch(at(source, i, offset))
 		switch {
 		case other == nil:

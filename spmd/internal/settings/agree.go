@@ -32,7 +32,7 @@ func agreeAndShare[T any](ctx context.Context, comm *collective.Comm, values []N
 		Values []string
 		Extra  T
 	}
-	values = append(slices.Clip(values), Named{"RINGOPT_KERNELS", kernel.Name()}, Named{"architecture", runtime.GOARCH})
+	values = append(slices.Clip(values), Named{"RINGOPT_KERNELS", kernel.Rounding()}, Named{"architecture", runtime.GOARCH})
 	mine := message{Extra: extra}
 	for _, v := range values {
 		mine.Values = append(mine.Values, fmt.Sprint(v.Value))
