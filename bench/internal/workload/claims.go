@@ -53,7 +53,7 @@ func (f *factor) next() {
 }
 
 func policies(w *writer, rows int, nested bool) error {
-	random := rand.New(rand.NewPCG(1, 4))
+	random := w.random(4)
 	region, brand := newFactor(random, "region", 100, nil), newFactor(random, "brand", 50, nil)
 	factors := []*factor{
 		region, brand, newFactor(random, "occupation", 80, nil), newFactor(random, "age", 40, nil), newFactor(random, "bonus", 24, nil),

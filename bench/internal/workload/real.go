@@ -30,10 +30,11 @@ func gunzip(path string) ([]byte, error) {
 	return io.ReadAll(r)
 }
 
-// fashion is Xiao, Rasul and Vollgraf's Fashion-MNIST: shirts against the rest.
+// fashion is Xiao, Rasul and Vollgraf's Fashion-MNIST: shirts against the rest. Each further seed takes the next class.
 func fashion(w *writer, share float64) error {
 	const shirt = 6
-	return pictures(w, share, func(class int) { w.endRow(class == shirt) })
+	positive := int((shirt + w.seed - 1) % 10)
+	return pictures(w, share, func(class int) { w.endRow(class == positive) })
 }
 
 // fashionClasses is the same with its ten classes.
@@ -67,59 +68,101 @@ func pictures(w *writer, share float64, end func(class int)) error {
 	return nil
 }
 
-// wordnet is the glosses of Princeton's WordNet as tf-idf vectors of norm 1:
-// nouns against the rest, sorted by label.
-func wordnet(w *writer, share float64) error {
-	type gloss struct {
-		counts map[int]float64
-		noun   bool
-	}
-	var glosses []gloss
-	var frequencies []float64 // how many glosses have each term
-	columns := map[string]int{}
+// A gloss is a definition in Princeton's WordNet.
+type gloss struct {
+	text string
+	noun bool
+	file int // the lexicographer file, a topic such as animals or verbs of motion
+}
+
+// readGlosses returns an evenly spaced share of the glosses, nouns first.
+func readGlosses(share float64) (glosses []gloss, err error) {
 	seen := 0
 	for _, part := range []string{"noun", "verb", "adj", "adv"} {
 		data, err := os.ReadFile("/usr/share/wordnet/data." + part)
 		if err != nil {
-			return missing(err, "wordnet-base")
+			return nil, missing(err, "wordnet-base")
 		}
 		for line := range strings.Lines(string(data)) {
-			_, text, found := strings.Cut(line, "| ")
+			head, text, found := strings.Cut(line, "| ")
 			seen++
 			isGloss := found && line[0] != ' '
 			aheadOfShare := float64(len(glosses)) > share*float64(seen)
 			if !isGloss || aheadOfShare {
 				continue
 			}
-			g := gloss{map[int]float64{}, part == "noun"}
-			for _, term := range terms(text) {
-				j, known := columns[term]
-				if !known {
-					j = len(frequencies)
-					columns[term] = j
-					frequencies = append(frequencies, 0)
-				}
-				g.counts[j]++
-				if g.counts[j] == 1 {
-					frequencies[j]++
-				}
+			var offset, file int
+			if _, err := fmt.Sscanf(head, "%d %d", &offset, &file); err != nil {
+				return nil, fmt.Errorf("WordNet's data.%s: %w", part, err)
 			}
-			glosses = append(glosses, g)
+			glosses = append(glosses, gloss{text, part == "noun", file})
 		}
 	}
+	return glosses, nil
+}
+
+// wordnet is the glosses, nouns against the rest, sorted by label.
+func wordnet(w *writer, share float64) error {
+	glosses, err := readGlosses(share)
+	writeGlosses(w, glosses, func(g gloss) { w.endRow(g.noun) })
+	return err
+}
+
+// wordnetClasses is every other gloss of the ten largest lexicographer files, which are the classes.
+// An even seed takes the other half.
+func wordnetClasses(w *writer, share float64) error {
+	glosses, err := readGlosses(share)
+	if err != nil {
+		return err
+	}
+	sizes := map[int]int{}
 	for _, g := range glosses {
-		order := slices.Sorted(maps.Keys(g.counts))
+		sizes[g.file]++
+	}
+	files := slices.Sorted(maps.Keys(sizes))
+	slices.SortStableFunc(files, func(a, b int) int { return sizes[b] - sizes[a] })
+	files = files[:min(10, len(files))]
+	glosses = slices.DeleteFunc(glosses, func(g gloss) bool { return !slices.Contains(files, g.file) })
+	var half []gloss
+	for i := int(1 - w.seed%2); i < len(glosses); i += 2 {
+		half = append(half, glosses[i])
+	}
+	writeGlosses(w, half, func(g gloss) { w.endClass(slices.Index(files, g.file)) })
+	return nil
+}
+
+// writeGlosses writes tf-idf vectors of norm 1, and has end finish each row with its label.
+func writeGlosses(w *writer, glosses []gloss, end func(gloss)) {
+	rows := make([]map[int]float64, len(glosses))
+	var frequencies []float64 // how many glosses have each term
+	columns := map[string]int{}
+	for i, g := range glosses {
+		rows[i] = map[int]float64{}
+		for _, term := range terms(g.text) {
+			j, known := columns[term]
+			if !known {
+				j = len(frequencies)
+				columns[term] = j
+				frequencies = append(frequencies, 0)
+			}
+			rows[i][j]++
+			if rows[i][j] == 1 {
+				frequencies[j]++
+			}
+		}
+	}
+	for i, row := range rows {
+		order := slices.Sorted(maps.Keys(row))
 		norm := 0.0
 		for _, j := range order {
-			g.counts[j] *= 1 + math.Log(float64(1+len(glosses))/(1+frequencies[j]))
-			norm += g.counts[j] * g.counts[j]
+			row[j] *= 1 + math.Log(float64(1+len(glosses))/(1+frequencies[j]))
+			norm += row[j] * row[j]
 		}
 		for _, j := range order {
-			w.entry(j, g.counts[j]/math.Sqrt(norm))
+			w.entry(j, row[j]/math.Sqrt(norm))
 		}
-		w.endRow(g.noun)
+		end(glosses[i])
 	}
-	return nil
 }
 
 // terms lists a text's words, its word pairs, and the 3- and 4-grams inside words.
