@@ -17,6 +17,9 @@ func axpyAVX2(dst []float64, a float64, x []float64, y []float64)
 func scaleAVX2(dst []float64, a float64, x []float64)
 
 //go:noescape
+func shiftAVX2(dst []float64, a float64, x []float64)
+
+//go:noescape
 func multiplyAVX2(dst []float64, x []float64, y []float64)
 
 //go:noescape

@@ -232,6 +232,63 @@ test3:
 	VZEROUPPER
 	RET
 
+// func shiftAVX2(dst []float64, a float64, x []float64)
+// Requires: AVX, AVX2, SSE2
+TEXT ·shiftAVX2(SB), NOSPLIT, $0-56
+	MOVQ         x_base+32(FP), AX
+	MOVSD        a+24(FP), X0
+	VBROADCASTSD X0, Y0
+	MOVQ         dst_base+0(FP), CX
+	XORQ         DX, DX
+	MOVQ         dst_len+8(FP), BX
+	LEAQ         -16(BX), SI
+	JMP          test1
+
+loop1:
+	VMOVUPD (AX)(DX*8), Y1
+	VADDPD  Y0, Y1, Y1
+	VMOVUPD Y1, (CX)(DX*8)
+	VMOVUPD 32(AX)(DX*8), Y1
+	VADDPD  Y0, Y1, Y1
+	VMOVUPD Y1, 32(CX)(DX*8)
+	VMOVUPD 64(AX)(DX*8), Y1
+	VADDPD  Y0, Y1, Y1
+	VMOVUPD Y1, 64(CX)(DX*8)
+	VMOVUPD 96(AX)(DX*8), Y1
+	VADDPD  Y0, Y1, Y1
+	VMOVUPD Y1, 96(CX)(DX*8)
+	ADDQ    $0x00000010, DX
+
+test1:
+	CMPQ DX, SI
+	JLE  loop1
+	LEAQ -4(BX), SI
+	JMP  test2
+
+loop2:
+	VMOVUPD (AX)(DX*8), Y1
+	VADDPD  Y0, Y1, Y1
+	VMOVUPD Y1, (CX)(DX*8)
+	ADDQ    $0x00000004, DX
+
+test2:
+	CMPQ DX, SI
+	JLE  loop2
+	LEAQ -1(BX), BX
+	JMP  test3
+
+loop3:
+	VMOVSD (AX)(DX*8), X1
+	VADDSD X0, X1, X1
+	VMOVSD X1, (CX)(DX*8)
+	ADDQ   $0x00000001, DX
+
+test3:
+	CMPQ DX, BX
+	JLE  loop3
+	VZEROUPPER
+	RET
+
 // func multiplyAVX2(dst []float64, x []float64, y []float64)
 // Requires: AVX
 TEXT ·multiplyAVX2(SB), NOSPLIT, $0-72
@@ -455,14 +512,14 @@ loop1:
 	JMP    test2
 
 loop2:
-	PREFETCHT1  (BX)
+	PREFETCHT0  (BX)
 	ADDQ        $0x40, BX
 	VMOVUPD     (CX)(R14*8), Y8
 	VFMADD231PD (R10)(R14*8), Y8, Y0
 	VFMADD231PD (R11)(R14*8), Y8, Y1
 	VFMADD231PD (R12)(R14*8), Y8, Y2
 	VFMADD231PD (R13)(R14*8), Y8, Y3
-	PREFETCHT1  (BX)
+	PREFETCHT0  (BX)
 	ADDQ        $0x40, BX
 	VMOVUPD     32(CX)(R14*8), Y8
 	VFMADD231PD 32(R10)(R14*8), Y8, Y4
@@ -478,7 +535,7 @@ test2:
 	JMP  test3
 
 loop3:
-	PREFETCHT1  (BX)
+	PREFETCHT0  (BX)
 	ADDQ        $0x40, BX
 	VMOVUPD     (CX)(R14*8), Y8
 	VFMADD231PD (R10)(R14*8), Y8, Y0
@@ -617,7 +674,7 @@ loop1:
 	JMP          test2
 
 loop2:
-	PREFETCHT1  (BX)
+	PREFETCHT0  (BX)
 	ADDQ        $0x40, BX
 	VMOVUPD     (AX)(R14*8), Y4
 	VFMADD231PD (R10)(R14*8), Y0, Y4
@@ -725,7 +782,7 @@ loop1:
 	JMP    test2
 
 loop2:
-	PREFETCHT1  (BX)
+	PREFETCHT0  (BX)
 	ADDQ        $0x40, BX
 	VMOVUPD     (CX)(R14*8), Y8
 	VMOVUPD     (R10)(R14*8), Y9
@@ -740,7 +797,7 @@ loop2:
 	VMOVUPD     (R13)(R14*8), Y9
 	VMULPD      Y9, Y9, Y9
 	VFMADD231PD Y9, Y8, Y3
-	PREFETCHT1  (BX)
+	PREFETCHT0  (BX)
 	ADDQ        $0x40, BX
 	VMOVUPD     32(CX)(R14*8), Y8
 	VMOVUPD     32(R10)(R14*8), Y9
@@ -764,7 +821,7 @@ test2:
 	JMP  test3
 
 loop3:
-	PREFETCHT1  (BX)
+	PREFETCHT0  (BX)
 	ADDQ        $0x40, BX
 	VMOVUPD     (CX)(R14*8), Y8
 	VMOVUPD     (R10)(R14*8), Y9
@@ -927,7 +984,7 @@ loop1:
 	JMP          test2
 
 loop2:
-	PREFETCHT1  (BX)
+	PREFETCHT0  (BX)
 	ADDQ        $0x40, BX
 	VMOVUPD     (AX)(R14*8), Y4
 	VMOVUPD     (R10)(R14*8), Y5

@@ -4,224 +4,168 @@
 
 #include "textflag.h"
 
-// func denseMarginsAVX512(out []float64, x []float64, w []float64, next []float64)
-// Requires: AVX, AVX512DQ, AVX512F, FMA3, MMX+
-TEXT ·denseMarginsAVX512(SB), NOSPLIT, $0-96
-	MOVQ    out_base+0(FP), AX
-	MOVQ    w_base+48(FP), CX
-	MOVQ    w_len+56(FP), DX
-	MOVQ    next_base+72(FP), BX
-	VMOVUPD marginsApart<>+0(SB), Z0
-	MOVQ    out_len+8(FP), SI
-	MOVQ    x_base+24(FP), DI
-	XORQ    R8, R8
-	LEAQ    -4(SI), SI
+// func decodePlanesAVX512(dst []float64, codes []byte, planes *[8][256]byte)
+// Requires: AVX, AVX512BW, AVX512F, AVX512VBMI, MMX+
+TEXT ·decodePlanesAVX512(SB), NOSPLIT, $0-56
+	MOVQ    dst_base+0(FP), AX
+	MOVQ    codes_base+24(FP), CX
+	MOVQ    planes+48(FP), DX
+	XORQ    BX, BX
+	VMOVUPD codeOrder<>+0(SB), Z0
+	VMOVUPD (DX), Z1
+	VMOVUPD 128(DX), Z2
+	VMOVUPD 256(DX), Z3
+	VMOVUPD 384(DX), Z4
+	VMOVUPD 512(DX), Z5
+	VMOVUPD 640(DX), Z6
+	VMOVUPD 768(DX), Z7
+	VMOVUPD 896(DX), Z8
+	VMOVUPD 1024(DX), Z9
+	VMOVUPD 1152(DX), Z10
+	VMOVUPD 1280(DX), Z11
+	VMOVUPD 1408(DX), Z12
+	VMOVUPD 1536(DX), Z13
+	VMOVUPD 1664(DX), Z14
+	VMOVUPD 1792(DX), Z15
+	VMOVUPD 1920(DX), Z16
+	MOVQ    dst_len+8(FP), SI
+	LEAQ    -64(SI), SI
 	JMP     test1
 
 loop1:
-	MOVQ   DI, R9
-	LEAQ   (DI)(DX*8), DI
-	MOVQ   DI, R10
-	LEAQ   (DI)(DX*8), DI
-	MOVQ   DI, R11
-	LEAQ   (DI)(DX*8), DI
-	MOVQ   DI, R12
-	LEAQ   (DI)(DX*8), DI
-	XORQ   R13, R13
-	VXORPD Z1, Z1, Z1
-	VXORPD Z2, Z2, Z2
-	VXORPD Z3, Z3, Z3
-	VXORPD Z4, Z4, Z4
-	LEAQ   -8(DX), R14
-	JMP    test2
-
-loop2:
-	PREFETCHT1  (BX)
-	PREFETCHT1  64(BX)
-	ADDQ        $0x00000080, BX
-	VMOVUPD     (CX)(R13*8), Z5
-	VFMADD231PD (R9)(R13*8), Z5, Z1
-	VFMADD231PD (R10)(R13*8), Z5, Z2
-	VFMADD231PD (R11)(R13*8), Z5, Z3
-	VFMADD231PD (R12)(R13*8), Z5, Z4
-	ADDQ        $0x00000008, R13
-
-test2:
-	CMPQ R13, R14
-	JLE  loop2
-	LEAQ -4(DX), R14
-	JMP  test3
-
-loop3:
-	PREFETCHT1  (BX)
-	ADDQ        $0x00000040, BX
-	VMOVUPD     (CX)(R13*8), Y6
-	VMOVUPD     (R9)(R13*8), Y7
-	VFMADD231PD Z7, Z6, Z1
-	VMOVUPD     (R10)(R13*8), Y7
-	VFMADD231PD Z7, Z6, Z2
-	VMOVUPD     (R11)(R13*8), Y7
-	VFMADD231PD Z7, Z6, Z3
-	VMOVUPD     (R12)(R13*8), Y7
-	VFMADD231PD Z7, Z6, Z4
-	ADDQ        $0x00000004, R13
-
-test3:
-	CMPQ          R13, R14
-	JLE           loop3
-	VSHUFF64X2    $0x44, Z2, Z1, Z5
-	VSHUFF64X2    $0xee, Z2, Z1, Z1
-	VADDPD        Z1, Z5, Z5
-	VSHUFF64X2    $0x44, Z4, Z3, Z1
-	VSHUFF64X2    $0xee, Z4, Z3, Z2
-	VADDPD        Z2, Z1, Z1
-	VSHUFF64X2    $0x88, Z1, Z5, Z2
-	VSHUFF64X2    $0xdd, Z1, Z5, Z1
-	VADDPD        Z1, Z2, Z2
-	VPERMPD       Z2, Z0, Z1
-	VEXTRACTF64X4 $0x01, Z1, Y2
-	VADDPD        Y1, Y2, Y2
-	LEAQ          -1(DX), R14
-	JMP           test4
-
-loop4:
-	VMOVSD       (R9)(R13*8), X8
-	VMOVSD       (R11)(R13*8), X1
-	VMOVHPD      (R10)(R13*8), X8, X8
-	VMOVHPD      (R12)(R13*8), X1, X1
-	VINSERTF128  $0x01, X1, Y8, Y3
-	VBROADCASTSD (CX)(R13*8), Z1
-	VFMADD231PD  Y1, Y3, Y2
-	ADDQ         $0x00000001, R13
-
-test4:
-	CMPQ    R13, R14
-	JLE     loop4
-	VMOVUPD Y2, (AX)(R8*8)
-	ADDQ    $0x00000004, R8
+	PREFETCHT0 4096(CX)(BX*1)
+	VPERMB     (CX)(BX*1), Z0, Z17
+	VPMOVB2M   Z17, K1
+	KNOTQ      K1, K2
+	VMOVUPD    Z17, Z18
+	VPERMI2B   64(DX), Z1, K2, Z18
+	VPERMI2B   192(DX), Z2, K1, Z18
+	VMOVUPD    Z17, Z19
+	VPERMI2B   320(DX), Z3, K2, Z19
+	VPERMI2B   448(DX), Z4, K1, Z19
+	VMOVUPD    Z17, Z20
+	VPERMI2B   576(DX), Z5, K2, Z20
+	VPERMI2B   704(DX), Z6, K1, Z20
+	VMOVUPD    Z17, Z21
+	VPERMI2B   832(DX), Z7, K2, Z21
+	VPERMI2B   960(DX), Z8, K1, Z21
+	VMOVUPD    Z17, Z22
+	VPERMI2B   1088(DX), Z9, K2, Z22
+	VPERMI2B   1216(DX), Z10, K1, Z22
+	VMOVUPD    Z17, Z23
+	VPERMI2B   1344(DX), Z11, K2, Z23
+	VPERMI2B   1472(DX), Z12, K1, Z23
+	VMOVUPD    Z17, Z24
+	VPERMI2B   1600(DX), Z13, K2, Z24
+	VPERMI2B   1728(DX), Z14, K1, Z24
+	VMOVUPD    Z17, Z17
+	VPERMI2B   1856(DX), Z15, K2, Z17
+	VPERMI2B   1984(DX), Z16, K1, Z17
+	VPUNPCKLBW Z19, Z18, Z25
+	VPUNPCKHBW Z19, Z18, Z18
+	VPUNPCKLBW Z21, Z20, Z19
+	VPUNPCKHBW Z21, Z20, Z20
+	VPUNPCKLBW Z23, Z22, Z21
+	VPUNPCKHBW Z23, Z22, Z22
+	VPUNPCKLBW Z17, Z24, Z23
+	VPUNPCKHBW Z17, Z24, Z17
+	VPUNPCKLWD Z19, Z25, Z24
+	VPUNPCKHWD Z19, Z25, Z19
+	VPUNPCKLWD Z20, Z18, Z25
+	VPUNPCKHWD Z20, Z18, Z18
+	VPUNPCKLWD Z23, Z21, Z20
+	VPUNPCKHWD Z23, Z21, Z21
+	VPUNPCKLWD Z17, Z22, Z23
+	VPUNPCKHWD Z17, Z22, Z17
+	VPUNPCKLDQ Z20, Z24, Z22
+	VPUNPCKHDQ Z20, Z24, Z20
+	VPUNPCKLDQ Z21, Z19, Z24
+	VPUNPCKHDQ Z21, Z19, Z19
+	VPUNPCKLDQ Z23, Z25, Z21
+	VPUNPCKHDQ Z23, Z25, Z23
+	VPUNPCKLDQ Z17, Z18, Z25
+	VPUNPCKHDQ Z17, Z18, Z17
+	VMOVUPD    Z22, (AX)(BX*8)
+	VMOVUPD    Z20, 64(AX)(BX*8)
+	VMOVUPD    Z24, 128(AX)(BX*8)
+	VMOVUPD    Z19, 192(AX)(BX*8)
+	VMOVUPD    Z21, 256(AX)(BX*8)
+	VMOVUPD    Z23, 320(AX)(BX*8)
+	VMOVUPD    Z25, 384(AX)(BX*8)
+	VMOVUPD    Z17, 448(AX)(BX*8)
+	ADDQ       $0x00000040, BX
 
 test1:
-	CMPQ R8, SI
+	CMPQ BX, SI
 	JLE  loop1
 	VZEROUPPER
 	RET
 
-DATA marginsApart<>+0(SB)/8, $0x0000000000000000
-DATA marginsApart<>+8(SB)/8, $0x0000000000000002
-DATA marginsApart<>+16(SB)/8, $0x0000000000000004
-DATA marginsApart<>+24(SB)/8, $0x0000000000000006
-DATA marginsApart<>+32(SB)/8, $0x0000000000000001
-DATA marginsApart<>+40(SB)/8, $0x0000000000000003
-DATA marginsApart<>+48(SB)/8, $0x0000000000000005
-DATA marginsApart<>+56(SB)/8, $0x0000000000000007
-GLOBL marginsApart<>(SB), RODATA|NOPTR, $64
-
-// func denseAccumulateAVX512(g []float64, x []float64, a []float64, next []float64)
-// Requires: AVX, AVX512F, FMA3, MMX+
-TEXT ·denseAccumulateAVX512(SB), NOSPLIT, $0-96
-	MOVQ   g_base+0(FP), AX
-	MOVQ   a_base+48(FP), CX
-	MOVQ   g_len+8(FP), DX
-	MOVQ   next_base+72(FP), BX
-	MOVQ   x_base+24(FP), SI
-	XORQ   DI, DI
-	IMUL3Q $0x08, DX, R8
-	LEAQ   (R8)(R8*2), R9
-	MOVQ   a_len+56(FP), R10
-	LEAQ   -8(R10), R10
-	JMP    test1
-
-loop1:
-	VBROADCASTSD (CX)(DI*8), Z0
-	VBROADCASTSD 8(CX)(DI*8), Z1
-	VBROADCASTSD 16(CX)(DI*8), Z2
-	VBROADCASTSD 24(CX)(DI*8), Z3
-	VBROADCASTSD 32(CX)(DI*8), Z4
-	VBROADCASTSD 40(CX)(DI*8), Z5
-	VBROADCASTSD 48(CX)(DI*8), Z6
-	VBROADCASTSD 56(CX)(DI*8), Z7
-	XORQ         R12, R12
-	LEAQ         (SI)(R8*4), R11
-	LEAQ         -8(DX), R13
-	JMP          test2
-
-loop2:
-	PREFETCHT1  (BX)
-	PREFETCHT1  64(BX)
-	PREFETCHT1  128(BX)
-	PREFETCHT1  192(BX)
-	ADDQ        $0x00000100, BX
-	VMOVUPD     (AX)(R12*8), Z8
-	VFMADD231PD (SI), Z0, Z8
-	VFMADD231PD (SI)(R8*1), Z1, Z8
-	VFMADD231PD (SI)(R8*2), Z2, Z8
-	VFMADD231PD (SI)(R9*1), Z3, Z8
-	VFMADD231PD (R11), Z4, Z8
-	VFMADD231PD (R11)(R8*1), Z5, Z8
-	VFMADD231PD (R11)(R8*2), Z6, Z8
-	VFMADD231PD (R11)(R9*1), Z7, Z8
-	VMOVUPD     Z8, (AX)(R12*8)
-	ADDQ        $0x40, SI
-	ADDQ        $0x40, R11
-	ADDQ        $0x00000008, R12
-
-test2:
-	CMPQ R12, R13
-	JLE  loop2
-	LEAQ -4(DX), R13
-	JMP  test3
-
-loop3:
-	PREFETCHT1  (BX)
-	PREFETCHT1  64(BX)
-	ADDQ        $0x00000080, BX
-	VMOVUPD     (AX)(R12*8), Y8
-	VFMADD231PD (SI), Y0, Y8
-	VFMADD231PD (SI)(R8*1), Y1, Y8
-	VFMADD231PD (SI)(R8*2), Y2, Y8
-	VFMADD231PD (SI)(R9*1), Y3, Y8
-	VFMADD231PD (R11), Y4, Y8
-	VFMADD231PD (R11)(R8*1), Y5, Y8
-	VFMADD231PD (R11)(R8*2), Y6, Y8
-	VFMADD231PD (R11)(R9*1), Y7, Y8
-	VMOVUPD     Y8, (AX)(R12*8)
-	ADDQ        $0x20, SI
-	ADDQ        $0x20, R11
-	ADDQ        $0x00000004, R12
-
-test3:
-	CMPQ R12, R13
-	JLE  loop3
-	LEAQ -1(DX), R13
-	JMP  test4
-
-loop4:
-	ADDQ        $0x00000000, BX
-	VMOVSD      (AX)(R12*8), X8
-	VFMADD231SD (SI), X0, X8
-	VFMADD231SD (SI)(R8*1), X1, X8
-	VFMADD231SD (SI)(R8*2), X2, X8
-	VFMADD231SD (SI)(R9*1), X3, X8
-	VFMADD231SD (R11), X4, X8
-	VFMADD231SD (R11)(R8*1), X5, X8
-	VFMADD231SD (R11)(R8*2), X6, X8
-	VFMADD231SD (R11)(R9*1), X7, X8
-	VMOVSD      X8, (AX)(R12*8)
-	ADDQ        $0x08, SI
-	ADDQ        $0x08, R11
-	ADDQ        $0x00000001, R12
-
-test4:
-	CMPQ R12, R13
-	JLE  loop4
-	LEAQ (R11)(R9*1), SI
-	ADDQ $0x00000008, DI
-
-test1:
-	CMPQ DI, R10
-	JLE  loop1
-	VZEROUPPER
-	RET
+DATA codeOrder<>+0(SB)/1, $0x00
+DATA codeOrder<>+1(SB)/1, $0x01
+DATA codeOrder<>+2(SB)/1, $0x08
+DATA codeOrder<>+3(SB)/1, $0x09
+DATA codeOrder<>+4(SB)/1, $0x10
+DATA codeOrder<>+5(SB)/1, $0x11
+DATA codeOrder<>+6(SB)/1, $0x18
+DATA codeOrder<>+7(SB)/1, $0x19
+DATA codeOrder<>+8(SB)/1, $0x20
+DATA codeOrder<>+9(SB)/1, $0x21
+DATA codeOrder<>+10(SB)/1, $0x28
+DATA codeOrder<>+11(SB)/1, $0x29
+DATA codeOrder<>+12(SB)/1, $0x30
+DATA codeOrder<>+13(SB)/1, $0x31
+DATA codeOrder<>+14(SB)/1, $0x38
+DATA codeOrder<>+15(SB)/1, $0x39
+DATA codeOrder<>+16(SB)/1, $0x02
+DATA codeOrder<>+17(SB)/1, $0x03
+DATA codeOrder<>+18(SB)/1, $0x0a
+DATA codeOrder<>+19(SB)/1, $0x0b
+DATA codeOrder<>+20(SB)/1, $0x12
+DATA codeOrder<>+21(SB)/1, $0x13
+DATA codeOrder<>+22(SB)/1, $0x1a
+DATA codeOrder<>+23(SB)/1, $0x1b
+DATA codeOrder<>+24(SB)/1, $0x22
+DATA codeOrder<>+25(SB)/1, $0x23
+DATA codeOrder<>+26(SB)/1, $0x2a
+DATA codeOrder<>+27(SB)/1, $0x2b
+DATA codeOrder<>+28(SB)/1, $0x32
+DATA codeOrder<>+29(SB)/1, $0x33
+DATA codeOrder<>+30(SB)/1, $0x3a
+DATA codeOrder<>+31(SB)/1, $0x3b
+DATA codeOrder<>+32(SB)/1, $0x04
+DATA codeOrder<>+33(SB)/1, $0x05
+DATA codeOrder<>+34(SB)/1, $0x0c
+DATA codeOrder<>+35(SB)/1, $0x0d
+DATA codeOrder<>+36(SB)/1, $0x14
+DATA codeOrder<>+37(SB)/1, $0x15
+DATA codeOrder<>+38(SB)/1, $0x1c
+DATA codeOrder<>+39(SB)/1, $0x1d
+DATA codeOrder<>+40(SB)/1, $0x24
+DATA codeOrder<>+41(SB)/1, $0x25
+DATA codeOrder<>+42(SB)/1, $0x2c
+DATA codeOrder<>+43(SB)/1, $0x2d
+DATA codeOrder<>+44(SB)/1, $0x34
+DATA codeOrder<>+45(SB)/1, $0x35
+DATA codeOrder<>+46(SB)/1, $0x3c
+DATA codeOrder<>+47(SB)/1, $0x3d
+DATA codeOrder<>+48(SB)/1, $0x06
+DATA codeOrder<>+49(SB)/1, $0x07
+DATA codeOrder<>+50(SB)/1, $0x0e
+DATA codeOrder<>+51(SB)/1, $0x0f
+DATA codeOrder<>+52(SB)/1, $0x16
+DATA codeOrder<>+53(SB)/1, $0x17
+DATA codeOrder<>+54(SB)/1, $0x1e
+DATA codeOrder<>+55(SB)/1, $0x1f
+DATA codeOrder<>+56(SB)/1, $0x26
+DATA codeOrder<>+57(SB)/1, $0x27
+DATA codeOrder<>+58(SB)/1, $0x2e
+DATA codeOrder<>+59(SB)/1, $0x2f
+DATA codeOrder<>+60(SB)/1, $0x36
+DATA codeOrder<>+61(SB)/1, $0x37
+DATA codeOrder<>+62(SB)/1, $0x3e
+DATA codeOrder<>+63(SB)/1, $0x3f
+GLOBL codeOrder<>(SB), RODATA|NOPTR, $64
 
 // func gramTileAVX512(c []float64, stride int, sign float64, a []float64, b []float64)
 // Requires: AVX, AVX512DQ, AVX512F, FMA3, MMX+, SSE2

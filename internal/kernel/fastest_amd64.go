@@ -17,7 +17,7 @@ func available() []set {
 func avx2Set() set {
 	return set{
 		name: "avx2", rounding: "avx2",
-		dot: dotAVX2, sum: sumAVX2, axpy: axpyAVX2, scale: scaleAVX2, multiply: multiplyAVX2,
+		dot: dotAVX2, sum: sumAVX2, axpy: axpyAVX2, scale: scaleAVX2, shift: shiftAVX2, multiply: multiplyAVX2,
 		addFloat64:       addWithTail(addFloat64AVX2),
 		addFloat32:       addWithTail(addFloat32AVX2),
 		addInt64:         addWithTail(addInt64AVX2),

@@ -34,6 +34,7 @@ type set struct {
 	dot      func(x, y []float64) float64
 	sum      func(x []float64) float64
 	scale    func(dst []float64, a float64, x []float64)
+	shift    func(dst []float64, a float64, x []float64)
 	multiply func(dst, x, y []float64)
 	axpy     func(dst []float64, a float64, x, y []float64)
 
@@ -71,11 +72,13 @@ type set struct {
 	largest func(x []uint32) uint32
 	count   func(x []float64, a float64) int
 	decode  func(dst []float64, codes []byte, table *[256]float64)
+	// decodePlanes is nil where decode is the faster.
+	decodePlanes func(dst []float64, codes []byte, planes *[8][256]byte)
 }
 
 var portable = set{
 	name: "go", rounding: "go",
-	dot: dotGo, sum: sumGo, axpy: axpyGo, scale: scaleGo, multiply: multiplyGo,
+	dot: dotGo, sum: sumGo, axpy: axpyGo, scale: scaleGo, shift: shiftGo, multiply: multiplyGo,
 	addFloat64: addGo[float64], addFloat32: addGo[float32], addInt64: addGo[int64],
 	denseMargins:     [...]denseFunc{denseMarginsGo, denseMarginsSquaresGo},
 	denseAccumulate:  [...]denseFunc{denseAccumulateGo, denseAccumulateSquaresGo},

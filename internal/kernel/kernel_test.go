@@ -45,11 +45,13 @@ func TestVectors(t *testing.T) {
 			var dot, sum float64
 			scaled, product := make([]float64, n), make([]float64, n)
 			axpy, added := make([]float64, n), make([]float64, n)
+			shifted := make([]float64, n)
 			x32, xInt := make([]float32, n), make([]int64, n)
 			for i := range n {
 				dot, sum = dot+x[i]*y[i], sum+x[i]
 				axpy[i], added[i] = 3*x[i]+y[i], x[i]+y[i]
 				scaled[i], product[i] = 3*x[i], x[i]*y[i]
+				shifted[i] = 3 + x[i]
 				x32[i], xInt[i] = float32(x[i]), int64(x[i])
 			}
 			if Dot(x, y) != dot || Sum(x) != sum {
@@ -62,6 +64,8 @@ func TestVectors(t *testing.T) {
 			same(t, "AddFloat64", dst, added)
 			Scale(dst, 3, x)
 			same(t, "Scale", dst, scaled)
+			Shift(dst, 3, x)
+			same(t, "Shift", dst, shifted)
 			Multiply(y, x, y)
 			same(t, "Multiply", y, product)
 			AddFloat32(x32, x32, x32)

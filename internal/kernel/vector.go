@@ -21,6 +21,12 @@ func Scale(dst []float64, a float64, x []float64) {
 	active.scale(dst, a, x)
 }
 
+// Shift sets dst = a + x. dst may be x.
+func Shift(dst []float64, a float64, x []float64) {
+	need(len(x) == len(dst))
+	active.shift(dst, a, x)
+}
+
 // Multiply sets dst = x * y, element by element. dst may be x or y.
 func Multiply(dst, x, y []float64) {
 	need(len(x) == len(dst) && len(y) == len(dst))
@@ -91,5 +97,11 @@ func addGo[T float64 | float32 | int64](dst, x, y []T) {
 	x, y = x[:len(dst)], y[:len(dst)]
 	for i := range dst {
 		dst[i] = x[i] + y[i]
+	}
+}
+
+func shiftGo(dst []float64, a float64, x []float64) {
+	for i, v := range x[:len(dst)] {
+		dst[i] = a + v
 	}
 }

@@ -1,11 +1,14 @@
 package kernel
 
+import "golang.org/x/sys/cpu"
+
 // widen returns the AVX2 set with the kernels replaced that gain from AVX-512. Those take whole
-// registers, or whole groups of rows, and leave the rest to AVX2.
+// registers, and leave the rest to AVX2. Products with dense rows wait for memory, and gain too little.
 func widen(s set) set {
 	s.name = "avx512"
-	s.denseMargins[Plain] = denseMarginsWide
-	s.denseAccumulate[Plain] = denseAccumulateWide
+	if cpu.X86.HasAVX512BW && cpu.X86.HasAVX512VBMI {
+		s.decodePlanes = decodePlanesAVX512
+	}
 	s.tileRows, s.gramTile, s.roughTile = Strip, gramTileAVX512, roughTileAVX512
 	rest := s.logistic
 	s.logistic = func(value, slope, curvature, z, y []float64) {
@@ -38,24 +41,4 @@ func widen(s set) set {
 		aboveTangentsWithTail(dst[n:], scale[n:], a, t[n:], grown[n:])
 	}
 	return s
-}
-
-func denseMarginsWide(out, x, w, next []float64) {
-	n := len(out) &^ 3
-	if n > 0 {
-		denseMarginsAVX512(out[:n], x, w, next)
-	}
-	if n < len(out) {
-		denseMarginsAVX2(out[n:], x[n*len(w):], w, next)
-	}
-}
-
-func denseAccumulateWide(g, x, a, next []float64) {
-	n := len(a) &^ 7
-	if n > 0 {
-		denseAccumulateAVX512(g, x, a[:n], next)
-	}
-	if n < len(a) {
-		denseAccumulateAVX2(g, x[n*len(g):], a[n:], next)
-	}
 }

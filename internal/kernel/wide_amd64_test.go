@@ -35,15 +35,13 @@ func resultsOfWideKernels(seed uint64) map[string][]float64 {
 		}
 		return x
 	}
-	rows, width := 1+rng.IntN(40), rng.IntN(40)
-	x, z := numbers(rows*width), numbers(rows)
+	rows := 1 + rng.IntN(40)
+	z := numbers(rows)
 	results := map[string][]float64{}
 	result := func(name string, n int) []float64 {
 		results[name] = numbers(n)
 		return results[name]
 	}
-	DenseMargins(Plain, result("margins", rows), x, numbers(width))
-	DenseAccumulate(Plain, result("accumulate", width), x, z)
 	Logistic(result("value", rows), result("slope", rows), result("curvature", rows), z, slices.Repeat([]float64{-1}, rows))
 	active.exp(result("exp", rows), 0.5, z)
 	active.log(result("log", rows), results["exp"])

@@ -15,7 +15,7 @@ func Coded(rows, columns int, codes []byte, table [256]float64) (*Matrix, error)
 	if rows < 0 || columns < 0 || len(codes) != rows*columns {
 		return nil, fmt.Errorf("%d codes do not make %d rows of %d columns", len(codes), rows, columns)
 	}
-	return &Matrix{rows: rows, columns: columns, coded: &coded{codes: codes, table: table}}, nil
+	return &Matrix{rows: rows, columns: columns, coded: &coded{codes: codes, book: kernel.NewCodebook(&table)}}, nil
 }
 
 // Expanded returns m, or a plain dense copy of it if it is coded.
@@ -24,7 +24,7 @@ func (m *Matrix) Expanded() *Matrix {
 		return m
 	}
 	values := pages.Make[float64](len(m.coded.codes))
-	kernel.Decode(values, m.coded.codes, &m.coded.table)
+	m.coded.book.Decode(values, m.coded.codes)
 	return &Matrix{rows: m.rows, columns: m.columns, values: values}
 }
 
@@ -32,7 +32,7 @@ func (m *Matrix) Expanded() *Matrix {
 // at a time, into a window, just before a kernel reads them.
 type coded struct {
 	codes []byte
-	table [256]float64
+	book  *kernel.Codebook
 	// A thread tends to get back the window that it used last. Several products
 	// of the same rows then decode them only once.
 	windows sync.Pool
@@ -69,7 +69,7 @@ func (m *Matrix) denseRows(first, count int, visit func(lo, hi int, values []flo
 				w.values = make([]float64, windowRows*m.columns)
 			}
 			w.first, w.values = at, w.values[:n]
-			kernel.Decode(w.values, c.codes[at:][:n], &c.table)
+			c.book.Decode(w.values, c.codes[at:][:n])
 		}
 		visit(lo, hi, w.values)
 	}

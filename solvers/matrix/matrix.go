@@ -71,7 +71,7 @@ func (m *Matrix) Stored() int64 {
 func (m *Matrix) Row(i int) (indices []uint32, values []float64) {
 	if m.coded != nil {
 		values = make([]float64, m.columns)
-		kernel.Decode(values, m.coded.codes[i*m.columns:][:m.columns], &m.coded.table)
+		m.coded.book.Decode(values, m.coded.codes[i*m.columns:][:m.columns])
 		return nil, values
 	}
 	if m.IsDense() {

@@ -81,11 +81,8 @@ func (oneOutput) pack(o *Objective, w []float64) []float64 {
 func (oneOutput) multiply(o *Objective, out []float64, lo int, w []float64) {
 	o.X.Margins(out, lo, w)
 	intercept := w[len(w)-1]
-	if intercept == 0 {
-		return
-	}
-	for k := range out {
-		out[k] += intercept
+	if intercept != 0 {
+		kernel.Shift(out, intercept, out)
 	}
 }
 

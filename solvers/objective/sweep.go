@@ -45,7 +45,7 @@ func (w *worker) add(slot int, x float64) {
 }
 
 func (o *Objective) prepareWorkers() {
-	o.blockRows = int(min(max(tuning.PassBlockEntries/o.rowEntries()&^7, 8), MaxBlockRows)) // a multiple of 8
+	o.blockRows = o.rowsPerBlock()
 	o.outputs = outputsOf(&o.Problem)
 	o.outputs.prepare(o)
 	length := (o.X.Columns() + 1) * o.stride
@@ -58,6 +58,16 @@ func (o *Objective) prepareWorkers() {
 		n := o.blockRows * o.stride
 		w.slope, w.margins, w.probabilities = make([]float64, n), make([]float64, n), make([]float64, n)
 	}
+}
+
+// rowsPerBlock returns a multiple of 4, as the kernels take rows in fours.
+func (o *Objective) rowsPerBlock() int {
+	rows := tuning.PassBlockEntries / o.rowEntries()
+	if o.X.IsDense() && !o.Loss.Multiclass {
+		rows = tuning.DenseBlockEntries / o.rowEntries()
+		return int(min(max(rows&^3, 4), MaxBlockRows))
+	}
+	return int(min(max(rows&^7, 8), MaxBlockRows))
 }
 
 // rowEntries returns about how many entries a row has, and at least 1.

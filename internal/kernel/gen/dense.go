@@ -9,11 +9,11 @@ import (
 // rowsAtOnce rows share each load and store of the long vector.
 const rowsAtOnce = 4
 
-// denseRows emits a loop over the rows of x, so many at a time as each of counts says in
-// turn. body gets the index of the first row and a pointer to each.
-func denseRows(counts []int, rows, width reg.Register, body func(i reg.Register, row []reg.Register)) {
+// denseRows emits a loop over the rows of x, first rowsAtOnce at a time and
+// then singly. body gets the index of the first row and a pointer to each.
+func denseRows(rows, width reg.Register, body func(i reg.Register, row []reg.Register)) {
 	x, i := base("x"), counter()
-	for _, count := range counts {
+	for _, count := range []int{rowsAtOnce, 1} {
 		loop(i, rows, count, func() {
 			row := make([]reg.Register, count)
 			for k := range row {
@@ -29,7 +29,7 @@ func denseRows(counts []int, rows, width reg.Register, body func(i reg.Register,
 // prefetchHalf prefetches from next, and advances it by half of the bytes that one step over the rows reads.
 func prefetchHalf(next reg.Register, rows int) {
 	if rows == rowsAtOnce {
-		asm.PREFETCHT1(operand.Mem{Base: next})
+		asm.PREFETCHT0(operand.Mem{Base: next})
 		asm.ADDQ(operand.U8(rowsAtOnce*lanes*8/2), next)
 	}
 }
@@ -58,7 +58,7 @@ func denseMargins(e entries) {
 	function("denseMargins"+string(e), "func(out, x, w, next []float64)")
 	out, w, width := base("out"), base("w"), length("w")
 	next := base("next")
-	denseRows([]int{rowsAtOnce, 1}, length("out"), width, func(i reg.Register, row []reg.Register) {
+	denseRows(length("out"), width, func(i reg.Register, row []reg.Register) {
 		j, even, odd := counter(), zeros(len(row)), zeros(len(row))
 		step := func(offset int, acc []reg.VecVirtual) {
 			prefetchHalf(next, len(row))
@@ -93,7 +93,7 @@ func denseAccumulate(e entries) {
 	function("denseAccumulate"+string(e), "func(g, x, a, next []float64)")
 	g, a, width := base("g"), base("a"), length("g")
 	next := base("next")
-	denseRows([]int{rowsAtOnce, 1}, length("a"), width, func(i reg.Register, row []reg.Register) {
+	denseRows(length("a"), width, func(i reg.Register, row []reg.Register) {
 		scale := make([]reg.VecVirtual, len(row))
 		for k := range row {
 			scale[k] = broadcast(at(a, i, k))

@@ -27,11 +27,10 @@ func main() {
 	asm.Generate()
 }
 
-// writeAVX512 writes the kernels that gain from the wider registers. Each does the arithmetic
-// of its AVX2 twin in the same order, so their results have the same bits.
+// writeAVX512 writes the kernels that gain a fifth or more from the wider registers. Each does
+// the arithmetic of its AVX2 twin in the same order, so their results have the same bits.
 func writeAVX512() {
-	wideMargins()
-	wideAccumulate()
+	decodePlanes()
 	wideGramTile()
 	wideRoughTile()
 	logistic()
@@ -46,6 +45,7 @@ func writeAVX2() {
 	sum()
 	axpy()
 	scale()
+	shift()
 	multiply()
 	add("Float64", "float64", 8, asm.VADDPD)
 	add("Float32", "float32", 4, asm.VADDPS)

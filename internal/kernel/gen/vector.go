@@ -49,6 +49,7 @@ type arithmetic struct {
 
 var (
 	times     = arithmetic{asm.VMULPD, asm.VMULSD}
+	plus      = arithmetic{asm.VADDPD, asm.VADDSD}
 	plusTimes = arithmetic{asm.VFMADD231PD, asm.VFMADD231SD}
 )
 
@@ -92,6 +93,11 @@ func axpy() {
 func scale() {
 	function("scale", "func(dst []float64, a float64, x []float64)")
 	elementwise(times, base("x"), nil, factor())
+}
+
+func shift() {
+	function("shift", "func(dst []float64, a float64, x []float64)")
+	elementwise(plus, base("x"), nil, factor())
 }
 
 func multiply() {

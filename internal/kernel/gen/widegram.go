@@ -14,10 +14,13 @@ const rowPairs = 6
 func positions(name string, size int, index func(lane int) int) reg.VecVirtual {
 	data := asm.GLOBL(name, asm.RODATA|asm.NOPTR)
 	for lane := range 64 / size {
-		if size == 8 {
+		switch size {
+		case 8:
 			asm.DATA(size*lane, operand.U64(index(lane)))
-		} else {
+		case 4:
 			asm.DATA(size*lane, operand.U32(index(lane)))
+		default:
+			asm.DATA(size*lane, operand.U8(index(lane)))
 		}
 	}
 	return load(data)
