@@ -31,11 +31,13 @@ var networks = []network{
 		return memory.Connect(size, memory.Faults{Seed: 7, Choppy: true})
 	}},
 	{"tcp", func(t *testing.T, size int) []Transport { return sockets(t, size, 0) }},
+	{"tls", func(t *testing.T, size int) []Transport { return sockets(t, size, 1) }},
 	{"shm", func(t *testing.T, size int) []Transport { return sockets(t, size, size) }},
 	{"shm+tcp", func(t *testing.T, size int) []Transport { return sockets(t, size, 2) }},
 }
 
-// sockets connects ranks on loopback, and lets each perHost of them share memory.
+// sockets connects ranks on loopback, and lets each perHost of them share memory. Links between
+// such groups are encrypted, unless perHost is 0.
 func sockets(t *testing.T, size, perHost int) []Transport {
 	listeners, addresses, hosts := make([]net.Listener, size), make([]string, size), make([]string, size)
 	for r := range size {
@@ -49,9 +51,10 @@ func sockets(t *testing.T, size, perHost int) []Transport {
 	group, ctx := errgroup.WithContext(t.Context())
 	for r := range size {
 		group.Go(func() error {
-			mesh, err := tcp.Connect(ctx, tcp.Config{Rank: r, Addresses: addresses, Listener: listeners[r], Secret: "secret"})
+			config := tcp.Config{Rank: r, Addresses: addresses, Listener: listeners[r], Secret: "secret", Hosts: hosts, Plaintext: perHost == 0}
+			mesh, err := tcp.Connect(ctx, config)
 			transports[r] = mesh
-			if err == nil && perHost > 0 {
+			if err == nil && perHost > 1 {
 				transports[r], err = shm.Attach(ctx, mesh, hosts)
 			}
 			return err
@@ -65,7 +68,7 @@ func sockets(t *testing.T, size, perHost int) []Transport {
 		want = "shm"
 	}
 	got := transports[0].Name()
-	if perHost > 0 && runtime.GOOS == "linux" && got != want {
+	if perHost > 1 && runtime.GOOS == "linux" && got != want {
 		t.Fatalf("the transport is %s, want %s", got, want)
 	}
 	return transports

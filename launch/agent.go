@@ -50,7 +50,9 @@ func dialLauncher(ctx context.Context, o orders) (net.Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, connectTimeout(o.Timeout))
 	defer cancel()
 	routes := network.Routes(sshClientFirst(o.Addresses), o.ControlPort)
-	conn, err := controlDoor(o.Token).Try(ctx, routes, o.Host)
+	door := controlDoor(o.Token)
+	door.Encryption = door.Encryption.Unless(o.Plaintext)
+	conn, err := door.Try(ctx, routes, o.Host)
 	if err != nil {
 		return nil, fmt.Errorf("this host cannot connect to the launcher's; "+
 			"launch from a machine that it can reach on any port, such as one of the hosts:\n%w", err)

@@ -87,6 +87,9 @@ func (a *attempt) environment() []string {
 	if a.Interface != "" {
 		set(hub.EnvInterface, a.Interface)
 	}
+	if a.Plaintext {
+		set(hub.EnvPlaintext, "1")
+	}
 	if a.JoinTimeout != 0 {
 		set(hub.EnvJoinTimeout, a.JoinTimeout.String())
 	}

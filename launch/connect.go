@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/ringopt/ringopt/internal/auth"
 	"github.com/ringopt/ringopt/internal/network"
 	"github.com/ringopt/ringopt/internal/option"
 )
@@ -43,7 +44,7 @@ func (r *remoteRanks) connect(ctx context.Context, candidates []Host, hubPort ui
 		hosts[i] = newRemoteHost(h, r)
 	}
 	r.background.Go(func() {
-		err := controlDoor(r.token).Serve(ctx, listener, func(conn *net.TCPConn, i int) { admit(hosts, conn, i) })
+		err := controlDoor(r.token).Serve(ctx, listener, func(conn *auth.Conn, i int) { admit(hosts, conn, i) })
 		if err != nil {
 			abort(fmt.Errorf("cannot accept the hosts' connections: %w", err))
 		}
@@ -134,6 +135,7 @@ func (r *remoteRanks) commonOrders(controlPort, hubPort uint16) (orders, error) 
 	return orders{
 		Format:      protocolVersion,
 		Token:       r.token,
+		Plaintext:   r.Plaintext,
 		Addresses:   network.Offer(),
 		ControlPort: controlPort,
 		HubPort:     hubPort,

@@ -41,6 +41,7 @@ type orders struct {
 
 	// How to reach the launcher.
 	Token       string
+	Plaintext   bool
 	Addresses   []netip.Addr
 	ControlPort uint16
 	HubPort     uint16
@@ -151,12 +152,17 @@ func (c *control) send(m message) {
 func (c *control) listen(handle func(message)) error {
 	var heard atomic.Bool
 	broken := make(chan struct{})
+	cause := errors.New("its connection broke")
 	go func() {
 		defer close(broken)
 		decoder := gob.NewDecoder(c.conn)
 		for {
 			var m message
-			if err := decoder.Decode(&m); err != nil {
+			err := decoder.Decode(&m)
+			if auth.Changed(err) {
+				cause = fmt.Errorf("its control link to the launcher failed: %w", auth.ErrChanged)
+			}
+			if err != nil {
 				return
 			}
 			heard.Store(true)
@@ -178,7 +184,7 @@ func (c *control) listen(handle func(message)) error {
 		}
 		select {
 		case <-broken:
-			return errors.New("its connection broke")
+			return cause
 		case <-time.After(interval):
 		}
 		silence += clock.Lap(interval)

@@ -57,6 +57,8 @@ type Job struct {
 	// Defaults for the ranks' spmd.Config; zero values set none.
 	Transport, Interface     string
 	JoinTimeout, PeerTimeout time.Duration
+	// Plaintext turns off encryption between hosts, for the ranks and for the launcher's own connections.
+	Plaintext bool
 
 	// Signals are passed on to every rank. Another that comes a second or more after
 	// the first kills them. SIGTSTP suspends the ranks and then this process.

@@ -53,6 +53,8 @@ type Config struct {
 	// Token is the job's secret. With a Coordinator it may be empty only on
 	// loopback, where any user of the machine can then join.
 	Token string
+	// Plaintext turns off the encryption of connections between hosts. All ranks must give the same value.
+	Plaintext bool
 	// Transport is "auto" (shared memory within a host and TCP between hosts), "tcp",
 	// "shm" or "mpi". Empty means auto. The mpi transport needs a build with the mpi
 	// tag, and a process can use it for only one job.
@@ -72,7 +74,7 @@ type Config struct {
 }
 
 // FromEnvironment reads the RINGOPT_RANK, _SIZE, _COORDINATOR, _RENDEZVOUS,
-// _JOB, _INTERFACE, _TOKEN, _TRANSPORT, _JOIN_TIMEOUT and _PEER_TIMEOUT
+// _JOB, _INTERFACE, _TOKEN, _PLAINTEXT, _TRANSPORT, _JOIN_TIMEOUT and _PEER_TIMEOUT
 // variables. Without RINGOPT_RANK it takes the rank and size from torchrun, mpirun,
 // mpiexec, srun or Kubernetes. With RINGOPT_SOLO=1 it returns a job of one rank.
 func FromEnvironment() (Config, error) {
@@ -91,6 +93,7 @@ func FromEnvironment() (Config, error) {
 	err := errors.Join(
 		parseVariable(hub.EnvRank, &c.Rank, strconv.Atoi, "a whole number"),
 		parseVariable(hub.EnvSize, &c.Size, strconv.Atoi, "a whole number"),
+		parseVariable(hub.EnvPlaintext, &c.Plaintext, strconv.ParseBool, "1 or 0"),
 		parseVariable(hub.EnvJoinTimeout, &c.JoinTimeout, time.ParseDuration, "a duration such as 5m"),
 		parseVariable(hub.EnvPeerTimeout, &c.PeerTimeout, time.ParseDuration, "a duration such as 60s"),
 	)

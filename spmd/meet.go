@@ -31,6 +31,8 @@ func (m *member) meet(ctx context.Context) error {
 	return m.meetByCard(ctx, shareByPMI)
 }
 
+func (c Config) key() hub.Key { return hub.Key{Secret: c.Token, Plaintext: c.Plaintext} }
+
 // withJoinTimeout limits a wait to the join timeout. If that passes, the context's
 // cause is "PROBLEM within TIMEOUT; REMEDY, or raise" the timeout.
 func (c Config) withJoinTimeout(ctx context.Context, problem, remedy string) (context.Context, context.CancelFunc) {
@@ -62,7 +64,7 @@ func (m *member) meetAtAddress(ctx context.Context) (err error) {
 	}
 	ctx, cancel := m.withJoinTimeout(ctx, hubName+" did not answer", "start it, check "+coordinatorOption.String())
 	defer cancel()
-	m.client, err = hub.Dial(ctx, address, m.Token, m.Rank)
+	m.client, err = hub.Dial(ctx, address, m.key(), m.Rank)
 	return m.withRank(err)
 }
 
@@ -129,7 +131,7 @@ func (m *member) rendezvousFiles(ctx context.Context) (files rendezvous.Files) {
 		names = []string{pmiJob(ctx)}
 	}
 	for _, name := range names {
-		files = append(files, rendezvous.NewFile(m.Rendezvous, name+m.Job, m.Token))
+		files = append(files, rendezvous.NewFile(m.Rendezvous, name+m.Job, m.key()))
 	}
 	return files
 }
@@ -172,7 +174,7 @@ func (m *member) connectToHub(ctx context.Context, card rendezvous.Card) (err er
 	defer cancel()
 	var previous error // says more than the attempt that the timeout interrupts
 	for {
-		m.client, err = hub.Try(ctx, card.Routes(), m.Token, m.Rank)
+		m.client, err = hub.Try(ctx, card.Routes(), m.key(), m.Rank)
 		if err == nil {
 			return nil
 		}

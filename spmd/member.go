@@ -63,6 +63,7 @@ func (c Config) join(ctx context.Context) (_ *member, err error) {
 		Size:        c.Size,
 		Version:     version.String(),
 		Transport:   c.Transport,
+		Plaintext:   c.Plaintext,
 		Address:     m.listener.Addr().String(),
 		HostName:    cmp.Or(os.Getenv(hub.EnvHost), hostName),
 		CoreCount:   runtime.GOMAXPROCS(0),
@@ -176,6 +177,7 @@ func (m *member) connect(ctx context.Context) (collective.Transport, error) {
 	}
 	mesh, err := tcp.Connect(ctx, tcp.Config{
 		Rank: m.Rank, Addresses: addresses, Listener: m.listener, Secret: m.Token, Job: m.welcome.Job,
+		Hosts: hosts, Plaintext: m.Plaintext,
 		// This is longer than the peer timeout, so that the hub names a frozen peer before the dial fails.
 		DialTimeout: m.PeerTimeout + abandonAfter,
 	})

@@ -83,7 +83,7 @@ func (m *member) shareByPMIOrFile(ctx context.Context, text string) (string, err
 	if job == "" || session.over {
 		return shareByPMI(ctx, text)
 	}
-	file := rendezvous.NewFile(os.TempDir(), job, m.Token)
+	file := rendezvous.NewFile(os.TempDir(), job, m.key())
 	seeking, stop := context.WithCancel(ctx)
 	defer stop()
 	var shared string

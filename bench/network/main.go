@@ -25,6 +25,7 @@ var (
 	rankList   = flag.String("ranks", "2,4,8,16", "the numbers of ranks")
 	runs       = flag.Int("runs", 3, "runs of each kind")
 	namespaces = flag.Int("namespaces", 4, "ranks on the really delayed network; 0 leaves that out")
+	encryption = flag.Bool("encryption", false, "measure the cost of encryption, and nothing else; this needs root")
 	brief      = flag.Bool("quick", false, "only the first case")
 )
 
@@ -60,6 +61,9 @@ func main() {
 	}
 	harness.Main(func(ringopt, scratch string) error {
 		b := bench{ringopt, scratch}
+		if *encryption {
+			return b.checkEncryption()
+		}
 		fmt.Printf("\nSeconds that slowing adds / the model's, on %s ranks:\n", *rankList)
 		for _, t := range trials {
 			if err := b.checkModel(t); err != nil {

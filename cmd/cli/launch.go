@@ -143,6 +143,7 @@ func (l *launchFlags) job(given *pflag.FlagSet, command []string) (launch.Job, e
 		Label:     l.label,
 		Transport: config.Transport,
 		Interface: network,
+		Plaintext: config.Plaintext || inherited.Plaintext,
 		// The ranks inherit timeouts from the environment, so the launcher waits as long for its hosts.
 		JoinTimeout: cmp.Or(config.JoinTimeout, inherited.JoinTimeout),
 		PeerTimeout: cmp.Or(config.PeerTimeout, inherited.PeerTimeout),

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/internal/auth"
 	"github.com/ringopt/ringopt/internal/hub"
 	"github.com/ringopt/ringopt/io/dataset"
 	"github.com/ringopt/ringopt/launch"
@@ -62,6 +63,10 @@ func (r *rankFlags) run(cmd *cobra.Command, program rankProgram) error {
 }
 
 func runAsRank(ctx context.Context, config spmd.Config, program rankProgram) error {
+	if config.Rank == 0 && config.Size > 1 && config.Token != "" && len(config.Token) < auth.StrongSecret {
+		say("warning: the job's secret is short, and can be guessed; use %d random characters or more, as from: openssl rand -hex 16",
+			auth.StrongSecret)
+	}
 	if program.prepare != nil {
 		program.prepare(config)
 	}

@@ -37,6 +37,8 @@ func (r *rankFlags) launchFlags(ranksHelp string) flagGroup {
 			help: "how ranks talk: tcp, shm (shared memory), mpi in a build that has it, or auto for shm within a host and tcp between hosts"},
 		{name: "interface", value: "NETWORK", into: &r.config.Interface,
 			help: "the network to use between hosts: an interface's name, or a subnet"},
+		{name: "plaintext", into: &r.config.Plaintext,
+			help: "do not encrypt the traffic between hosts"},
 		{name: "join-timeout", value: "TIME", into: &r.config.JoinTimeout,
 			help: "how long to wait for all ranks to start"},
 		{name: "peer-timeout", value: "TIME", into: &r.config.PeerTimeout,
@@ -67,6 +69,7 @@ func (r *rankFlags) override(given *pflag.FlagSet, c *spmd.Config) error {
 	}
 	copyIfGiven(given, "transport", &c.Transport, r.config.Transport)
 	copyIfGiven(given, "interface", &c.Interface, r.config.Interface)
+	copyIfGiven(given, "plaintext", &c.Plaintext, r.config.Plaintext)
 	copyIfGiven(given, "join-timeout", &c.JoinTimeout, r.config.JoinTimeout)
 	copyIfGiven(given, "peer-timeout", &c.PeerTimeout, r.config.PeerTimeout)
 	copyIfGiven(given, "rank", &c.Rank, r.config.Rank)

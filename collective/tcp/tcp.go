@@ -1,5 +1,5 @@
 // Package tcp is the collective transport over TCP: one authenticated
-// connection between each pair of ranks. Traffic is not encrypted.
+// connection between each pair of ranks. Between hosts it is encrypted with TLS 1.3.
 package tcp
 
 import (
@@ -26,9 +26,18 @@ type Config struct {
 	Job       string       // tells apart the jobs that share a secret
 	// DialTimeout limits the wait for any one rank to answer. Zero means none.
 	DialTimeout time.Duration
+	// Hosts may name each rank's host. A link is encrypted if its address is not this host's, or
+	// if the two names differ, as they do at the ends of a tunnel.
+	Hosts []string
+	// Plaintext turns encryption off. Give every rank the same value.
+	Plaintext bool
 }
 
-func (c Config) dial(ctx context.Context, door auth.Door, peer int) (*net.TCPConn, error) {
+func (c Config) dial(ctx context.Context, door auth.Door, peer int) (*auth.Conn, error) {
+	if len(c.Hosts) == len(c.Addresses) && c.Hosts[peer] != c.Hosts[c.Rank] {
+		door.Encryption = auth.Always
+	}
+	door.Encryption = door.Encryption.Unless(c.Plaintext)
 	if c.DialTimeout > 0 {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeoutCause(ctx, c.DialTimeout,
@@ -54,7 +63,7 @@ func Connect(ctx context.Context, config Config) (*Mesh, error) {
 	var mu sync.Mutex
 	linked := make(chan error, m.Size())
 	seen := map[int]bool{m.rank: true}
-	adopt := func(conn *net.TCPConn, peer int) {
+	adopt := func(conn *auth.Conn, peer int) {
 		mu.Lock()
 		defer mu.Unlock()
 		if peer >= m.Size() || seen[peer] {

@@ -1,26 +1,13 @@
-// Package auth opens TCP connections on which both sides have proved a shared
-// secret, by an HMAC-SHA256 challenge in each direction:
-//
-//	listener: magic, the listener's nonce
-//	dialler:  the dialler's nonce, its rank, HMAC("dial", door's name, transcript)
-//	listener: HMAC("listen", door's name, transcript)
-//
-// The transcript is everything before the first HMAC. The dialler proves itself
-// first, so a stranger who connects gets nothing from which to guess the secret.
-// All three messages have a fixed length.
+// Package auth opens TCP connections on which both sides have proved a shared secret. Between
+// hosts they are encrypted, and the proofs hold for that one TLS connection only.
 package auth
 
 import (
 	"cmp"
 	"container/list"
 	"context"
-	"crypto/hmac"
-	"crypto/rand"
-	"crypto/sha256"
-	"encoding/binary"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"sync"
 	"sync/atomic"
@@ -31,17 +18,14 @@ import (
 )
 
 const (
-	magic           = "ringopt\x01" // the last byte is the version of the wire format
-	nonceBytes      = 24
-	rankBytes       = 4
-	greetingBytes   = len(magic) + nonceBytes
-	transcriptBytes = greetingBytes + nonceBytes + rankBytes
-
 	handshakeTimeout = 10 * time.Second
 	// maxPending limits the connections that have not proved the secret yet. Beyond it the oldest
 	// is dropped, so strangers cannot use up the file descriptors. A real rank that is dropped dials again.
 	maxPending = 256
 )
+
+// StrongSecret is the length of a secret of 128 random bits, in base 64.
+const StrongSecret = 22
 
 // TokenOptions names, for a message, the ways in which a user can give a job its secret.
 func TokenOptions() string {
@@ -61,20 +45,15 @@ func (refusedError) Error() string {
 
 // A Door is one listener of one job, as both sides of a connection know it.
 type Door struct {
-	Secret string
-	Name   string // is part of each proof, so a proof for one door opens no other
-}
-
-func (d Door) proof(role string, transcript []byte) []byte {
-	mac := hmac.New(sha256.New, []byte(d.Secret))
-	fmt.Fprintf(mac, "%s\x00%s\x00%s", role, d.Name, transcript)
-	return mac.Sum(nil)
+	Secret     string
+	Name       string     // is part of each proof, so a proof for one door opens no other
+	Encryption Encryption // matters to the dialler only
 }
 
 // Serve accepts connections until ctx ends. For each one that proves the secret, it
 // calls admit on a new goroutine, with the rank that the dialler claims to be.
 // Before it returns it closes the listener and waits for those goroutines.
-func (d Door) Serve(ctx context.Context, listener net.Listener, admit func(conn *net.TCPConn, rank int)) error {
+func (d Door) Serve(ctx context.Context, listener net.Listener, admit func(conn *Conn, rank int)) error {
 	var (
 		group   sync.WaitGroup
 		mu      sync.Mutex
@@ -113,7 +92,8 @@ func (d Door) Serve(ctx context.Context, listener net.Listener, admit func(conn 
 		entry := pending.PushBack(conn)
 		mu.Unlock()
 		group.Go(func() {
-			rank, err := d.challenge(conn)
+			link := plain(conn.(*net.TCPConn))
+			rank, err := d.challenge(link)
 			mu.Lock()
 			pending.Remove(entry)
 			mu.Unlock()
@@ -122,71 +102,21 @@ func (d Door) Serve(ctx context.Context, listener net.Listener, admit func(conn 
 				return
 			}
 			conn.SetDeadline(time.Time{})
-			admit(conn.(*net.TCPConn), rank)
+			admit(link, rank)
 		})
 	}
 }
 
-// challenge is the listener's side of the handshake. It answers a wrong proof with zeros.
-func (d Door) challenge(conn io.ReadWriter) (rank int, err error) {
-	buffer := make([]byte, transcriptBytes+sha256.Size)
-	transcript, proof := buffer[:transcriptBytes], buffer[transcriptBytes:]
-	copy(transcript, magic)
-	rand.Read(transcript[len(magic):greetingBytes])
-	if _, err := conn.Write(transcript[:greetingBytes]); err != nil {
-		return 0, err
-	}
-	if _, err := io.ReadFull(conn, buffer[greetingBytes:]); err != nil {
-		return 0, err
-	}
-	if !hmac.Equal(proof, d.proof("dial", transcript)) {
-		_, err := conn.Write(make([]byte, sha256.Size))
-		return 0, errors.Join(ErrRefused, err)
-	}
-	_, err = conn.Write(d.proof("listen", transcript))
-	return int(binary.LittleEndian.Uint32(transcript[transcriptBytes-rankBytes:])), err
-}
-
-var errStranger = errors.New("what listens there is not this version of ringopt; check the address")
-
-// respond is the dialler's side of the handshake.
-func (d Door) respond(conn io.ReadWriter, rank int) error {
-	transcript := make([]byte, transcriptBytes)
-	if _, err := io.ReadFull(conn, transcript[:len(magic)]); err != nil {
-		return err
-	}
-	if string(transcript[:len(magic)]) != magic {
-		return errStranger
-	}
-	if _, err := io.ReadFull(conn, transcript[len(magic):greetingBytes]); err != nil {
-		return err
-	}
-	reply := transcript[greetingBytes:]
-	rand.Read(reply[:nonceBytes])
-	binary.LittleEndian.PutUint32(reply[nonceBytes:], uint32(rank))
-	if _, err := conn.Write(append(reply, d.proof("dial", transcript)...)); err != nil {
-		return err
-	}
-	answer := make([]byte, sha256.Size)
-	if _, err := io.ReadFull(conn, answer); err != nil {
-		return err
-	}
-	if !hmac.Equal(answer, d.proof("listen", transcript)) {
-		return ErrRefused
-	}
-	return nil
-}
-
 // Dial connects to the door at address. It tries again until ctx ends, unless
 // the listener turns out to belong to another job or program.
-func (d Door) Dial(ctx context.Context, address string, rank int) (*net.TCPConn, error) {
+func (d Door) Dial(ctx context.Context, address string, rank int) (*Conn, error) {
 	var last error
 	for pause := time.Millisecond; ; pause = min(2*pause, 250*time.Millisecond) {
 		conn, err := d.dialOnce(ctx, address, rank)
 		switch {
 		case err == nil:
 			return conn, nil
-		case errors.Is(err, ErrRefused) || errors.Is(err, errStranger) || errors.Is(err, syscall.EMFILE):
+		case errors.Is(err, ErrRefused) || errors.Is(err, errStranger) || errors.Is(err, errTLS) || errors.Is(err, syscall.EMFILE):
 			return nil, fmt.Errorf("cannot join %s: %w", address, err)
 		case ctx.Err() == nil || last == nil:
 			last = err
@@ -205,12 +135,12 @@ const headStart = 100 * time.Millisecond
 // Try makes one attempt at each address, in order, and returns the first connection
 // whose handshake succeeds. Only the right listener can complete the handshake, so it
 // does no harm if an address leads to another machine when it is dialled from here.
-func (d Door) Try(ctx context.Context, addresses []string, rank int) (*net.TCPConn, error) {
+func (d Door) Try(ctx context.Context, addresses []string, rank int) (*Conn, error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	var (
 		group  sync.WaitGroup
-		winner atomic.Pointer[net.TCPConn]
+		winner atomic.Pointer[Conn]
 		errs   = make([]error, len(addresses))
 	)
 	for i, address := range addresses {
@@ -239,7 +169,7 @@ func (d Door) Try(ctx context.Context, addresses []string, rank int) (*net.TCPCo
 	return winner.Load(), nil
 }
 
-func (d Door) dialOnce(ctx context.Context, address string, rank int) (*net.TCPConn, error) {
+func (d Door) dialOnce(ctx context.Context, address string, rank int) (*Conn, error) {
 	conn, err := (&net.Dialer{Timeout: handshakeTimeout}).DialContext(ctx, "tcp", address)
 	if err != nil {
 		return nil, err
@@ -247,7 +177,8 @@ func (d Door) dialOnce(ctx context.Context, address string, rank int) (*net.TCPC
 	// Only ctx limits the wait for a listener that has accepted: giving up on a
 	// slow one could leave it holding a link that this side has abandoned.
 	stop := context.AfterFunc(ctx, func() { conn.Close() })
-	err = d.respond(conn, rank)
+	link := plain(conn.(*net.TCPConn))
+	err = d.respond(link, rank, d.Encryption.covers(link.TCP))
 	closedByContext := !stop()
 	if closedByContext && err == nil {
 		err = context.Cause(ctx)
@@ -256,5 +187,5 @@ func (d Door) dialOnce(ctx context.Context, address string, rank int) (*net.TCPC
 		conn.Close()
 		return nil, err
 	}
-	return conn.(*net.TCPConn), nil
+	return link, nil
 }

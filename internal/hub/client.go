@@ -9,11 +9,13 @@ import (
 	"time"
 
 	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/internal/auth"
 )
 
 // A Client is one rank's connection to the hub.
 type Client struct {
-	conn    *net.TCPConn
+	conn    *auth.Conn
+	rank    int
 	welcome chan *Welcome
 	ended   chan struct{}
 	endOnce sync.Once
@@ -25,21 +27,33 @@ type Client struct {
 	heartbeat message
 }
 
+// A Key is what a rank needs to connect to the hub.
+type Key struct {
+	Secret    string
+	Plaintext bool // leave the connection unencrypted, even between hosts
+}
+
+func (k Key) door() auth.Door {
+	return auth.Door{Secret: k.Secret, Name: "hub", Encryption: auth.BetweenHosts.Unless(k.Plaintext)}
+}
+
 // Dial connects to the hub, waiting for it to appear until ctx ends.
-func Dial(ctx context.Context, address, secret string, rank int) (*Client, error) {
-	return newClient(door(secret).Dial(ctx, address, rank))
+func Dial(ctx context.Context, address string, key Key, rank int) (*Client, error) {
+	conn, err := key.door().Dial(ctx, address, rank)
+	return newClient(conn, rank, err)
 }
 
 // Try makes one attempt to connect to a hub that is at one of the addresses.
-func Try(ctx context.Context, addresses []string, secret string, rank int) (*Client, error) {
-	return newClient(door(secret).Try(ctx, addresses, rank))
+func Try(ctx context.Context, addresses []string, key Key, rank int) (*Client, error) {
+	conn, err := key.door().Try(ctx, addresses, rank)
+	return newClient(conn, rank, err)
 }
 
-func newClient(conn *net.TCPConn, err error) (*Client, error) {
+func newClient(conn *auth.Conn, rank int, err error) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Client{conn: conn, welcome: make(chan *Welcome, 1), ended: make(chan struct{})}, nil
+	return &Client{conn: conn, rank: rank, welcome: make(chan *Welcome, 1), ended: make(chan struct{})}, nil
 }
 
 // Route returns the IP addresses of the two ends of the connection.
@@ -58,7 +72,7 @@ func (c *Client) Join(ctx context.Context, me Member, hubRank int) (*Welcome, er
 	lost := blame(hubRank, "%s died: its connection broke before the job's end", name)
 	frozen := blame(hubRank, "%s sent no heartbeat for %v: it is frozen, or the network is down", name, me.PeerTimeout)
 	lost.Hub, frozen.Hub = true, true
-	c.group.Go(func() { c.listen(lost) })
+	c.group.Go(func() { c.listen(name, lost) })
 	c.group.Go(func() { c.sendHeartbeats(me.PeerTimeout, frozen) })
 	select {
 	case w := <-c.welcome:
@@ -74,11 +88,14 @@ func (c *Client) Join(ctx context.Context, me Member, hubRank int) (*Welcome, er
 }
 
 // listen reads the hub's messages until the job ends. If the connection breaks first, the job fails with lost.
-func (c *Client) listen(lost *Failure) {
+func (c *Client) listen(hubName string, lost *Failure) {
 	for {
 		m, err := read(c.conn)
 		c.heard.Store(true)
 		switch {
+		case auth.Changed(err):
+			c.end(changedLink(c.rank, hubName))
+			return
 		case err != nil:
 			c.end(lost)
 			return

@@ -179,7 +179,7 @@ func (j *job) admit(r *rankState, hello Member) {
 	broadcast(j.ranks, message{Welcome: welcome})
 }
 
-// checkAgreement fails the job if a new rank has another size, version or transport than the others.
+// checkAgreement fails the job if a new rank has another size, version, transport or encryption than the others.
 func (j *job) checkAgreement(r *rankState) {
 	require := func(setting string, value any, otherRank int, otherValue any) {
 		if value != otherValue {
@@ -195,6 +195,7 @@ func (j *job) checkAgreement(r *rankState) {
 	if len(others) > 0 {
 		require("version", r.Version, others[0].rank, others[0].Version)
 		require("transport", r.Transport, others[0].rank, others[0].Transport)
+		require("plaintext", r.Plaintext, others[0].rank, others[0].Plaintext)
 	}
 }
 

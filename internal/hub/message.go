@@ -27,6 +27,7 @@ const (
 	EnvInterface   = "RINGOPT_INTERFACE"
 	EnvToken       = "RINGOPT_TOKEN"
 	EnvTransport   = "RINGOPT_TRANSPORT"
+	EnvPlaintext   = "RINGOPT_PLAINTEXT"
 	EnvJoinTimeout = "RINGOPT_JOIN_TIMEOUT"
 	EnvPeerTimeout = "RINGOPT_PEER_TIMEOUT"
 	EnvSolo        = "RINGOPT_SOLO"
@@ -52,6 +53,7 @@ type Member struct {
 	Size      int
 	Version   string
 	Transport string
+	Plaintext bool
 	Address   string // where it listens for peers; an unspecified IP stands for the hub's host
 	HostName  string // for messages
 	Host      string // a key that is equal for ranks that can share memory
@@ -96,6 +98,11 @@ func blameLost(rank int, format string, args ...any) *Failure {
 	return f
 }
 
+// changedLink blames the encrypted connection between a rank and the hub, which is named for a message.
+func changedLink(rank int, hubName string) *Failure {
+	return blameLost(rank, "the control link between rank %d and %s failed: %v", rank, hubName, auth.ErrChanged)
+}
+
 // Where is what a message adds to say which host a rank is on.
 func Where(rank int, host string) string { return fmt.Sprintf(" (rank %d is on %s)", rank, host) }
 
@@ -121,8 +128,6 @@ const (
 	maxErrorBytes   = 16 << 10
 	writeTimeout    = 10 * time.Second
 )
-
-func door(secret string) auth.Door { return auth.Door{Secret: secret, Name: "hub"} }
 
 // encode frames m as a 32-bit length and JSON.
 func encode(m message) []byte {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/internal/auth"
 )
 
 // A Server is the hub of one set of ranks.
@@ -37,7 +38,7 @@ func Serve(listener net.Listener, secret string, size int, reusable bool) *Serve
 		close(s.failed)
 	}
 	s.group.Go(func() {
-		if err := door(secret).Serve(accepting, listener, s.serveRank); err != nil {
+		if err := (Key{Secret: secret}).door().Serve(accepting, listener, s.serveRank); err != nil {
 			s.post(func(j *job) { j.fail(blameNobody("the coordinator cannot accept connections: %v", err)) })
 		}
 	})
@@ -86,7 +87,7 @@ func (s *Server) post(event func(*job)) {
 }
 
 // serveRank passes one rank's messages to the job, until the connection ends.
-func (s *Server) serveRank(conn *net.TCPConn, rank int) {
+func (s *Server) serveRank(conn *auth.Conn, rank int) {
 	defer conn.Close()
 	// When the hub stops, it gives the rank a moment to hang up first. Closing a socket
 	// with unread heartbeats would reset it, and the hub's last message could be lost.
@@ -98,6 +99,10 @@ func (s *Server) serveRank(conn *net.TCPConn, rank int) {
 	}
 	for {
 		m, err := read(conn)
+		if auth.Changed(err) {
+			s.post(func(j *job) { j.fail(changedLink(rank, "the coordinator")) })
+			return
+		}
 		if err != nil {
 			s.post(func(j *job) { j.disconnect(r) })
 			return

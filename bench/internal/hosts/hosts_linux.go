@@ -53,22 +53,33 @@ func (h *Hosts) start(n int, network collective.Network) error {
 			return err
 		}
 		h.devices = append(h.devices, tun)
-		burst := max(mtu+100, int(network.BytesPerSecond/2000))
-		for _, line := range []string{
-			"ip link set lo up",
-			fmt.Sprintf("ip link set %s mtu %d up", device, mtu),
-			fmt.Sprintf("ip addr add 10.79.0.%d/24 dev %s", k+1, device),
-			fmt.Sprintf("tc qdisc add dev %s root tbf rate %.0fbps burst %d limit 8mb", device, network.BytesPerSecond, burst),
-		} {
-			if err := command("ip netns exec %s %s", name, line); err != nil {
-				return err
-			}
+		if err := configure(name, k, network.BytesPerSecond); err != nil {
+			return err
 		}
 	}
 	for _, tun := range h.devices {
 		go h.collect(tun, network.Latency)
 	}
 	go h.deliver()
+	return nil
+}
+
+// configure gives host k's device its address, and its limit unless that is 0.
+func configure(namespace string, k int, bytesPerSecond float64) error {
+	lines := []string{
+		"ip link set lo up",
+		fmt.Sprintf("ip link set %s mtu %d up", device, mtu),
+		fmt.Sprintf("ip addr add 10.79.0.%d/24 dev %s", k+1, device),
+	}
+	if bytesPerSecond > 0 {
+		burst := max(mtu+100, int(bytesPerSecond/2000))
+		lines = append(lines, fmt.Sprintf("tc qdisc add dev %s root tbf rate %.0fbps burst %d limit 8mb", device, bytesPerSecond, burst))
+	}
+	for _, line := range lines {
+		if err := command("ip netns exec %s %s", namespace, line); err != nil {
+			return err
+		}
+	}
 	return nil
 }
 

@@ -20,3 +20,6 @@ func New(int, collective.Network) (*Hosts, error) {
 
 // Close does nothing.
 func (*Hosts) Close() {}
+
+// NewPair fails as New does.
+func NewPair(float64) (*Hosts, error) { return New(2, collective.Network{}) }

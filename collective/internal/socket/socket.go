@@ -4,10 +4,11 @@ package socket
 
 import (
 	"errors"
-	"net"
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/ringopt/ringopt/internal/auth"
 )
 
 const (
@@ -22,16 +23,17 @@ var ErrClosed = errors.New("the peer closed the connection")
 
 // A Socket is a collective.Link.
 type Socket struct {
-	fd       int
-	outgoing []byte
-	incoming []byte
-	unread   []byte // of incoming
+	fd        int
+	outgoing  []byte
+	incoming  []byte
+	unread    []byte     // of incoming
+	encrypted *encrypted // is nil on a plain connection
 }
 
 // Adopt takes conn's descriptor, and closes conn.
-func Adopt(conn *net.TCPConn) (*Socket, error) {
+func Adopt(conn *auth.Conn) (*Socket, error) {
 	defer conn.Close()
-	raw, err := conn.SyscallConn()
+	raw, err := conn.TCP.SyscallConn()
 	if err != nil {
 		return nil, err
 	}
@@ -40,6 +42,11 @@ func Adopt(conn *net.TCPConn) (*Socket, error) {
 	err = raw.Control(func(fd uintptr) { s.fd, dupErr = unix.FcntlInt(fd, unix.F_DUPFD_CLOEXEC, 0) })
 	if err := errors.Join(err, dupErr); err != nil {
 		return nil, err
+	}
+	e := &encrypted{records: records{fd: s.fd}}
+	e.tls = conn.CarryBy(&e.records)
+	if e.tls != nil {
+		s.encrypted = e
 	}
 	return s, nil
 }
@@ -52,6 +59,9 @@ func (s *Socket) Write(head, body []byte) (int, error) {
 	if len(head) > 0 {
 		s.outgoing = append(append(s.outgoing[:0], head...), body[:min(len(body), smallBytes)]...)
 		data = s.outgoing
+	}
+	if s.encrypted != nil {
+		return s.encrypted.write(data)
 	}
 	return result(send(s.fd, data))
 }
@@ -87,7 +97,14 @@ func (s *Socket) Peek(limit int) ([]byte, error) {
 func (s *Socket) Discard(n int) { s.unread = s.unread[n:] }
 
 func (s *Socket) receive(p []byte) (int, error) {
-	n, errno := receive(s.fd, p)
+	if s.encrypted != nil {
+		return s.encrypted.read(p)
+	}
+	return receiveFrom(s.fd, p)
+}
+
+func receiveFrom(fd int, p []byte) (int, error) {
+	n, errno := receive(fd, p)
 	if n == 0 && errno == 0 {
 		return 0, ErrClosed
 	}

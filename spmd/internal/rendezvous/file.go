@@ -21,15 +21,22 @@ const folderOption option.Field = "Config.Rendezvous"
 // killed during that time leaves a stale card, which the next job replaces.
 type File struct {
 	path, token string
+	plaintext   bool
 }
 
 // NewFile names the file of a job. Jobs without a name are told apart by their tokens.
-func NewFile(folder, job, token string) File {
+// The key has the user's token, which may be empty.
+func NewFile(folder, job string, key hub.Key) File {
 	name := "job " + job
 	if job == "" {
-		name = "token " + token
+		name = "token " + key.Secret
 	}
-	return File{filepath.Join(folder, "ringopt-"+digest(fmt.Sprint(os.Geteuid(), name))), token}
+	return File{filepath.Join(folder, "ringopt-"+digest(fmt.Sprint(os.Geteuid(), name))), key.Secret, key.Plaintext}
+}
+
+// key returns the key to the hub on a card.
+func (f File) key(card Card) hub.Key {
+	return hub.Key{Secret: card.Secret(f.token), Plaintext: f.plaintext}
 }
 
 // checkPrivate refuses a file through which another user could join the job, or send its
@@ -114,7 +121,7 @@ func (f File) inUse(ctx context.Context) bool {
 	}
 	ctx, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
-	client, err := hub.Try(ctx, card.Routes(), card.Secret(f.token), 0)
+	client, err := hub.Try(ctx, card.Routes(), f.key(card), 0)
 	if err == nil {
 		client.Close()
 	}
@@ -152,5 +159,5 @@ func (f File) connect(ctx context.Context, card Card, rank int) (*hub.Client, er
 			}
 		}
 	}()
-	return hub.Try(ctx, card.Routes(), card.Secret(f.token), rank)
+	return hub.Try(ctx, card.Routes(), f.key(card), rank)
 }

@@ -27,7 +27,7 @@ func listen(t *testing.T) (net.Listener, Card) {
 // The port on a stale card may now be silent, or belong to another job.
 func TestAStaleCardIsPassedOver(t *testing.T) {
 	for _, occupied := range []bool{false, true} {
-		file := NewFile(t.TempDir(), "job", "")
+		file := NewFile(t.TempDir(), "job", hub.Key{})
 		old, stale := listen(t)
 		if occupied {
 			defer hub.Serve(old, "another secret", 2, false).Close()
@@ -61,7 +61,7 @@ func TestOnlyAPrivateFileIsBelieved(t *testing.T) {
 		"symbolic links":   func(path string) error { os.Rename(path, path+"2"); return os.Symlink(path+"2", path) },
 		"not a plain file": func(path string) error { os.Remove(path); return syscall.Mkfifo(path, 0o600) },
 	} {
-		file := NewFile(t.TempDir(), "job", "")
+		file := NewFile(t.TempDir(), "job", hub.Key{})
 		if err := file.Post(t.Context(), card); err != nil || spoil(file.path) != nil {
 			t.Fatal(err)
 		}
