@@ -17,7 +17,16 @@ func axpyAVX2(dst []float64, a float64, x []float64, y []float64)
 func scaleAVX2(dst []float64, a float64, x []float64)
 
 //go:noescape
-func shiftAVX2(dst []float64, a float64, x []float64)
+func affineAVX2(dst []float64, a float64, x []float64, b float64)
+
+//go:noescape
+func divideAVX2(dst []float64, x []float64, y []float64)
+
+//go:noescape
+func extremesAVX2(x []float64) (least float64, most float64)
+
+//go:noescape
+func transposeFourAVX2(dst []float64, dstStride int, src []float64, srcStride int, columns int)
 
 //go:noescape
 func multiplyAVX2(dst []float64, x []float64, y []float64)
@@ -110,13 +119,16 @@ func decodeAVX2(dst []float64, codes []byte, table *[256]float64)
 func classTile1AVX2(c []float64, a []float64, b []float64, cStep int, aStep int, aNext int, bNext int, depth int)
 
 //go:noescape
+func classTile2AVX2(c []float64, a []float64, b []float64, cStep int, aStep int, aNext int, bNext int, depth int)
+
+//go:noescape
+func classTile3AVX2(c []float64, a []float64, b []float64, cStep int, aStep int, aNext int, bNext int, depth int)
+
+//go:noescape
 func classGather1AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
 
 //go:noescape
 func classScatter1AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
-
-//go:noescape
-func classTile2AVX2(c []float64, a []float64, b []float64, cStep int, aStep int, aNext int, bNext int, depth int)
 
 //go:noescape
 func classGather2AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
@@ -125,13 +137,34 @@ func classGather2AVX2(own []float64, table []float64, indices []uint32, values [
 func classScatter2AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
 
 //go:noescape
-func classTile3AVX2(c []float64, a []float64, b []float64, cStep int, aStep int, aNext int, bNext int, depth int)
-
-//go:noescape
 func classGather3AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
 
 //go:noescape
 func classScatter3AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
+
+//go:noescape
+func classGather4AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
+
+//go:noescape
+func classScatter4AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
+
+//go:noescape
+func classGather5AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
+
+//go:noescape
+func classScatter5AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
+
+//go:noescape
+func classGather6AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
+
+//go:noescape
+func classScatter6AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
+
+//go:noescape
+func classGather7AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
+
+//go:noescape
+func classScatter7AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
 
 //go:noescape
 func decayAVX2(x []float64)

@@ -232,60 +232,187 @@ test3:
 	VZEROUPPER
 	RET
 
-// func shiftAVX2(dst []float64, a float64, x []float64)
-// Requires: AVX, AVX2, SSE2
-TEXT ·shiftAVX2(SB), NOSPLIT, $0-56
-	MOVQ         x_base+32(FP), AX
+// func affineAVX2(dst []float64, a float64, x []float64, b float64)
+// Requires: AVX, AVX2, FMA3, SSE2
+TEXT ·affineAVX2(SB), NOSPLIT, $0-64
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         x_base+32(FP), CX
 	MOVSD        a+24(FP), X0
 	VBROADCASTSD X0, Y0
-	MOVQ         dst_base+0(FP), CX
+	MOVSD        b+56(FP), X1
+	VBROADCASTSD X1, Y1
 	XORQ         DX, DX
 	MOVQ         dst_len+8(FP), BX
-	LEAQ         -16(BX), SI
+	LEAQ         -4(BX), SI
 	JMP          test1
 
 loop1:
-	VMOVUPD (AX)(DX*8), Y1
-	VADDPD  Y0, Y1, Y1
-	VMOVUPD Y1, (CX)(DX*8)
-	VMOVUPD 32(AX)(DX*8), Y1
-	VADDPD  Y0, Y1, Y1
-	VMOVUPD Y1, 32(CX)(DX*8)
-	VMOVUPD 64(AX)(DX*8), Y1
-	VADDPD  Y0, Y1, Y1
-	VMOVUPD Y1, 64(CX)(DX*8)
-	VMOVUPD 96(AX)(DX*8), Y1
-	VADDPD  Y0, Y1, Y1
-	VMOVUPD Y1, 96(CX)(DX*8)
-	ADDQ    $0x00000010, DX
+	VMOVUPD     (CX)(DX*8), Y2
+	VFMADD213PD Y1, Y0, Y2
+	VMOVUPD     Y2, (AX)(DX*8)
+	ADDQ        $0x00000004, DX
 
 test1:
 	CMPQ DX, SI
 	JLE  loop1
-	LEAQ -4(BX), SI
+	LEAQ -1(BX), BX
 	JMP  test2
 
 loop2:
-	VMOVUPD (AX)(DX*8), Y1
-	VADDPD  Y0, Y1, Y1
-	VMOVUPD Y1, (CX)(DX*8)
-	ADDQ    $0x00000004, DX
+	VMOVSD      (CX)(DX*8), X2
+	VFMADD213SD X1, X0, X2
+	VMOVSD      X2, (AX)(DX*8)
+	ADDQ        $0x00000001, DX
 
 test2:
-	CMPQ DX, SI
+	CMPQ DX, BX
 	JLE  loop2
-	LEAQ -1(BX), BX
+	VZEROUPPER
+	RET
+
+// func divideAVX2(dst []float64, x []float64, y []float64)
+// Requires: AVX
+TEXT ·divideAVX2(SB), NOSPLIT, $0-72
+	MOVQ x_base+24(FP), AX
+	MOVQ y_base+48(FP), CX
+	MOVQ dst_base+0(FP), DX
+	XORQ BX, BX
+	MOVQ dst_len+8(FP), SI
+	LEAQ -16(SI), DI
+	JMP  test1
+
+loop1:
+	VMOVUPD (AX)(BX*8), Y0
+	VDIVPD  (CX)(BX*8), Y0, Y0
+	VMOVUPD Y0, (DX)(BX*8)
+	VMOVUPD 32(AX)(BX*8), Y0
+	VDIVPD  32(CX)(BX*8), Y0, Y0
+	VMOVUPD Y0, 32(DX)(BX*8)
+	VMOVUPD 64(AX)(BX*8), Y0
+	VDIVPD  64(CX)(BX*8), Y0, Y0
+	VMOVUPD Y0, 64(DX)(BX*8)
+	VMOVUPD 96(AX)(BX*8), Y0
+	VDIVPD  96(CX)(BX*8), Y0, Y0
+	VMOVUPD Y0, 96(DX)(BX*8)
+	ADDQ    $0x00000010, BX
+
+test1:
+	CMPQ BX, DI
+	JLE  loop1
+	LEAQ -4(SI), DI
+	JMP  test2
+
+loop2:
+	VMOVUPD (AX)(BX*8), Y0
+	VDIVPD  (CX)(BX*8), Y0, Y0
+	VMOVUPD Y0, (DX)(BX*8)
+	ADDQ    $0x00000004, BX
+
+test2:
+	CMPQ BX, DI
+	JLE  loop2
+	LEAQ -1(SI), SI
 	JMP  test3
 
 loop3:
-	VMOVSD (AX)(DX*8), X1
-	VADDSD X0, X1, X1
-	VMOVSD X1, (CX)(DX*8)
-	ADDQ   $0x00000001, DX
+	VMOVSD (AX)(BX*8), X0
+	VDIVSD (CX)(BX*8), X0, X0
+	VMOVSD X0, (DX)(BX*8)
+	ADDQ   $0x00000001, BX
 
 test3:
-	CMPQ DX, BX
+	CMPQ BX, SI
 	JLE  loop3
+	VZEROUPPER
+	RET
+
+// func extremesAVX2(x []float64) (least float64, most float64)
+// Requires: AVX, SSE2
+TEXT ·extremesAVX2(SB), NOSPLIT, $0-40
+	MOVQ         x_base+0(FP), AX
+	XORQ         CX, CX
+	MOVQ         x_len+8(FP), DX
+	VBROADCASTSD (AX), Y0
+	VBROADCASTSD (AX), Y1
+	LEAQ         -4(DX), BX
+	JMP          test1
+
+loop1:
+	VMOVUPD (AX)(CX*8), Y2
+	VMINPD  Y2, Y0, Y0
+	VMAXPD  Y2, Y1, Y1
+	ADDQ    $0x00000004, CX
+
+test1:
+	CMPQ CX, BX
+	JLE  loop1
+	LEAQ -1(DX), DX
+	JMP  test2
+
+loop2:
+	VBROADCASTSD (AX)(CX*8), Y2
+	VMINPD       Y2, Y0, Y0
+	VMAXPD       Y2, Y1, Y1
+	ADDQ         $0x00000001, CX
+
+test2:
+	CMPQ         CX, DX
+	JLE          loop2
+	VEXTRACTF128 $0x01, Y0, X2
+	VMINPD       X2, X0, X0
+	VUNPCKHPD    X0, X0, X2
+	VMINPD       X2, X0, X2
+	MOVSD        X2, least+24(FP)
+	VEXTRACTF128 $0x01, Y1, X0
+	VMAXPD       X0, X1, X1
+	VUNPCKHPD    X1, X1, X0
+	VMAXPD       X0, X1, X0
+	MOVSD        X0, most+32(FP)
+	VZEROUPPER
+	RET
+
+// func transposeFourAVX2(dst []float64, dstStride int, src []float64, srcStride int, columns int)
+// Requires: AVX
+TEXT ·transposeFourAVX2(SB), NOSPLIT, $0-72
+	MOVQ dst_base+0(FP), AX
+	MOVQ src_base+32(FP), CX
+	MOVQ dstStride+24(FP), DX
+	SHLQ $0x03, DX
+	MOVQ srcStride+56(FP), BX
+	SHLQ $0x03, BX
+	XORQ SI, SI
+	MOVQ columns+64(FP), DI
+	LEAQ -4(DI), DI
+	JMP  test1
+
+loop1:
+	LEAQ       (CX)(BX*2), R8
+	VMOVUPD    (CX), Y0
+	VMOVUPD    (CX)(BX*1), Y1
+	VUNPCKLPD  Y1, Y0, Y2
+	VUNPCKHPD  Y1, Y0, Y0
+	VMOVUPD    (R8), Y1
+	VMOVUPD    (R8)(BX*1), Y3
+	VUNPCKLPD  Y3, Y1, Y4
+	VUNPCKHPD  Y3, Y1, Y1
+	VPERM2F128 $0x20, Y4, Y2, Y3
+	VMOVUPD    Y3, (AX)
+	ADDQ       DX, AX
+	VPERM2F128 $0x20, Y1, Y0, Y3
+	VMOVUPD    Y3, (AX)
+	ADDQ       DX, AX
+	VPERM2F128 $0x31, Y4, Y2, Y2
+	VMOVUPD    Y2, (AX)
+	ADDQ       DX, AX
+	VPERM2F128 $0x31, Y1, Y0, Y0
+	VMOVUPD    Y0, (AX)
+	ADDQ       DX, AX
+	ADDQ       $0x20, CX
+	ADDQ       $0x00000004, SI
+
+test1:
+	CMPQ SI, DI
+	JLE  loop1
 	VZEROUPPER
 	RET
 
@@ -3521,74 +3648,6 @@ test1:
 	VZEROUPPER
 	RET
 
-// func classGather1AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
-// Requires: AVX, FMA3
-TEXT ·classGather1AVX2(SB), NOSPLIT, $0-112
-	MOVQ    own_base+0(FP), AX
-	VMOVUPD (AX), Y0
-	MOVQ    table_base+24(FP), AX
-	MOVQ    indices_base+48(FP), CX
-	MOVQ    values_base+72(FP), DX
-	MOVQ    valueStep+96(FP), BX
-	SHLQ    $0x03, BX
-	MOVQ    stride+104(FP), SI
-	SHLQ    $0x03, SI
-	XORQ    DI, DI
-	MOVQ    indices_len+56(FP), R8
-	LEAQ    -1(R8), R8
-	JMP     test1
-
-loop1:
-	MOVL         (CX)(DI*4), R9
-	IMULQ        SI, R9
-	ADDQ         AX, R9
-	VBROADCASTSD (DX), Y1
-	VFMADD231PD  (R9), Y1, Y0
-	ADDQ         BX, DX
-	ADDQ         $0x00000001, DI
-
-test1:
-	CMPQ    DI, R8
-	JLE     loop1
-	MOVQ    own_base+0(FP), AX
-	VMOVUPD Y0, (AX)
-	VZEROUPPER
-	RET
-
-// func classScatter1AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
-// Requires: AVX, FMA3
-TEXT ·classScatter1AVX2(SB), NOSPLIT, $0-112
-	MOVQ    own_base+0(FP), AX
-	VMOVUPD (AX), Y0
-	MOVQ    table_base+24(FP), AX
-	MOVQ    indices_base+48(FP), CX
-	MOVQ    values_base+72(FP), DX
-	MOVQ    valueStep+96(FP), BX
-	SHLQ    $0x03, BX
-	MOVQ    stride+104(FP), SI
-	SHLQ    $0x03, SI
-	XORQ    DI, DI
-	MOVQ    indices_len+56(FP), R8
-	LEAQ    -1(R8), R8
-	JMP     test1
-
-loop1:
-	MOVL         (CX)(DI*4), R9
-	IMULQ        SI, R9
-	ADDQ         AX, R9
-	VBROADCASTSD (DX), Y1
-	VMOVUPD      (R9), Y2
-	VFMADD231PD  Y0, Y1, Y2
-	VMOVUPD      Y2, (R9)
-	ADDQ         BX, DX
-	ADDQ         $0x00000001, DI
-
-test1:
-	CMPQ DI, R8
-	JLE  loop1
-	VZEROUPPER
-	RET
-
 // func classTile2AVX2(c []float64, a []float64, b []float64, cStep int, aStep int, aNext int, bNext int, depth int)
 // Requires: AVX, FMA3
 TEXT ·classTile2AVX2(SB), NOSPLIT, $0-112
@@ -3656,81 +3715,6 @@ test1:
 	VMOVUPD Y6, (AX)
 	VMOVUPD Y7, 32(AX)
 	ADDQ    CX, AX
-	VZEROUPPER
-	RET
-
-// func classGather2AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
-// Requires: AVX, FMA3
-TEXT ·classGather2AVX2(SB), NOSPLIT, $0-112
-	MOVQ    own_base+0(FP), AX
-	VMOVUPD (AX), Y0
-	VMOVUPD 32(AX), Y1
-	MOVQ    table_base+24(FP), AX
-	MOVQ    indices_base+48(FP), CX
-	MOVQ    values_base+72(FP), DX
-	MOVQ    valueStep+96(FP), BX
-	SHLQ    $0x03, BX
-	MOVQ    stride+104(FP), SI
-	SHLQ    $0x03, SI
-	XORQ    DI, DI
-	MOVQ    indices_len+56(FP), R8
-	LEAQ    -1(R8), R8
-	JMP     test1
-
-loop1:
-	MOVL         (CX)(DI*4), R9
-	IMULQ        SI, R9
-	ADDQ         AX, R9
-	VBROADCASTSD (DX), Y2
-	VFMADD231PD  (R9), Y2, Y0
-	VFMADD231PD  32(R9), Y2, Y1
-	ADDQ         BX, DX
-	ADDQ         $0x00000001, DI
-
-test1:
-	CMPQ    DI, R8
-	JLE     loop1
-	MOVQ    own_base+0(FP), AX
-	VMOVUPD Y0, (AX)
-	VMOVUPD Y1, 32(AX)
-	VZEROUPPER
-	RET
-
-// func classScatter2AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
-// Requires: AVX, FMA3
-TEXT ·classScatter2AVX2(SB), NOSPLIT, $0-112
-	MOVQ    own_base+0(FP), AX
-	VMOVUPD (AX), Y0
-	VMOVUPD 32(AX), Y1
-	MOVQ    table_base+24(FP), AX
-	MOVQ    indices_base+48(FP), CX
-	MOVQ    values_base+72(FP), DX
-	MOVQ    valueStep+96(FP), BX
-	SHLQ    $0x03, BX
-	MOVQ    stride+104(FP), SI
-	SHLQ    $0x03, SI
-	XORQ    DI, DI
-	MOVQ    indices_len+56(FP), R8
-	LEAQ    -1(R8), R8
-	JMP     test1
-
-loop1:
-	MOVL         (CX)(DI*4), R9
-	IMULQ        SI, R9
-	ADDQ         AX, R9
-	VBROADCASTSD (DX), Y2
-	VMOVUPD      (R9), Y3
-	VMOVUPD      32(R9), Y4
-	VFMADD231PD  Y0, Y2, Y3
-	VFMADD231PD  Y1, Y2, Y4
-	VMOVUPD      Y3, (R9)
-	VMOVUPD      Y4, 32(R9)
-	ADDQ         BX, DX
-	ADDQ         $0x00000001, DI
-
-test1:
-	CMPQ DI, R8
-	JLE  loop1
 	VZEROUPPER
 	RET
 
@@ -3817,6 +3801,149 @@ test1:
 	VZEROUPPER
 	RET
 
+// func classGather1AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
+// Requires: AVX, FMA3
+TEXT ·classGather1AVX2(SB), NOSPLIT, $0-112
+	MOVQ    own_base+0(FP), AX
+	VMOVUPD (AX), Y0
+	MOVQ    table_base+24(FP), AX
+	MOVQ    indices_base+48(FP), CX
+	MOVQ    values_base+72(FP), DX
+	MOVQ    valueStep+96(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    stride+104(FP), SI
+	SHLQ    $0x03, SI
+	XORQ    DI, DI
+	MOVQ    indices_len+56(FP), R8
+	LEAQ    -1(R8), R8
+	JMP     test1
+
+loop1:
+	MOVL         (CX)(DI*4), R9
+	IMULQ        SI, R9
+	ADDQ         AX, R9
+	VBROADCASTSD (DX), Y1
+	VFMADD231PD  (R9), Y1, Y0
+	ADDQ         BX, DX
+	ADDQ         $0x00000001, DI
+
+test1:
+	CMPQ    DI, R8
+	JLE     loop1
+	MOVQ    own_base+0(FP), AX
+	VMOVUPD Y0, (AX)
+	VZEROUPPER
+	RET
+
+// func classScatter1AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
+// Requires: AVX, FMA3
+TEXT ·classScatter1AVX2(SB), NOSPLIT, $0-112
+	MOVQ    own_base+0(FP), AX
+	VMOVUPD (AX), Y0
+	MOVQ    table_base+24(FP), AX
+	MOVQ    indices_base+48(FP), CX
+	MOVQ    values_base+72(FP), DX
+	MOVQ    valueStep+96(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    stride+104(FP), SI
+	SHLQ    $0x03, SI
+	XORQ    DI, DI
+	MOVQ    indices_len+56(FP), R8
+	LEAQ    -1(R8), R8
+	JMP     test1
+
+loop1:
+	MOVL         (CX)(DI*4), R9
+	IMULQ        SI, R9
+	ADDQ         AX, R9
+	VBROADCASTSD (DX), Y1
+	VMOVUPD      (R9), Y2
+	VFMADD231PD  Y0, Y1, Y2
+	VMOVUPD      Y2, (R9)
+	ADDQ         BX, DX
+	ADDQ         $0x00000001, DI
+
+test1:
+	CMPQ DI, R8
+	JLE  loop1
+	VZEROUPPER
+	RET
+
+// func classGather2AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
+// Requires: AVX, FMA3
+TEXT ·classGather2AVX2(SB), NOSPLIT, $0-112
+	MOVQ    own_base+0(FP), AX
+	VMOVUPD (AX), Y0
+	VMOVUPD 32(AX), Y1
+	MOVQ    table_base+24(FP), AX
+	MOVQ    indices_base+48(FP), CX
+	MOVQ    values_base+72(FP), DX
+	MOVQ    valueStep+96(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    stride+104(FP), SI
+	SHLQ    $0x03, SI
+	XORQ    DI, DI
+	MOVQ    indices_len+56(FP), R8
+	LEAQ    -1(R8), R8
+	JMP     test1
+
+loop1:
+	MOVL         (CX)(DI*4), R9
+	IMULQ        SI, R9
+	ADDQ         AX, R9
+	VBROADCASTSD (DX), Y2
+	VFMADD231PD  (R9), Y2, Y0
+	VFMADD231PD  32(R9), Y2, Y1
+	ADDQ         BX, DX
+	ADDQ         $0x00000001, DI
+
+test1:
+	CMPQ    DI, R8
+	JLE     loop1
+	MOVQ    own_base+0(FP), AX
+	VMOVUPD Y0, (AX)
+	VMOVUPD Y1, 32(AX)
+	VZEROUPPER
+	RET
+
+// func classScatter2AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
+// Requires: AVX, FMA3
+TEXT ·classScatter2AVX2(SB), NOSPLIT, $0-112
+	MOVQ    own_base+0(FP), AX
+	VMOVUPD (AX), Y0
+	VMOVUPD 32(AX), Y1
+	MOVQ    table_base+24(FP), AX
+	MOVQ    indices_base+48(FP), CX
+	MOVQ    values_base+72(FP), DX
+	MOVQ    valueStep+96(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    stride+104(FP), SI
+	SHLQ    $0x03, SI
+	XORQ    DI, DI
+	MOVQ    indices_len+56(FP), R8
+	LEAQ    -1(R8), R8
+	JMP     test1
+
+loop1:
+	MOVL         (CX)(DI*4), R9
+	IMULQ        SI, R9
+	ADDQ         AX, R9
+	VBROADCASTSD (DX), Y2
+	VMOVUPD      (R9), Y3
+	VMOVUPD      32(R9), Y4
+	VFMADD231PD  Y0, Y2, Y3
+	VFMADD231PD  Y1, Y2, Y4
+	VMOVUPD      Y3, (R9)
+	VMOVUPD      Y4, 32(R9)
+	ADDQ         BX, DX
+	ADDQ         $0x00000001, DI
+
+test1:
+	CMPQ DI, R8
+	JLE  loop1
+	VZEROUPPER
+	RET
+
 // func classGather3AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
 // Requires: AVX, FMA3
 TEXT ·classGather3AVX2(SB), NOSPLIT, $0-112
@@ -3890,6 +4017,404 @@ loop1:
 	VMOVUPD      Y4, (R9)
 	VMOVUPD      Y5, 32(R9)
 	VMOVUPD      Y6, 64(R9)
+	ADDQ         BX, DX
+	ADDQ         $0x00000001, DI
+
+test1:
+	CMPQ DI, R8
+	JLE  loop1
+	VZEROUPPER
+	RET
+
+// func classGather4AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
+// Requires: AVX, FMA3
+TEXT ·classGather4AVX2(SB), NOSPLIT, $0-112
+	MOVQ    own_base+0(FP), AX
+	VMOVUPD (AX), Y0
+	VMOVUPD 32(AX), Y1
+	VMOVUPD 64(AX), Y2
+	VMOVUPD 96(AX), Y3
+	MOVQ    table_base+24(FP), AX
+	MOVQ    indices_base+48(FP), CX
+	MOVQ    values_base+72(FP), DX
+	MOVQ    valueStep+96(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    stride+104(FP), SI
+	SHLQ    $0x03, SI
+	XORQ    DI, DI
+	MOVQ    indices_len+56(FP), R8
+	LEAQ    -1(R8), R8
+	JMP     test1
+
+loop1:
+	MOVL         (CX)(DI*4), R9
+	IMULQ        SI, R9
+	ADDQ         AX, R9
+	VBROADCASTSD (DX), Y4
+	VFMADD231PD  (R9), Y4, Y0
+	VFMADD231PD  32(R9), Y4, Y1
+	VFMADD231PD  64(R9), Y4, Y2
+	VFMADD231PD  96(R9), Y4, Y3
+	ADDQ         BX, DX
+	ADDQ         $0x00000001, DI
+
+test1:
+	CMPQ    DI, R8
+	JLE     loop1
+	MOVQ    own_base+0(FP), AX
+	VMOVUPD Y0, (AX)
+	VMOVUPD Y1, 32(AX)
+	VMOVUPD Y2, 64(AX)
+	VMOVUPD Y3, 96(AX)
+	VZEROUPPER
+	RET
+
+// func classScatter4AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
+// Requires: AVX, FMA3
+TEXT ·classScatter4AVX2(SB), NOSPLIT, $0-112
+	MOVQ    own_base+0(FP), AX
+	VMOVUPD (AX), Y0
+	VMOVUPD 32(AX), Y1
+	VMOVUPD 64(AX), Y2
+	VMOVUPD 96(AX), Y3
+	MOVQ    table_base+24(FP), AX
+	MOVQ    indices_base+48(FP), CX
+	MOVQ    values_base+72(FP), DX
+	MOVQ    valueStep+96(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    stride+104(FP), SI
+	SHLQ    $0x03, SI
+	XORQ    DI, DI
+	MOVQ    indices_len+56(FP), R8
+	LEAQ    -1(R8), R8
+	JMP     test1
+
+loop1:
+	MOVL         (CX)(DI*4), R9
+	IMULQ        SI, R9
+	ADDQ         AX, R9
+	VBROADCASTSD (DX), Y4
+	VMOVUPD      (R9), Y5
+	VMOVUPD      32(R9), Y6
+	VMOVUPD      64(R9), Y7
+	VMOVUPD      96(R9), Y8
+	VFMADD231PD  Y0, Y4, Y5
+	VFMADD231PD  Y1, Y4, Y6
+	VFMADD231PD  Y2, Y4, Y7
+	VFMADD231PD  Y3, Y4, Y8
+	VMOVUPD      Y5, (R9)
+	VMOVUPD      Y6, 32(R9)
+	VMOVUPD      Y7, 64(R9)
+	VMOVUPD      Y8, 96(R9)
+	ADDQ         BX, DX
+	ADDQ         $0x00000001, DI
+
+test1:
+	CMPQ DI, R8
+	JLE  loop1
+	VZEROUPPER
+	RET
+
+// func classGather5AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
+// Requires: AVX, FMA3
+TEXT ·classGather5AVX2(SB), NOSPLIT, $0-112
+	MOVQ    own_base+0(FP), AX
+	VMOVUPD (AX), Y0
+	VMOVUPD 32(AX), Y1
+	VMOVUPD 64(AX), Y2
+	VMOVUPD 96(AX), Y3
+	VMOVUPD 128(AX), Y4
+	MOVQ    table_base+24(FP), AX
+	MOVQ    indices_base+48(FP), CX
+	MOVQ    values_base+72(FP), DX
+	MOVQ    valueStep+96(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    stride+104(FP), SI
+	SHLQ    $0x03, SI
+	XORQ    DI, DI
+	MOVQ    indices_len+56(FP), R8
+	LEAQ    -1(R8), R8
+	JMP     test1
+
+loop1:
+	MOVL         (CX)(DI*4), R9
+	IMULQ        SI, R9
+	ADDQ         AX, R9
+	VBROADCASTSD (DX), Y5
+	VFMADD231PD  (R9), Y5, Y0
+	VFMADD231PD  32(R9), Y5, Y1
+	VFMADD231PD  64(R9), Y5, Y2
+	VFMADD231PD  96(R9), Y5, Y3
+	VFMADD231PD  128(R9), Y5, Y4
+	ADDQ         BX, DX
+	ADDQ         $0x00000001, DI
+
+test1:
+	CMPQ    DI, R8
+	JLE     loop1
+	MOVQ    own_base+0(FP), AX
+	VMOVUPD Y0, (AX)
+	VMOVUPD Y1, 32(AX)
+	VMOVUPD Y2, 64(AX)
+	VMOVUPD Y3, 96(AX)
+	VMOVUPD Y4, 128(AX)
+	VZEROUPPER
+	RET
+
+// func classScatter5AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
+// Requires: AVX, FMA3
+TEXT ·classScatter5AVX2(SB), NOSPLIT, $0-112
+	MOVQ    own_base+0(FP), AX
+	VMOVUPD (AX), Y0
+	VMOVUPD 32(AX), Y1
+	VMOVUPD 64(AX), Y2
+	VMOVUPD 96(AX), Y3
+	VMOVUPD 128(AX), Y4
+	MOVQ    table_base+24(FP), AX
+	MOVQ    indices_base+48(FP), CX
+	MOVQ    values_base+72(FP), DX
+	MOVQ    valueStep+96(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    stride+104(FP), SI
+	SHLQ    $0x03, SI
+	XORQ    DI, DI
+	MOVQ    indices_len+56(FP), R8
+	LEAQ    -1(R8), R8
+	JMP     test1
+
+loop1:
+	MOVL         (CX)(DI*4), R9
+	IMULQ        SI, R9
+	ADDQ         AX, R9
+	VBROADCASTSD (DX), Y5
+	VMOVUPD      (R9), Y6
+	VMOVUPD      32(R9), Y7
+	VMOVUPD      64(R9), Y8
+	VMOVUPD      96(R9), Y9
+	VMOVUPD      128(R9), Y10
+	VFMADD231PD  Y0, Y5, Y6
+	VFMADD231PD  Y1, Y5, Y7
+	VFMADD231PD  Y2, Y5, Y8
+	VFMADD231PD  Y3, Y5, Y9
+	VFMADD231PD  Y4, Y5, Y10
+	VMOVUPD      Y6, (R9)
+	VMOVUPD      Y7, 32(R9)
+	VMOVUPD      Y8, 64(R9)
+	VMOVUPD      Y9, 96(R9)
+	VMOVUPD      Y10, 128(R9)
+	ADDQ         BX, DX
+	ADDQ         $0x00000001, DI
+
+test1:
+	CMPQ DI, R8
+	JLE  loop1
+	VZEROUPPER
+	RET
+
+// func classGather6AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
+// Requires: AVX, FMA3
+TEXT ·classGather6AVX2(SB), NOSPLIT, $0-112
+	MOVQ    own_base+0(FP), AX
+	VMOVUPD (AX), Y0
+	VMOVUPD 32(AX), Y1
+	VMOVUPD 64(AX), Y2
+	VMOVUPD 96(AX), Y3
+	VMOVUPD 128(AX), Y4
+	VMOVUPD 160(AX), Y5
+	MOVQ    table_base+24(FP), AX
+	MOVQ    indices_base+48(FP), CX
+	MOVQ    values_base+72(FP), DX
+	MOVQ    valueStep+96(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    stride+104(FP), SI
+	SHLQ    $0x03, SI
+	XORQ    DI, DI
+	MOVQ    indices_len+56(FP), R8
+	LEAQ    -1(R8), R8
+	JMP     test1
+
+loop1:
+	MOVL         (CX)(DI*4), R9
+	IMULQ        SI, R9
+	ADDQ         AX, R9
+	VBROADCASTSD (DX), Y6
+	VFMADD231PD  (R9), Y6, Y0
+	VFMADD231PD  32(R9), Y6, Y1
+	VFMADD231PD  64(R9), Y6, Y2
+	VFMADD231PD  96(R9), Y6, Y3
+	VFMADD231PD  128(R9), Y6, Y4
+	VFMADD231PD  160(R9), Y6, Y5
+	ADDQ         BX, DX
+	ADDQ         $0x00000001, DI
+
+test1:
+	CMPQ    DI, R8
+	JLE     loop1
+	MOVQ    own_base+0(FP), AX
+	VMOVUPD Y0, (AX)
+	VMOVUPD Y1, 32(AX)
+	VMOVUPD Y2, 64(AX)
+	VMOVUPD Y3, 96(AX)
+	VMOVUPD Y4, 128(AX)
+	VMOVUPD Y5, 160(AX)
+	VZEROUPPER
+	RET
+
+// func classScatter6AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
+// Requires: AVX, FMA3
+TEXT ·classScatter6AVX2(SB), NOSPLIT, $0-112
+	MOVQ    own_base+0(FP), AX
+	VMOVUPD (AX), Y0
+	VMOVUPD 32(AX), Y1
+	VMOVUPD 64(AX), Y2
+	VMOVUPD 96(AX), Y3
+	VMOVUPD 128(AX), Y4
+	VMOVUPD 160(AX), Y5
+	MOVQ    table_base+24(FP), AX
+	MOVQ    indices_base+48(FP), CX
+	MOVQ    values_base+72(FP), DX
+	MOVQ    valueStep+96(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    stride+104(FP), SI
+	SHLQ    $0x03, SI
+	XORQ    DI, DI
+	MOVQ    indices_len+56(FP), R8
+	LEAQ    -1(R8), R8
+	JMP     test1
+
+loop1:
+	MOVL         (CX)(DI*4), R9
+	IMULQ        SI, R9
+	ADDQ         AX, R9
+	VBROADCASTSD (DX), Y6
+	VMOVUPD      (R9), Y7
+	VMOVUPD      32(R9), Y8
+	VMOVUPD      64(R9), Y9
+	VMOVUPD      96(R9), Y10
+	VMOVUPD      128(R9), Y11
+	VMOVUPD      160(R9), Y12
+	VFMADD231PD  Y0, Y6, Y7
+	VFMADD231PD  Y1, Y6, Y8
+	VFMADD231PD  Y2, Y6, Y9
+	VFMADD231PD  Y3, Y6, Y10
+	VFMADD231PD  Y4, Y6, Y11
+	VFMADD231PD  Y5, Y6, Y12
+	VMOVUPD      Y7, (R9)
+	VMOVUPD      Y8, 32(R9)
+	VMOVUPD      Y9, 64(R9)
+	VMOVUPD      Y10, 96(R9)
+	VMOVUPD      Y11, 128(R9)
+	VMOVUPD      Y12, 160(R9)
+	ADDQ         BX, DX
+	ADDQ         $0x00000001, DI
+
+test1:
+	CMPQ DI, R8
+	JLE  loop1
+	VZEROUPPER
+	RET
+
+// func classGather7AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
+// Requires: AVX, FMA3
+TEXT ·classGather7AVX2(SB), NOSPLIT, $0-112
+	MOVQ    own_base+0(FP), AX
+	VMOVUPD (AX), Y0
+	VMOVUPD 32(AX), Y1
+	VMOVUPD 64(AX), Y2
+	VMOVUPD 96(AX), Y3
+	VMOVUPD 128(AX), Y4
+	VMOVUPD 160(AX), Y5
+	VMOVUPD 192(AX), Y6
+	MOVQ    table_base+24(FP), AX
+	MOVQ    indices_base+48(FP), CX
+	MOVQ    values_base+72(FP), DX
+	MOVQ    valueStep+96(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    stride+104(FP), SI
+	SHLQ    $0x03, SI
+	XORQ    DI, DI
+	MOVQ    indices_len+56(FP), R8
+	LEAQ    -1(R8), R8
+	JMP     test1
+
+loop1:
+	MOVL         (CX)(DI*4), R9
+	IMULQ        SI, R9
+	ADDQ         AX, R9
+	VBROADCASTSD (DX), Y7
+	VFMADD231PD  (R9), Y7, Y0
+	VFMADD231PD  32(R9), Y7, Y1
+	VFMADD231PD  64(R9), Y7, Y2
+	VFMADD231PD  96(R9), Y7, Y3
+	VFMADD231PD  128(R9), Y7, Y4
+	VFMADD231PD  160(R9), Y7, Y5
+	VFMADD231PD  192(R9), Y7, Y6
+	ADDQ         BX, DX
+	ADDQ         $0x00000001, DI
+
+test1:
+	CMPQ    DI, R8
+	JLE     loop1
+	MOVQ    own_base+0(FP), AX
+	VMOVUPD Y0, (AX)
+	VMOVUPD Y1, 32(AX)
+	VMOVUPD Y2, 64(AX)
+	VMOVUPD Y3, 96(AX)
+	VMOVUPD Y4, 128(AX)
+	VMOVUPD Y5, 160(AX)
+	VMOVUPD Y6, 192(AX)
+	VZEROUPPER
+	RET
+
+// func classScatter7AVX2(own []float64, table []float64, indices []uint32, values []float64, valueStep int, stride int)
+// Requires: AVX, FMA3
+TEXT ·classScatter7AVX2(SB), NOSPLIT, $0-112
+	MOVQ    own_base+0(FP), AX
+	VMOVUPD (AX), Y0
+	VMOVUPD 32(AX), Y1
+	VMOVUPD 64(AX), Y2
+	VMOVUPD 96(AX), Y3
+	VMOVUPD 128(AX), Y4
+	VMOVUPD 160(AX), Y5
+	VMOVUPD 192(AX), Y6
+	MOVQ    table_base+24(FP), AX
+	MOVQ    indices_base+48(FP), CX
+	MOVQ    values_base+72(FP), DX
+	MOVQ    valueStep+96(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    stride+104(FP), SI
+	SHLQ    $0x03, SI
+	XORQ    DI, DI
+	MOVQ    indices_len+56(FP), R8
+	LEAQ    -1(R8), R8
+	JMP     test1
+
+loop1:
+	MOVL         (CX)(DI*4), R9
+	IMULQ        SI, R9
+	ADDQ         AX, R9
+	VBROADCASTSD (DX), Y7
+	VMOVUPD      (R9), Y8
+	VMOVUPD      32(R9), Y9
+	VMOVUPD      64(R9), Y10
+	VMOVUPD      96(R9), Y11
+	VMOVUPD      128(R9), Y12
+	VMOVUPD      160(R9), Y13
+	VMOVUPD      192(R9), Y14
+	VFMADD231PD  Y0, Y7, Y8
+	VFMADD231PD  Y1, Y7, Y9
+	VFMADD231PD  Y2, Y7, Y10
+	VFMADD231PD  Y3, Y7, Y11
+	VFMADD231PD  Y4, Y7, Y12
+	VFMADD231PD  Y5, Y7, Y13
+	VFMADD231PD  Y6, Y7, Y14
+	VMOVUPD      Y8, (R9)
+	VMOVUPD      Y9, 32(R9)
+	VMOVUPD      Y10, 64(R9)
+	VMOVUPD      Y11, 96(R9)
+	VMOVUPD      Y12, 128(R9)
+	VMOVUPD      Y13, 160(R9)
+	VMOVUPD      Y14, 192(R9)
 	ADDQ         BX, DX
 	ADDQ         $0x00000001, DI
 

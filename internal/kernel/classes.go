@@ -6,8 +6,8 @@ import "math"
 // class. A run's length, the stride, is a multiple of Lanes.
 const Lanes = 4
 
-// The kernels take at most runRegisters registers of a run at a time.
-const runRegisters = 3
+// The kernels take at most so many registers of a run at a time: for dense rows, and for sparse ones.
+const runRegisters, rowRegisters = 3, 7
 
 type (
 	// A tileFunc adds a[r*aStep+p*aNext] times the run at b[p*bNext] to the run at
@@ -57,15 +57,15 @@ func SparseOuter(sum []float64, starts []int64, columns []uint32, values, a []fl
 
 var justOne = []float64{1}
 
-func eachRun(kernels *[runRegisters]rowFunc, own []float64, starts []int64, columns []uint32, values, table []float64, stride int) {
+func eachRun(kernels *[rowRegisters]rowFunc, own []float64, starts []int64, columns []uint32, values, table []float64, stride int) {
 	need(stride%Lanes == 0 && len(own) == (len(starts)-1)*stride)
 	for i, end := range starts[1:] {
 		row, step := justOne, 0
 		if values != nil {
 			row, step = values[starts[i]:end], 1
 		}
-		for k := 0; k < stride && end > starts[i]; k += runRegisters * Lanes {
-			kernels[min((stride-k)/Lanes, runRegisters)-1](own[i*stride+k:], table[k:], columns[starts[i]:end], row, step, stride)
+		for k := 0; k < stride && end > starts[i]; k += rowRegisters * Lanes {
+			kernels[min((stride-k)/Lanes, rowRegisters)-1](own[i*stride+k:], table[k:], columns[starts[i]:end], row, step, stride)
 		}
 	}
 }
@@ -100,6 +100,13 @@ func classTileGo(registers int) tileFunc {
 			}
 		}
 	}
+}
+
+func forEachWidth(kernel func(registers int) rowFunc) (all [rowRegisters]rowFunc) {
+	for k := range all {
+		all[k] = kernel(k + 1)
+	}
+	return all
 }
 
 func classGatherGo(registers int) rowFunc {

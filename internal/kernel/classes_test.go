@@ -17,7 +17,7 @@ func TestClassKernelsMatchPlainLoops(t *testing.T) {
 	}
 	for _, active = range available() {
 		for range 300 {
-			rows, columns, stride, ones := random.IntN(11), 1+random.IntN(10), Lanes*(1+random.IntN(7)), random.IntN(2) == 0
+			rows, columns, stride, ones := random.IntN(11), 1+random.IntN(10), Lanes*(1+random.IntN(16)), random.IntN(2) == 0
 			x, w, a := numbers(rows*columns), numbers(columns*stride), numbers(rows*stride)
 			starts, indices, values := []int64{0}, []uint32{}, []float64(nil)
 			for e := range x {

@@ -17,7 +17,8 @@ func available() []set {
 func avx2Set() set {
 	return set{
 		name: "avx2", rounding: "avx2",
-		dot: dotAVX2, sum: sumAVX2, axpy: axpyAVX2, scale: scaleAVX2, shift: shiftAVX2, multiply: multiplyAVX2,
+		dot: dotAVX2, sum: sumAVX2, axpy: axpyAVX2, scale: scaleAVX2, multiply: multiplyAVX2,
+		affine: affineAVX2, divide: divideAVX2, extremes: extremesAVX2, transposeFour: transposeFourAVX2,
 		addFloat64:       addWithTail(addFloat64AVX2),
 		addFloat32:       addWithTail(addFloat32AVX2),
 		addInt64:         addWithTail(addInt64AVX2),
@@ -28,11 +29,17 @@ func avx2Set() set {
 		logistic:         lossWithTail(logisticAVX2, logisticGo),
 		squared:          lossWithTail(squaredAVX2, squaredGo),
 		classTile:        [...]tileFunc{classTile1AVX2, classTile2AVX2, classTile3AVX2},
-		classGather:      [...]rowFunc{classGather1AVX2, classGather2AVX2, classGather3AVX2},
-		classScatter:     [...]rowFunc{classScatter1AVX2, classScatter2AVX2, classScatter3AVX2},
-		decay:            decayAVX2,
-		tileRows:         tileHeight,
-		gramTile:         gramTileAVX2, roughTile: roughTileAVX2, packRough: packRoughAVX2,
+		classGather: [...]rowFunc{
+			classGather1AVX2, classGather2AVX2, classGather3AVX2, classGather4AVX2,
+			classGather5AVX2, classGather6AVX2, classGather7AVX2,
+		},
+		classScatter: [...]rowFunc{
+			classScatter1AVX2, classScatter2AVX2, classScatter3AVX2, classScatter4AVX2,
+			classScatter5AVX2, classScatter6AVX2, classScatter7AVX2,
+		},
+		decay:    decayAVX2,
+		tileRows: tileHeight,
+		gramTile: gramTileAVX2, roughTile: roughTileAVX2, packRough: packRoughAVX2,
 		log: logWithTail, exp: expWithTail, aboveTangents: aboveTangentsWithTail,
 		prox: proxWithTail, pairDot: pairDotAVX2, pairAxpy: pairAxpyAVX2,
 		prefetchRun: prefetchRunAVX2, prefetchAt: prefetchAtAVX2,

@@ -34,7 +34,9 @@ type set struct {
 	dot      func(x, y []float64) float64
 	sum      func(x []float64) float64
 	scale    func(dst []float64, a float64, x []float64)
-	shift    func(dst []float64, a float64, x []float64)
+	affine   func(dst []float64, a float64, x []float64, b float64)
+	divide   func(dst, x, y []float64)
+	extremes func(x []float64) (least, most float64)
 	multiply func(dst, x, y []float64)
 	axpy     func(dst []float64, a float64, x, y []float64)
 
@@ -52,7 +54,7 @@ type set struct {
 	aboveTangents func(dst, scale []float64, a float64, t, grown []float64)
 
 	classTile                 [runRegisters]tileFunc
-	classGather, classScatter [runRegisters]rowFunc
+	classGather, classScatter [rowRegisters]rowFunc
 	decay                     func(x []float64)
 
 	// The two tiles have tileRows rows, and the columns of a strip.
@@ -60,6 +62,8 @@ type set struct {
 	gramTile  func(c []float64, stride int, sign float64, a, b []float64)
 	roughTile func(c []float64, stride int, a, b []float32)
 	packRough func(panel []float32, stride int, row, scales []float64)
+
+	transposeFour func(dst []float64, dstStride int, src []float64, srcStride, columns int)
 
 	prox        func(v []float64, a float64, x, u, step, threshold, decay []float64)
 	pairDot     func(pairs [][2]float64, indices []uint32, values []float64) (first, second float64)
@@ -78,7 +82,9 @@ type set struct {
 
 var portable = set{
 	name: "go", rounding: "go",
-	dot: dotGo, sum: sumGo, axpy: axpyGo, scale: scaleGo, shift: shiftGo, multiply: multiplyGo,
+	dot: dotGo, sum: sumGo, axpy: axpyGo, scale: scaleGo,
+	affine: affineGo, divide: divideGo, extremes: extremesGo, transposeFour: transposeFourGo,
+	multiply:   multiplyGo,
 	addFloat64: addGo[float64], addFloat32: addGo[float32], addInt64: addGo[int64],
 	denseMargins:     [...]denseFunc{denseMarginsGo, denseMarginsSquaresGo},
 	denseAccumulate:  [...]denseFunc{denseAccumulateGo, denseAccumulateSquaresGo},
@@ -91,8 +97,8 @@ var portable = set{
 	prefetchRun: func(uintptr, int) {}, prefetchAt: func(_, _ uintptr, _ []uint32) {},
 	pairs: pairsGo, narrow: narrowGo, largest: largestGo, count: countGo, decode: decodeGo,
 	classTile:    [...]tileFunc{classTileGo(1), classTileGo(2), classTileGo(3)},
-	classGather:  [...]rowFunc{classGatherGo(1), classGatherGo(2), classGatherGo(3)},
-	classScatter: [...]rowFunc{classScatterGo(1), classScatterGo(2), classScatterGo(3)},
+	classGather:  forEachWidth(classGatherGo),
+	classScatter: forEachWidth(classScatterGo),
 	decay:        decayGo,
 }
 

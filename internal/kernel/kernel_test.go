@@ -45,13 +45,13 @@ func TestVectors(t *testing.T) {
 			var dot, sum float64
 			scaled, product := make([]float64, n), make([]float64, n)
 			axpy, added := make([]float64, n), make([]float64, n)
-			shifted := make([]float64, n)
+			shifted, ratios := make([]float64, n), make([]float64, n)
 			x32, xInt := make([]float32, n), make([]int64, n)
 			for i := range n {
 				dot, sum = dot+x[i]*y[i], sum+x[i]
 				axpy[i], added[i] = 3*x[i]+y[i], x[i]+y[i]
 				scaled[i], product[i] = 3*x[i], x[i]*y[i]
-				shifted[i] = 3 + x[i]
+				shifted[i], ratios[i] = 2*x[i]+0.5, y[i]/(2*x[i]+0.5)
 				x32[i], xInt[i] = float32(x[i]), int64(x[i])
 			}
 			if Dot(x, y) != dot || Sum(x) != sum {
@@ -64,8 +64,16 @@ func TestVectors(t *testing.T) {
 			same(t, "AddFloat64", dst, added)
 			Scale(dst, 3, x)
 			same(t, "Scale", dst, scaled)
-			Shift(dst, 3, x)
-			same(t, "Shift", dst, shifted)
+			Affine(dst, 2, x, 0.5)
+			same(t, "Affine", dst, shifted)
+			Divide(dst, y, shifted)
+			same(t, "Divide", dst, ratios)
+			if n > 0 {
+				least, most := Extremes(ratios)
+				if least != slices.Min(ratios) || most != slices.Max(ratios) {
+					t.Fatalf("the extremes of %v are not %v and %v", ratios, least, most)
+				}
+			}
 			Multiply(y, x, y)
 			same(t, "Multiply", y, product)
 			AddFloat32(x32, x32, x32)

@@ -1,5 +1,7 @@
 package kernel
 
+import "slices"
+
 // Dot returns x.y.
 func Dot(x, y []float64) float64 {
 	need(len(x) == len(y))
@@ -21,10 +23,22 @@ func Scale(dst []float64, a float64, x []float64) {
 	active.scale(dst, a, x)
 }
 
-// Shift sets dst = a + x. dst may be x.
-func Shift(dst []float64, a float64, x []float64) {
+// Affine sets dst = a*x + b. dst may be x.
+func Affine(dst []float64, a float64, x []float64, b float64) {
 	need(len(x) == len(dst))
-	active.shift(dst, a, x)
+	active.affine(dst, a, x, b)
+}
+
+// Divide sets dst = x / y, element by element. dst may be x or y.
+func Divide(dst, x, y []float64) {
+	need(len(x) == len(dst) && len(y) == len(dst))
+	active.divide(dst, x, y)
+}
+
+// Extremes returns the least and the most of x, which must not be empty. It may overlook a NaN.
+func Extremes(x []float64) (least, most float64) {
+	need(len(x) > 0)
+	return active.extremes(x)
 }
 
 // Multiply sets dst = x * y, element by element. dst may be x or y.
@@ -100,8 +114,16 @@ func addGo[T float64 | float32 | int64](dst, x, y []T) {
 	}
 }
 
-func shiftGo(dst []float64, a float64, x []float64) {
+func affineGo(dst []float64, a float64, x []float64, b float64) {
 	for i, v := range x[:len(dst)] {
-		dst[i] = a + v
+		dst[i] = a*v + b
 	}
 }
+
+func divideGo(dst, x, y []float64) {
+	for i := range dst {
+		dst[i] = x[i] / y[i]
+	}
+}
+
+func extremesGo(x []float64) (least, most float64) { return slices.Min(x), slices.Max(x) }

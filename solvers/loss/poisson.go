@@ -15,15 +15,8 @@ func Poisson() Loss {
 		Link:         Log,
 		Labels:       counts,
 		DevianceName: "deviance",
-		Evaluate: func(value, slope, curvature, margins, labels []float64) {
-			for i, z := range margins {
-				value[i], slope[i], curvature[i] = poissonRow(z, labels[i])
-			}
-		},
-		Slope: func(z, y float64) float64 {
-			_, slope, _ := poissonRow(z, y)
-			return slope
-		},
+		Evaluate:     evaluatePoisson,
+		Slope:        func(z, y float64) float64 { return kernel.BoundedExp(z) - y },
 		MaxCurvature: math.Inf(1),
 		// A row's curvature is its predicted count, and at the optimum those have the labels' mean.
 		TypicalCurvature: func(meanLabel float64) float64 { return meanLabel },
@@ -59,23 +52,12 @@ func poissonStart(meanLabel, _, meanPrediction float64) (float64, error) {
 	return math.Log(meanLabel) - math.Log(meanPrediction), nil
 }
 
-func poissonRow(z, y float64) (value, slope, curvature float64) {
-	// Above the limit the mean follows its tangent, so that a wild trial step has a
-	// finite loss. Below -limit it is 0, because subnormal numbers are slow.
-	const limit = 230
-	var mean float64
-	if !(z < -limit) {
-		mean = math.Exp(min(z, limit))
-	}
-	beyondLimit := mean * max(z-limit, 0)
-	if y == 0 {
-		return beyondLimit + mean, mean, mean
-	}
-	// Near a perfect fit the terms cancel, and large counts would lose all their
-	// digits. There the loss comes from the series of exp(t) - 1 - t.
-	t := z - math.Log(y)
-	if math.Abs(t) < 0.01 {
-		return y * t * t * (1./2 + t*(1./6+t*(1./24+t*(1./120+t*(1./720+t/5040))))), mean - y, mean
-	}
-	return beyondLimit + mean - y - y*t, mean - y, mean
+// evaluatePoisson writes the loss as y (exp(t) - 1 - t), where t = z - log(y).
+func evaluatePoisson(value, slope, curvature, z, y []float64) {
+	t, mean := slope, curvature
+	kernel.Log(t, y)
+	kernel.Axpy(t, -1, t, z)
+	kernel.Exp(mean, 1, z)
+	kernel.AboveTangents(value, y, 1, t, mean)
+	kernel.Axpy(slope, -1, y, mean)
 }

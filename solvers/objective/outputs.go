@@ -82,7 +82,7 @@ func (oneOutput) multiply(o *Objective, out []float64, lo int, w []float64) {
 	o.X.Margins(out, lo, w)
 	intercept := w[len(w)-1]
 	if intercept != 0 {
-		kernel.Shift(out, intercept, out)
+		kernel.Affine(out, 1, out, intercept)
 	}
 }
 

@@ -8,6 +8,9 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
+// rowRegisters is the most registers of a run that a sparse row's kernel holds.
+const rowRegisters = 7
+
 // bytesOf loads a count of float64 values, as bytes.
 func bytesOf(param string) reg.Register {
 	r := asm.Load(asm.Param(param), asm.GP64())

@@ -45,7 +45,10 @@ func writeAVX2() {
 	sum()
 	axpy()
 	scale()
-	shift()
+	affine()
+	divide()
+	extremes()
+	transposeFour()
 	multiply()
 	add("Float64", "float64", 8, asm.VADDPD)
 	add("Float32", "float32", 4, asm.VADDPS)
@@ -75,6 +78,8 @@ func writeAVX2() {
 	decode()
 	for registers := 1; registers <= tileRegisters; registers++ {
 		classTile(registers)
+	}
+	for registers := 1; registers <= rowRegisters; registers++ {
 		classGather(registers)
 		classScatter(registers)
 	}

@@ -3,6 +3,7 @@ package main
 import (
 	asm "github.com/mmcloughlin/avo/build"
 	"github.com/mmcloughlin/avo/operand"
+	"github.com/mmcloughlin/avo/reg"
 )
 
 // largest takes a multiple of eight numbers.
@@ -72,6 +73,29 @@ func decode() {
 			asm.VMOVHPD(next(), v, v)
 			asm.VMOVUPD(v, at(dst, i, 2*k))
 		}
+	})
+	finish()
+}
+
+// transposeFour turns four rows, of a multiple of four columns, into four columns.
+func transposeFour() {
+	function("transposeFour", "func(dst []float64, dstStride int, src []float64, srcStride, columns int)")
+	dst, src, dstStride, srcStride := base("dst"), base("src"), bytesOf("dstStride"), bytesOf("srcStride")
+	loop(counter(), asm.Load(asm.Param("columns"), asm.GP64()), lanes, func() {
+		third := asm.GP64()
+		asm.LEAQ(operand.Mem{Base: src, Index: srcStride, Scale: 2}, third)
+		var pairs [2][2]reg.VecVirtual
+		for k, p := range []reg.Register{src, third} {
+			upper, lower := load(operand.Mem{Base: p}), load(operand.Mem{Base: p, Index: srcStride, Scale: 1})
+			pairs[k] = [2]reg.VecVirtual{apply(asm.VUNPCKLPD, upper, lower), apply(asm.VUNPCKHPD, upper, lower)}
+		}
+		for column := range lanes {
+			v := asm.YMM()
+			asm.VPERM2F128([]operand.U8{0x20, 0x31}[column/2], pairs[1][column%2], pairs[0][column%2], v)
+			asm.VMOVUPD(v, operand.Mem{Base: dst})
+			asm.ADDQ(dstStride, dst)
+		}
+		asm.ADDQ(operand.U8(8*lanes), src)
 	})
 	finish()
 }

@@ -49,7 +49,6 @@ type arithmetic struct {
 
 var (
 	times     = arithmetic{asm.VMULPD, asm.VMULSD}
-	plus      = arithmetic{asm.VADDPD, asm.VADDSD}
 	plusTimes = arithmetic{asm.VFMADD231PD, asm.VFMADD231SD}
 )
 
@@ -95,9 +94,48 @@ func scale() {
 	elementwise(times, base("x"), nil, factor())
 }
 
-func shift() {
-	function("shift", "func(dst []float64, a float64, x []float64)")
-	elementwise(plus, base("x"), nil, factor())
+func affine() {
+	function("affine", "func(dst []float64, a float64, x []float64, b float64)")
+	dst, x, a, b, i, n := base("dst"), base("x"), factor(), broadcastParameter("b"), counter(), length("dst")
+	loop(i, n, lanes, func() {
+		v := load(at(x, i, 0))
+		asm.VFMADD213PD(b, a, v)
+		asm.VMOVUPD(v, at(dst, i, 0))
+	})
+	loop(i, n, 1, func() {
+		v := loadOne(at(x, i, 0))
+		asm.VFMADD213SD(b.AsX(), a.AsX(), v)
+		asm.VMOVSD(v, at(dst, i, 0))
+	})
+	finish()
+}
+
+func divide() {
+	function("divide", "func(dst, x, y []float64)")
+	elementwise(arithmetic{asm.VDIVPD, asm.VDIVSD}, base("x"), base("y"), nil)
+}
+
+func extremes() {
+	function("extremes", "func(x []float64) (least, most float64)")
+	x, i, n := base("x"), counter(), length("x")
+	least, most := broadcast(operand.Mem{Base: x}), broadcast(operand.Mem{Base: x})
+	include := func(v reg.VecVirtual) {
+		asm.VMINPD(v, least, least)
+		asm.VMAXPD(v, most, most)
+	}
+	loop(i, n, lanes, func() { include(load(at(x, i, 0))) })
+	loop(i, n, 1, func() { include(broadcast(at(x, i, 0))) })
+	fold := func(v reg.VecVirtual, pick func(...operand.Op), result string) {
+		other := asm.XMM()
+		asm.VEXTRACTF128(operand.U8(1), v, other)
+		pick(other, v.AsX(), v.AsX())
+		asm.VUNPCKHPD(v.AsX(), v.AsX(), other)
+		pick(other, v.AsX(), other)
+		asm.Store(other, asm.Return(result))
+	}
+	fold(least, asm.VMINPD, "least")
+	fold(most, asm.VMAXPD, "most")
+	finish()
 }
 
 func multiply() {
