@@ -33,8 +33,8 @@ var publicFiles = map[string]string{
 	"formats/sklearn/svmlight_invalid_order.txt": "1 3",
 	"formats/sklearn/svmlight_multilabel.txt":    ":2: the label \"1,0\" has several parts",
 
-	"formats/parquet/alltypes_dictionary.parquet": "type timestamp", "formats/parquet/alltypes_plain.parquet": "type timestamp",
-	"formats/parquet/alltypes_plain.snappy.parquet": "type timestamp", "formats/parquet/alltypes_tiny_pages.parquet": "type timestamp",
+	"formats/parquet/alltypes_dictionary.parquet": "2 11", "formats/parquet/alltypes_plain.parquet": "8 20",
+	"formats/parquet/alltypes_plain.snappy.parquet": "2 11", "formats/parquet/alltypes_tiny_pages.parquet": "7300 8040",
 	"formats/parquet/byte_stream_split_extended.gzip.parquet": `"flba5_plain" has the type binary`,
 	"formats/parquet/list_columns.parquet":                    `"utf8_list" has the type list of strings`,
 	"formats/parquet/byte_stream_split.zstd.parquet":          "300 2", "formats/parquet/datapage_v2.snappy.parquet": "5 11",

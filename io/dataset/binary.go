@@ -10,7 +10,6 @@ import (
 
 	"github.com/ringopt/ringopt/io/internal/cache"
 	"github.com/ringopt/ringopt/io/internal/parquet"
-	"github.com/ringopt/ringopt/io/internal/table"
 )
 
 // A footer is the index of a binary file. The field for the file's format is set.
@@ -117,13 +116,9 @@ func (r *Reader) readBinaryFrame(file, block int) error {
 		return err
 	}
 	request := r.tableReader(file).request
-	wanted := func(name string) bool {
-		_, kind := request(name)
-		return kind != table.Skip
-	}
 	err = r.in.Sources[file].withFile(func(from *os.File) error {
 		if f.parquet != nil {
-			return r.parquet.Read(f.parquet, from, block, wanted, &r.frame)
+			return r.parquet.Read(f.parquet, from, block, request, &r.frame)
 		}
 		return r.cache.Frame(f.cache, from, block, &r.frame)
 	})

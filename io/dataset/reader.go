@@ -22,8 +22,17 @@ type Reader struct {
 	parquet parquet.Reader
 	cache   cache.Reader
 	frame   Frame
-	tables  map[*matching]*tableReader
+	// lastFile is the file whose rows the frame has.
+	lastFile int
+	tables   map[*matching]*tableReader
 }
+
+type (
+	// A PackedFrame is a frame in the form in which it waits for the encoder.
+	PackedFrame = table.PackedFrame
+	// An Unpacker turns packed frames into frames.
+	Unpacker = table.Unpacker
+)
 
 // maxTableReaders bounds a Reader's memory where many files differ in their layouts.
 const maxTableReaders = 64
@@ -80,7 +89,7 @@ func (r *Reader) Rows(file int, text []byte) (*Block, error) {
 		return nil, fmt.Errorf("%v is a table (%s), and the model was trained on LIBSVM rows; give those, or %s if this is them",
 			s.File, s.Describe(), formatOption.Set(LIBSVM))
 	}
-	frame, err := r.Frame(file, text)
+	frame, err := r.NextFrame(file, text)
 	if err != nil {
 		return nil, err
 	}
@@ -89,6 +98,18 @@ func (r *Reader) Rows(file int, text []byte) (*Block, error) {
 
 // Frame returns the rows in a block of a table, before they are encoded.
 func (r *Reader) Frame(file int, text []byte) (*Frame, error) {
+	return r.readFrame(file, text, false)
+}
+
+// NextFrame is Frame, but the frame may keep the words of the file's earlier ones. A surveyor or an
+// encoder then looks at each word once, and not once for each frame.
+func (r *Reader) NextFrame(file int, text []byte) (*Frame, error) {
+	return r.readFrame(file, text, file == r.lastFile)
+}
+
+func (r *Reader) readFrame(file int, text []byte, keepWords bool) (*Frame, error) {
+	r.frame.KeepWords = keepWords
+	r.lastFile = file
 	s := &r.in.Sources[file]
 	if s.isEmpty() || len(text) == 0 {
 		r.frame.Reset()
@@ -110,6 +131,16 @@ func (r *Reader) Frame(file int, text []byte) (*Frame, error) {
 
 // Encode turns a frame of a file into rows, by the input's encoder.
 func (r *Reader) Encode(file int, f *Frame) (*Block, error) {
+	return r.encode(file, f, (*table.Coder).Encode)
+}
+
+// EncodeFeatures is Encode for a frame that a surveyor has found a label in every row of.
+// The block has only Starts, Indices and Values.
+func (r *Reader) EncodeFeatures(file int, f *Frame) (*Block, error) {
+	return r.encode(file, f, (*table.Coder).EncodeFeatures)
+}
+
+func (r *Reader) encode(file int, f *Frame, encode func(*table.Coder, *Frame) (*Block, error)) (*Block, error) {
 	m := r.in.matchings[file]
 	if m == nil {
 		return r.noRows()
@@ -120,7 +151,7 @@ func (r *Reader) Encode(file int, f *Frame) (*Block, error) {
 		t.coder = encoder.NewCoder(r.in.use, r.in.renames, m.kept, &r.in.Remarks)
 		t.coder.ReadWeights(m.weight)
 	}
-	block, err := t.coder.Encode(f)
+	block, err := encode(t.coder, f)
 	if err != nil {
 		return block, err
 	}

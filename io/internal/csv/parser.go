@@ -26,6 +26,11 @@ type Parser struct {
 	mayBeNoRow [256]bool
 	frame      *table.Frame
 	spellings  table.Spellings
+	// separators has the separator in every byte.
+	separators uint64
+	// words is used only if cachesWords is set.
+	words       wordCache
+	cachesWords bool
 }
 
 type column struct {
@@ -33,6 +38,8 @@ type column struct {
 	// mark is the decimal mark that an unquoted number may have, or noMark.
 	mark  byte
 	field int32 // in the frame
+	// cachedRun counts the columns from this one on whose words are looked for in the cache.
+	cachedRun int32
 }
 
 // noMark is for a column whose decimals are in quotes or in doubt. They are read as words.
@@ -64,6 +71,17 @@ func NewParser(d *Dialect, outline *table.Outline, request table.Request) *Parse
 			p.marks = append(p.marks, d.Marks[k])
 		}
 	}
+	p.separators = uint64(d.Separator) * everyByte
+	// Where spaces separate, a field's bytes do not tell where it ends.
+	run := int32(0)
+	for k := len(p.columns) - 1; k >= 0 && d.Separator != ' '; k-- {
+		run++
+		if p.columns[k].kind != table.Text {
+			run = 0
+		}
+		p.columns[k].cachedRun = run
+		p.cachesWords = p.cachesWords || run > 0
+	}
 	return p
 }
 
@@ -86,7 +104,10 @@ func (d *Dialect) unquotedMark(column int) byte {
 // Parse replaces a frame with the rows in whole lines of text. It may overwrite a few
 // bytes of block's spare capacity. An error is a *rows.SyntaxError.
 func (p *Parser) Parse(block []byte, f *table.Frame) error {
-	f.Reset()
+	f.Next()
+	if p.cachesWords {
+		p.words.prepare(f, len(block))
+	}
 	f.Names, f.Marks = p.names, p.marks
 	p.text = append(block, number.Padding...)
 	p.frame = f
@@ -177,14 +198,36 @@ func (p *Parser) row(at int, cells []float64) (end int, fits bool, err error) {
 	data := p.text
 	separator := p.Separator
 	last := len(p.columns) - 1
-	for k, c := range p.columns {
-		// The quick path is for a plain number that the separator or the line break follows at once.
-		if c.kind == table.Auto {
+	for k := 0; k <= last; k++ {
+		c := &p.columns[k]
+		switch {
+		case c.cachedRun > 0:
+			n, next, endsLine := p.knownWords(cells[c.field:][:c.cachedRun], c.field, at)
+			if endsLine {
+				return next, k+n-1 == last, nil
+			}
+			at = next
+			if n == int(c.cachedRun) {
+				k += n - 1
+				continue
+			}
+			k += n
+			c = &p.columns[k]
+		case c.kind == table.Skip:
+			if data[at] > '"' && k < last && separator != ' ' {
+				end := nextStop(data, at, p.separators)
+				if data[end] == separator {
+					at = end + 1
+					continue
+				}
+			}
+		case c.kind != table.Text:
+			// This is the quick path for a plain number that the separator or the line break follows at once.
 			if data[at] == ' ' {
 				at++
 			}
 			x, end := number.Quick(data, at, c.mark)
-			if end >= 0 {
+			if end >= 0 && (c.kind == table.Auto || p.spellings.Has(x)) {
 				next := data[end]
 				if next == separator && k < last && separator != ' ' {
 					cells[c.field] = x
@@ -202,7 +245,10 @@ func (p *Parser) row(at int, cells []float64) (end int, fits bool, err error) {
 			return 0, false, err
 		}
 		if c.kind != table.Skip {
-			cells[c.field] = p.cell(c, value)
+			cells[c.field] = p.cell(*c, value)
+		}
+		if c.cachedRun > 0 {
+			p.rememberWord(c.field, at, end, cells[c.field])
 		}
 		var more bool
 		at, more = p.nextField(end)

@@ -16,13 +16,11 @@ type Sum []float64
 func (s *Sum) Add(x float64) {
 	parts := (*s)[:0]
 	for _, y := range *s {
-		total := x + y
+		total, roundingError := twoSum(x, y)
 		if !isFinite(total) {
 			*s = append(parts[:0], math.Inf(1))
 			return
 		}
-		fromY := total - x
-		roundingError := (x - (total - fromY)) + (y - fromY)
 		if roundingError != 0 {
 			parts = append(parts, roundingError)
 		}
@@ -92,4 +90,44 @@ func SquaredDeviations(sum, squares, count Sum) float64 {
 	a.Quo(a, count.big())
 	value, _ := b.Sub(b, a).Float64()
 	return value
+}
+
+// A Running is an exact sum that is quicker to add to than a [Sum], as long as two floats can hold it.
+type Running struct {
+	high, low float64
+	rest      Sum
+}
+
+// Add adds x.
+func (r *Running) Add(x float64) {
+	r.high, x = twoSum(r.high, x)
+	r.low, x = twoSum(r.low, x)
+	if x != 0 {
+		r.rest.Add(x)
+	}
+}
+
+// AddProduct adds a times b.
+func (r *Running) AddProduct(a, b float64) {
+	rounded := float64(a * b)
+	r.Add(math.FMA(a, b, -rounded))
+	r.Add(rounded)
+}
+
+// MoveTo adds the sum to s, and sets it to 0.
+func (r *Running) MoveTo(s *Sum) {
+	for _, x := range [...]float64{r.high, r.low} {
+		if x != 0 {
+			s.Add(x)
+		}
+	}
+	s.Merge(r.rest)
+	*r = Running{rest: r.rest[:0]}
+}
+
+// twoSum returns x + y as it is rounded, and what the rounding left out.
+func twoSum(x, y float64) (total, roundingError float64) {
+	total = x + y
+	fromY := total - x
+	return total, (x - (total - fromY)) + (y - fromY)
 }

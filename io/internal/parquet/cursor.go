@@ -23,12 +23,21 @@ type cursor struct {
 	dictionary    values
 	hasDictionary bool
 
-	// The current page has a cell for each position, and at is the next to use. Its
-	// words may lie in pageData.
+	// wantsText tells that a dense frame wants the column's numbers as words.
+	wantsText bool
+	// translated has the cell that each of the dictionary's entries is, in frames of this vocabulary.
+	translated []float64
+	vocabulary *table.Vocabulary
+
+	// The current page has so many positions, and at is the next to use. Each has a cell,
+	// whose word may lie in pageData. If isCoded is set, each has a code instead.
+	length, at int
 	values
-	at                       int
+	isCoded                  bool
+	codes                    []uint32
+	undecoded                codedPage
 	definitions, repetitions []uint32
-	pageData                 []byte
+	pageData, definitionData []byte
 }
 
 // A place is how far a column chunk has been read.
@@ -70,11 +79,11 @@ func (c *cursor) seek(p *pageSource, chunk *chunkInfo, row int64) error {
 		if c.isList() {
 			c.skipLists(row)
 		} else {
-			n := min(row-c.row, int64(len(c.cells)-c.at))
+			n := min(row-c.row, int64(c.length-c.at))
 			c.at += int(n)
 			c.row += n
 		}
-		if c.at < len(c.cells) {
+		if c.at < c.length {
 			return nil
 		}
 		if err := c.nextPage(p, row-c.row); err != nil {
@@ -85,7 +94,7 @@ func (c *cursor) seek(p *pageSource, chunk *chunkInfo, row int64) error {
 
 // skipLists moves to where a row starts, or to the end of the page.
 func (c *cursor) skipLists(row int64) {
-	for ; c.at < len(c.cells); c.at++ {
+	for ; c.at < c.length; c.at++ {
 		if c.repetitions[c.at] != startsRow {
 			continue
 		}
@@ -99,7 +108,8 @@ func (c *cursor) skipLists(row int64) {
 // startChunk moves to the start of a column chunk.
 func (c *cursor) startChunk(chunk *chunkInfo) error {
 	c.chunk = chunk
-	c.hasDictionary = false
+	c.dictionary.reset()
+	c.hasDictionary, c.vocabulary = false, nil
 	c.place = place{offset: chunk.DataPageOffset, positionsLeft: chunk.NumValues}
 	c.emptyPage()
 	dictionaryOffset := chunk.DictionaryPageOffset
@@ -114,19 +124,23 @@ func (c *cursor) startChunk(chunk *chunkInfo) error {
 }
 
 func (c *cursor) emptyPage() {
-	c.cells = c.cells[:0]
-	c.at = 0
+	c.length, c.at = 0, 0
+	c.isCoded = false
+	c.undecoded.positions = 0
 }
 
 // nextCell returns the next row's cell of a column that is no list.
 func (c *cursor) nextCell(p *pageSource) (float64, error) {
-	for c.at == len(c.cells) {
+	for c.at == c.length {
 		if err := c.nextPage(p, skipNone); err != nil {
 			return 0, err
 		}
 	}
 	c.at++
 	c.row++
+	if c.isCoded {
+		return c.entries()[c.codes[c.at-1]], nil
+	}
 	return c.cells[c.at-1], nil
 }
 
@@ -134,7 +148,7 @@ func (c *cursor) nextCell(p *pageSource) (float64, error) {
 func (c *cursor) nextList(p *pageSource, visit func(item int, cell float64)) error {
 	for item := 0; ; item++ {
 		// A list may go on in the next page.
-		for c.at == len(c.cells) {
+		for c.at == c.length {
 			if item > 0 && c.positionsLeft <= 0 {
 				return nil
 			}

@@ -17,6 +17,10 @@ var errFewValues = errors.New("a page has fewer values than it says")
 // plainDictionary is an encoding that the format has deprecated, and that many files have.
 const plainDictionary format.Encoding = 2
 
+func isCoded(encoding format.Encoding) bool {
+	return encoding == format.RLEDictionary || encoding == plainDictionary
+}
+
 // decode replaces v with the n values in data. dictionary is the column chunk's, and
 // *codes is memory to work in.
 func (v *values) decode(l *leaf, encoding format.Encoding, data []byte, n int, dictionary *values, codes *[]uint32) error {
@@ -34,7 +38,7 @@ func (v *values) decode(l *leaf, encoding format.Encoding, data []byte, n int, d
 		return v.lookUp(&values{[]float64{table.Coded(0), table.Coded(1)}, booleans}, runs, 1, n, codes)
 	case len(data) == 0:
 		return errFewValues
-	case encoding == format.RLEDictionary || encoding == plainDictionary:
+	case isCoded(encoding):
 		return v.lookUp(dictionary, data[1:], int(data[0]), n, codes)
 	case encoding == format.ByteStreamSplit && l.width > 0:
 		plain, err := new(bytestreamsplit.Encoding).DecodeFixedLenByteArray(nil, data, l.width)
@@ -56,7 +60,7 @@ func (v *values) addPlain(l *leaf, data []byte, n int) error {
 		return errFewValues
 	}
 	v.cells = slices.Grow(v.cells, n)
-	for k := range n {
+	for k := v.addFiniteDoubles(l, data, n); k < n; k++ {
 		switch l.stored {
 		case format.Double:
 			v.addFloat(math.Float64frombits(binary.LittleEndian.Uint64(data[8*k:])))
@@ -66,6 +70,8 @@ func (v *values) addPlain(l *leaf, data []byte, n int) error {
 			v.addInteger(l, int64(binary.LittleEndian.Uint64(data[8*k:])))
 		case format.Int32:
 			v.addInteger(l, int64(int32(binary.LittleEndian.Uint32(data[4*k:]))))
+		case format.Int96:
+			v.addInt96(data[k*int96Bytes:])
 		case format.Boolean:
 			bit := data[k/8] >> (k % 8) & 1
 			v.cells = append(v.cells, table.Coded(int(bit)))
@@ -84,6 +90,24 @@ func (v *values) addPlain(l *leaf, data []byte, n int) error {
 	return nil
 }
 
+// addFiniteDoubles is a quick start of addPlain, for the commonest type. It returns how many values it added.
+func (v *values) addFiniteDoubles(l *leaf, data []byte, n int) int {
+	if l.stored != format.Double {
+		return 0
+	}
+	cells := v.cells[len(v.cells):][:n]
+	for k := range cells {
+		x := math.Float64frombits(binary.LittleEndian.Uint64(data[8*k : 8*k+8]))
+		if x-x != 0 {
+			n = k
+			break
+		}
+		cells[k] = x
+	}
+	v.cells = v.cells[:len(v.cells)+n]
+	return n
+}
+
 // cutPrefixed splits off an item that follows its length, of four bytes.
 func cutPrefixed(data []byte) (item, rest []byte, err error) {
 	if len(data) < 4 {
@@ -99,12 +123,12 @@ func cutPrefixed(data []byte) (item, rest []byte, err error) {
 // lookUp sets v to n values of a dictionary, whose codes of so many bits are in runs.
 func (v *values) lookUp(dictionary *values, runs []byte, bitWidth, n int, codes *[]uint32) error {
 	var err error
-	*codes, err = appendRuns((*codes)[:0], runs, bitWidth, n)
+	*codes, err = readRuns(*codes, runs, bitWidth, n)
 	if err != nil {
 		return err
 	}
 	if int(slices.Max(*codes)) >= len(dictionary.cells) {
-		return errors.New("a value is not in its dictionary")
+		return errNotInDictionary
 	}
 	v.words = dictionary.words
 	v.cells = slices.Grow(v.cells, n)[:n]
@@ -112,48 +136,4 @@ func (v *values) lookUp(dictionary *values, runs []byte, bitWidth, n int, codes 
 		v.cells[k] = dictionary.cells[code]
 	}
 	return nil
-}
-
-// appendRuns appends n numbers of so many bits, from Parquet's hybrid of run-length
-// encoding and bit packing. Each run either repeats one number or packs groups of eight.
-func appendRuns(out []uint32, data []byte, bitWidth, n int) ([]uint32, error) {
-	if bitWidth > 32 {
-		return out, errFewValues
-	}
-	end := len(out) + n
-	for len(out) < end {
-		head, headBytes := binary.Uvarint(data)
-		if headBytes <= 0 {
-			return out, errFewValues
-		}
-		data = data[headBytes:]
-		count := int(min(head>>1, math.MaxInt32))
-		isPacked := head&1 == 1
-
-		// A repeated number is read as packed ones are, but without moving on.
-		wanted := min(count, end-len(out))
-		stepBits := 0
-		runBytes := (bitWidth + 7) / 8
-		if isPacked {
-			wanted = min(8*count, end-len(out))
-			stepBits = bitWidth
-			runBytes = (wanted*bitWidth + 7) / 8
-		}
-		if runBytes > len(data) {
-			return out, errFewValues
-		}
-		var padded [8]byte
-		out = slices.Grow(out, wanted)
-		for k := range wanted {
-			bit := k * stepBits
-			from := data[bit/8:]
-			if len(from) < 8 {
-				copy(padded[:], from)
-				from = padded[:]
-			}
-			out = append(out, uint32(binary.LittleEndian.Uint64(from)>>(bit%8)&(1<<bitWidth-1)))
-		}
-		data = data[runBytes:]
-	}
-	return out, nil
 }

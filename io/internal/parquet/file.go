@@ -55,10 +55,13 @@ func Open(r io.ReaderAt, size int64) (*File, error) {
 // maxRowsPerByte is far beyond what even a constant column is compressed by.
 const maxRowsPerByte = 1 << 16
 
+// mostCells is about the most that a block has.
+const mostCells = 1 << 20
+
 // cutIntoBlocks divides the row groups, so that a file with few of them still serves many
 // ranks. Blocks are not made very small, since each one decodes the pages that it touches.
 func (f *File) cutIntoBlocks() error {
-	const blocksPerFile, fewestRows, mostCells = 64, 64, 1 << 20
+	const blocksPerFile, fewestRows = 64, 64
 	var rows int64
 	for _, group := range f.groups {
 		rows += group.NumRows

@@ -35,14 +35,20 @@ func (f *File) readSample(r io.ReaderAt, into *table.Frame) error {
 	first.hi = min(first.hi, outlineRows)
 	wanted := map[string]bool{}
 	for _, l := range f.leaves {
-		wanted[l.name] = l.isList() || l.meaning == asText
+		wanted[l.name] = l.isList() || l.meaning == asText || l.isTime()
 	}
 	for _, v := range f.vectors {
 		wanted[v.name] = true
 	}
 	// A faulty vector is reported when its row is read, since the column may not be needed.
 	reader := Reader{forgiving: true}
-	return reader.read(f, r, first, func(name string) bool { return wanted[name] }, into)
+	request := func(name string) (string, table.Kind) {
+		if wanted[name] {
+			return name, table.Auto
+		}
+		return name, table.Skip
+	}
+	return reader.read(f, r, first, request, into)
 }
 
 // names lists the columns, with the items that lists and vectors have in a sample.

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"hash/crc32"
 	"io"
-	"math/bits"
 	"slices"
 
 	"github.com/parquet-go/parquet-go/format"
@@ -55,7 +54,11 @@ const skipNone = -1
 
 // nextPage moves to the chunk's next page. If no more than skipRows rows start there, it only
 // steps over it. The cursor then has no cells, as it has none after a dictionary page.
+// A coded page counts as several: see [cursor.nextBatch].
 func (c *cursor) nextPage(p *pageSource, skipRows int64) error {
+	if c.undecoded.positions > 0 {
+		return c.nextBatch(skipRows)
+	}
 	if c.positionsLeft <= 0 {
 		return errFewRows
 	}
@@ -101,7 +104,7 @@ func (c *cursor) decodeDictionary(header *format.PageHeader, data []byte) error 
 		return err
 	}
 	c.dictionary.reset()
-	c.hasDictionary = true
+	c.hasDictionary, c.vocabulary = true, nil
 	return c.dictionary.addPlain(c.leaf, data, int(max(header.DictionaryPageHeader.V.NumValues, 0)))
 }
 
@@ -154,8 +157,13 @@ func (c *cursor) decodePage(p *pageSource, header *format.PageHeader, data []byt
 	if err != nil {
 		return err
 	}
+	encoding := max(header.DataPageHeader.V.Encoding, header.DataPageHeaderV2.V.Encoding)
+	if isCoded(encoding) && !c.isList() {
+		c.startCodedPage(parts, positions)
+		return nil
+	}
 	if c.isList() {
-		c.repetitions, err = appendRuns(c.repetitions[:0], parts.repetitions, 1, positions)
+		c.repetitions, err = readRuns(c.repetitions, parts.repetitions, 1, positions)
 		if err != nil {
 			return err
 		}
@@ -166,21 +174,23 @@ func (c *cursor) decodePage(p *pageSource, header *format.PageHeader, data []byt
 		}
 	}
 	present := positions
-	if c.maxDefinition > 0 {
-		c.definitions, err = appendRuns(c.definitions[:0], parts.definitions, bits.Len(uint(c.maxDefinition)), positions)
+	definitions := runReader{data: parts.definitions, bitWidth: c.definitionBits()}
+	if c.isList() || c.maxDefinition > 0 && !definitions.repeats(c.maxDefinition, positions) {
+		c.definitions, err = readRuns(c.definitions, parts.definitions, c.definitionBits(), positions)
 		if err != nil {
 			return err
 		}
 		present = count(c.definitions, c.maxDefinition)
 	}
-	encoding := max(header.DataPageHeader.V.Encoding, header.DataPageHeaderV2.V.Encoding)
 	if err := c.values.decode(c.leaf, encoding, parts.values, present, &c.dictionary, &p.codes); err != nil {
 		return err
 	}
 	if len(c.cells) != present {
 		return errFewValues
 	}
-	c.insertNulls(positions)
+	c.cells = slices.Grow(c.cells, positions-present)[:positions]
+	insertNulls(c.cells, present, table.Empty(), c.definitions, c.maxDefinition)
+	c.length = positions
 	return nil
 }
 
@@ -194,16 +204,14 @@ func count(levels []uint32, wanted int) (n int) {
 	return n
 }
 
-// insertNulls moves the values to their positions, from the last on, and leaves empty cells between.
-func (c *cursor) insertNulls(positions int) {
-	unmoved := len(c.cells)
-	c.cells = slices.Grow(c.cells, positions-unmoved)[:positions]
-	for at := positions - 1; at >= unmoved; at-- {
-		if int(c.definitions[at]) == c.maxDefinition {
+// insertNulls moves the first values to their positions, from the last on, and leaves nulls between.
+func insertNulls[T any](values []T, unmoved int, null T, definitions []uint32, maxDefinition int) {
+	for at := len(values) - 1; at >= unmoved; at-- {
+		if int(definitions[at]) == maxDefinition {
 			unmoved--
-			c.cells[at] = c.cells[unmoved]
+			values[at] = values[unmoved]
 		} else {
-			c.cells[at] = table.Empty()
+			values[at] = null
 		}
 	}
 }

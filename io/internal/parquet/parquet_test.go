@@ -32,7 +32,7 @@ func read(data []byte) (rows [][]string, err error) {
 	var frame table.Frame
 	blocks := make([][][]string, len(f.blocks))
 	for _, block := range rand.New(rand.NewPCG(1, 2)).Perm(len(blocks)) {
-		if err := r.Read(f, source, block, func(string) bool { return true }, &frame); err != nil {
+		if err := r.Read(f, source, block, everyColumn, &frame); err != nil {
 			return nil, err
 		}
 		for i := range min(frame.Len(), 2000) {

@@ -23,20 +23,25 @@ type Reader struct {
 	vectors []*vectorCursor
 }
 
-// Read replaces a frame with a block of a file, which source holds. wanted must
-// always choose the same columns of one file. Each row of the frame counts as one line.
-func (r *Reader) Read(f *File, source io.ReaderAt, block int, wanted func(name string) bool, into *table.Frame) error {
-	return r.read(f, source, f.blocks[block], wanted, into)
+// Read replaces a frame with a block of a file, which source holds. request must
+// always say the same of one file's columns, and the frame still has the file's names for them.
+// Each row of the frame counts as one line.
+func (r *Reader) Read(f *File, source io.ReaderAt, block int, request table.Request, into *table.Frame) error {
+	return r.read(f, source, f.blocks[block], request, into)
 }
 
-func (r *Reader) read(f *File, source io.ReaderAt, b block, wanted func(string) bool, into *table.Frame) error {
+func (r *Reader) read(f *File, source io.ReaderAt, b block, request table.Request, into *table.Frame) error {
 	r.pages.file = source
 	r.pages.size = f.size
 	if r.file != f {
 		r.file = f
-		r.makeCursors(wanted)
+		r.makeCursors(request)
 	}
-	into.Reset()
+	if f.hasLists {
+		into.Reset()
+	} else {
+		into.Next()
+	}
 	column, err := r.fill(b, into)
 	if err == nil {
 		return nil
@@ -51,7 +56,12 @@ func (r *Reader) read(f *File, source io.ReaderAt, b block, wanted func(string) 
 	return damaged(fmt.Errorf("column %s: %w", table.Quote(*column), err))
 }
 
-func (r *Reader) makeCursors(wanted func(string) bool) {
+func (r *Reader) makeCursors(request table.Request) {
+	kindOf := func(name string) table.Kind {
+		_, kind := request(name)
+		return kind
+	}
+	wanted := func(name string) bool { return kindOf(name) != table.Skip }
 	f := r.file
 	r.cursors, r.vectors = nil, nil
 	inVector := map[int]bool{}
@@ -70,7 +80,9 @@ func (r *Reader) makeCursors(wanted func(string) bool) {
 	for k := range f.leaves {
 		l := &f.leaves[k]
 		if l.unreadable == "" && !inVector[k] && (wanted(l.name) || l.isList() && wanted(table.ItemName(l.name, 0))) {
-			r.cursors = append(r.cursors, f.newCursor(k))
+			c := f.newCursor(k)
+			c.wantsText = !f.hasLists && kindOf(l.name) == table.Text
+			r.cursors = append(r.cursors, c)
 		}
 	}
 }
@@ -93,20 +105,13 @@ func (r *Reader) fill(b block, f *table.Frame) (column *string, err error) {
 		}
 	}
 	f.LineCount = int(b.hi - b.lo)
-	sparse := r.file.hasLists
-	if sparse {
-		f.Starts = append(f.Starts, 0)
+	if !r.file.hasLists {
+		err = r.fillDense(f, &column)
+		return column, err
 	}
+	f.Starts = append(f.Starts, 0)
 	for row := range f.LineCount {
-		f.Cells = slices.Grow(f.Cells, len(r.cursors))
 		for _, c := range r.cursors {
-			// Most cells are numbers of the page at hand, in a file without lists.
-			if !sparse && c.at < len(c.cells) && c.cells[c.at] == c.cells[c.at] {
-				f.Cells = append(f.Cells, c.cells[c.at])
-				c.at++
-				c.row++
-				continue
-			}
 			column = &c.name
 			if err := c.addRow(&r.pages, f); err != nil {
 				return column, err
@@ -120,11 +125,34 @@ func (r *Reader) fill(b block, f *table.Frame) (column *string, err error) {
 			}
 		}
 		f.Lines = append(f.Lines, int32(row))
-		if sparse {
-			f.Starts = append(f.Starts, int32(len(f.Cells)))
-		}
+		f.Starts = append(f.Starts, int32(len(f.Cells)))
 	}
 	return nil, nil
+}
+
+// tileRows is how many rows fillDense takes from one column before it goes to the next. So many
+// lines of memory stay in the processor's nearest cache.
+const tileRows = 128
+
+// fillDense is the rest of fill for a file without lists.
+func (r *Reader) fillDense(f *table.Frame, column **string) error {
+	width := len(r.cursors)
+	f.TextIsWords = true
+	f.Cells = slices.Grow(f.Cells, min(f.LineCount*width, mostCells))
+	for first := 0; first < f.LineCount; first += tileRows {
+		n := min(tileRows, f.LineCount-first)
+		f.Cells = slices.Grow(f.Cells, n*width)[:(first+n)*width]
+		for field, c := range r.cursors {
+			*column = &c.name
+			if err := c.fillColumn(&r.pages, f, f.Cells[first*width+field:], width, n); err != nil {
+				return err
+			}
+		}
+		for row := first; row < first+n; row++ {
+			f.Lines = append(f.Lines, int32(row))
+		}
+	}
+	return nil
 }
 
 func addField(f *table.Frame, name string) int {
@@ -168,14 +196,22 @@ func (c *cursor) itemField(f *table.Frame, item int) int {
 	return c.itemFields[item]
 }
 
-// putCell adds a cell of the current page to the frame's last row.
+// putCell adds a cell of the current page to a sparse frame's last row.
 func (c *cursor) putCell(f *table.Frame, field int, cell float64) {
-	// A word has one code in the page, and gets another in the frame.
-	if cell != cell && table.Code(cell) >= 0 {
-		cell = f.Word(field, c.words[table.Code(cell)])
+	if cell != cell {
+		cell = c.frameCell(f, field, cell)
 	}
 	f.Cells = append(f.Cells, cell)
-	if f.Sparse() {
-		f.Fields = append(f.Fields, uint32(field))
+	f.Fields = append(f.Fields, uint32(field))
+}
+
+// frameCell turns a cell of the current page into one of a frame, where a word has another code.
+func (c *cursor) frameCell(f *table.Frame, field int, cell float64) float64 {
+	switch {
+	case cell == cell && c.wantsText:
+		return f.Word(field, table.Format(cell))
+	case cell != cell && table.Code(cell) >= 0:
+		return f.Word(field, c.words[table.Code(cell)])
 	}
+	return cell
 }

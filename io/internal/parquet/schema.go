@@ -3,6 +3,7 @@ package parquet
 import (
 	"errors"
 	"fmt"
+	"math/bits"
 	"slices"
 	"strconv"
 	"strings"
@@ -23,6 +24,9 @@ const (
 	asFloat16
 	asText
 	asUUID
+	asDate
+	asTime
+	asTimestamp
 )
 
 // A leaf of the schema's tree is a column of values.
@@ -33,6 +37,8 @@ type leaf struct {
 	meaning meaning
 	scale   int // a decimal's digits after the point
 	isEnum  bool
+	// ticksPerSecond is the unit of a time or a timestamp.
+	ticksPerSecond int64
 	// unreadable names the column's type, if it cannot be read.
 	unreadable string
 
@@ -44,6 +50,8 @@ type leaf struct {
 }
 
 func (l *leaf) isList() bool { return l.maxRepetition > 0 }
+
+func (l *leaf) definitionBits() int { return bits.Len(uint(l.maxDefinition)) }
 
 func (l *leaf) isInteger() bool { return l.stored == format.Int32 || l.stored == format.Int64 }
 
@@ -186,11 +194,11 @@ func (l *leaf) setType(e *format.SchemaElement) (unreadable string) {
 	case l.maxRepetition > 1:
 		return "list of lists"
 	case l.stored == format.Int96 || hasType(e, "TIMESTAMP", deprecated.TimestampMillis, deprecated.TimestampMicros):
-		return "timestamp"
+		return l.setTimeType(e, asTimestamp, "timestamp")
 	case hasType(e, "DATE", deprecated.Date):
-		return "date"
+		return l.setTimeType(e, asDate, "date")
 	case hasType(e, "TIME", deprecated.TimeMillis, deprecated.TimeMicros):
-		return "time"
+		return l.setTimeType(e, asTime, "time")
 	case hasType(e, "INTERVAL", deprecated.Interval):
 		return "interval"
 	case hasType(e, "GEO"):

@@ -53,6 +53,8 @@ func (v *values) addInteger(l *leaf, x int64) {
 	}
 	small := x >= -largestWhole && x <= largestWhole
 	switch {
+	case l.isTime():
+		v.addTime(l, x)
 	case l.meaning == asUnsigned && x < 0:
 		v.addWord(strconv.FormatUint(uint64(x), 10))
 	case small && l.scale == 0:

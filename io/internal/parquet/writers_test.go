@@ -91,7 +91,7 @@ func readFile(t testing.TB, path string) []byte {
 	return data
 }
 
-func everyColumn(string) bool { return true }
+func everyColumn(name string) (string, table.Kind) { return name, table.Auto }
 
 // compareFile reads a file in small blocks, in a random order. It returns the number of values.
 func compareFile(t *testing.T, path string, want []jsonRow) (values int) {
@@ -120,6 +120,7 @@ func compareFile(t *testing.T, path string, want []jsonRow) (values int) {
 	var r Reader
 	var frame table.Frame
 	for _, k := range rand.New(rand.NewPCG(1, 2)).Perm(len(blocks)) {
+		frame.KeepWords = true
 		if err := r.read(f, source, blocks[k], everyColumn, &frame); err != nil {
 			t.Fatal(err)
 		}

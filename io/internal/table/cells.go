@@ -86,8 +86,36 @@ const (
 	noFeature outcome = math.MaxUint64 &^ unseenText
 )
 
+// isUsual reports whether the outcome is just the index of a feature.
+func (o outcome) isUsual() bool { return o-1 < unseenText-1 }
+
+// maxEarlierWords bounds the outcomes that a coder keeps of other vocabularies.
+const maxEarlierWords = 1 << 18
+
+// recallOutcomes sets the outcomes to what is known of the next frame's words. Frames that were parsed
+// by several threads come with their vocabularies in turn. An open encoder's outcomes do not last.
+func (c *Coder) recallOutcomes(f *Frame) {
+	switch {
+	case f.Vocabulary == nil || c.encoder.open != nil:
+		c.outcomes = c.outcomes[:0]
+	case f.Vocabulary != c.vocabulary:
+		if c.earlier == nil || c.earlierWords > maxEarlierWords {
+			c.earlier, c.earlierWords = map[*Vocabulary][]outcome{}, 0
+		}
+		if c.vocabulary != nil {
+			const entryWords = 16 // about what a map's entry takes
+			c.earlierWords += entryWords + len(c.outcomes)
+			c.earlier[c.vocabulary] = c.outcomes
+		}
+		c.outcomes = c.earlier[f.Vocabulary]
+		c.earlierWords -= len(c.outcomes)
+		delete(c.earlier, f.Vocabulary)
+	}
+	c.outcomes = extended(c.outcomes, f.Words.Len()+1)
+}
+
 // encodeText encodes a cell of a text column. It calls the term only once for each
-// distinct word of a frame.
+// distinct word of a vocabulary.
 func (c *Coder) encodeText(i int, s *step, x float64) error {
 	if isNumeric(x) {
 		return c.callOwnTerm(i, s, terms.Cell{Text: Format(x)})

@@ -47,6 +47,9 @@ type Coder struct {
 
 	// outcomes remembers what each word of the frame gave. It is indexed as meanings is.
 	outcomes []outcome
+	// earlier has the outcomes of recent vocabularies, and earlierWords counts those.
+	earlier      map[*Vocabulary][]outcome
+	earlierWords int
 	// whenMissing remembers what a missing value gave, for each column that has had one.
 	whenMissing []*missingOutcome
 	// addedUnseen counts the frame's unknown categories, for each added term.
@@ -105,7 +108,7 @@ func (e *Encoder) NewCoder(use Use, rename rows.Renames, keep []string, remarks 
 
 // plan prepares for frames with these names, unless the present plan is for them.
 func (c *Coder) plan(names []string, dense bool) {
-	if c.steps != nil && dense == c.dense && slices.Equal(names, c.names) {
+	if c.steps != nil && dense == c.dense && SameNames(names, c.names) {
 		return
 	}
 	e := c.encoder
@@ -173,10 +176,18 @@ func (c *Coder) columnStep(field, k int) step {
 // Encode returns a block that is valid until the next call. An error is a
 // *rows.SyntaxError.
 func (c *Coder) Encode(f *Frame) (*rows.Block, error) {
+	return c.encode(f, true)
+}
+
+// EncodeFeatures is Encode for a frame of which every row has a label, and whose labels, weights and
+// offsets have been read before. The block has only Starts, Indices and Values.
+func (c *Coder) EncodeFeatures(f *Frame) (*rows.Block, error) { return c.encode(f, false) }
+
+func (c *Coder) encode(f *Frame, withLabels bool) (*rows.Block, error) {
 	e, b := c.encoder, &c.block
 	c.plan(f.Names, !f.Sparse())
+	c.recallOutcomes(f)
 	c.begin(f, e.label)
-	c.outcomes = zeroed(c.outcomes, len(c.meanings))
 
 	// All rows of a dense frame have the same columns, so one check serves them all.
 	lacking := -1
@@ -186,16 +197,18 @@ func (c *Coder) Encode(f *Frame) (*rows.Block, error) {
 	hasAdded := len(e.Terms) > 0
 	comesSorted := c.dense && !e.Sparse && e.HashBits == 0 && e.open == nil && !hasAdded
 	for i := range f.Len() {
-		label, wanted := rows.Label{Number: math.NaN()}, true
-		if c.use != Predicting {
-			label, wanted = c.readLabel(i)
-		}
-		if !wanted {
-			continue
-		}
-		err := c.startRow(i, label)
-		if err != nil {
-			return nil, err
+		var err error
+		if withLabels {
+			label, wanted := rows.Label{Number: math.NaN()}, true
+			if c.use != Predicting {
+				label, wanted = c.readLabel(i)
+			}
+			if !wanted {
+				continue
+			}
+			if err := c.startRow(i, label); err != nil {
+				return nil, err
+			}
 		}
 		cells, fields := f.Row(i)
 		if c.dense {
@@ -237,30 +250,47 @@ func zeroed[T any](list []T, n int) []T {
 
 // encodeDense adds the features of the columns' own terms, for row i of a dense frame.
 func (c *Coder) encodeDense(i int, cells []float64) error {
-	// The loop writes without appending, so it keeps room for the rest of the row.
-	b, room := &c.block, 2*len(c.denseOrder)
-	n := len(b.Indices)
-	indices := slices.Grow(b.Indices, room)[:n+room]
-	values := slices.Grow(b.Values, room)[:n+room]
-	for k := range c.denseOrder {
-		s := &c.denseOrder[k]
-		x := cells[s.field]
-		if x >= s.low && x <= s.high {
-			// A zero is written too, and then overwritten. That avoids a branch.
-			indices[n], values[n] = s.index, x
-			n += isNonzero(x)
-			continue
+	b := &c.block
+	for order := c.denseOrder; ; order = order[1:] {
+		n, room := len(b.Indices), len(order)
+		b.Indices, b.Values = slices.Grow(b.Indices, room), slices.Grow(b.Values, room)
+		taken, added := takeShortcuts(order, cells, c.outcomes, b.Indices[n:n+room], b.Values[n:n+room])
+		b.Indices, b.Values = b.Indices[:n+added], b.Values[:n+added]
+		order = order[taken:]
+		if len(order) == 0 {
+			return nil
 		}
-		b.Indices, b.Values = indices[:n], values[:n]
-		if err := c.encodeCell(i, &c.steps[s.field], x); err != nil {
+		field := order[0].field
+		if err := c.encodeCell(i, &c.steps[field], cells[field]); err != nil {
 			return err
 		}
-		n = len(b.Indices)
-		indices = slices.Grow(b.Indices, room)[:n+room]
-		values = slices.Grow(b.Values, room)[:n+room]
 	}
-	b.Indices, b.Values = indices[:n], values[:n]
-	return nil
+}
+
+// takeShortcuts encodes the cells of a row for as long as each is a usual number, or a word whose feature
+// is known. It returns how many cells it took, and how many entries it wrote.
+func takeShortcuts(order []shortcut, cells []float64, outcomes []outcome, indices []uint64, values []float64) (taken, n int) {
+	values = values[:len(indices)]
+	for k := range order {
+		s := &order[k]
+		x := cells[s.field]
+		if !isNumeric(x) {
+			known := outcomes[uint32(math.Float64bits(x))]
+			if !known.isUsual() {
+				return k, n
+			}
+			indices[n], values[n] = uint64(known), 1
+			n++
+			continue
+		}
+		if x < s.low || x > s.high {
+			return k, n
+		}
+		// A zero is written too, and then overwritten. That avoids a branch.
+		indices[n], values[n] = s.index, x
+		n += isNonzero(x)
+	}
+	return len(order), n
 }
 
 // isNonzero returns 1 or 0, without a branch.

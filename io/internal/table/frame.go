@@ -47,9 +47,12 @@ const (
 // Spellings lists the numbers of a Spelled column that a parser has given as words.
 type Spellings []float64
 
+// Has reports whether a number need not be given as a word.
+func (s Spellings) Has(x float64) bool { return len(s) > rows.MaxLabels || slices.Contains(s, x) }
+
 // Wants reports whether to give a number as a word, and if so lists it.
 func (s *Spellings) Wants(x float64) bool {
-	if len(*s) > rows.MaxLabels || slices.Contains(*s, x) {
+	if s.Has(x) {
 		return false
 	}
 	*s = append(*s, x)
@@ -80,6 +83,12 @@ type Frame struct {
 	Fields []uint32
 	// Words has the frame's distinct words, each tagged with its field.
 	Words Dictionary
+	// Vocabulary is nil if the words are the frame's own. KeepWords is for the caller of a parser to
+	// set, if the frame's last rows came from the same file by the same parser. See [Frame.Next].
+	Vocabulary *Vocabulary
+	KeepWords  bool
+	// TextIsWords tells [Frame.Apply] that the fields which are wanted as Text hold no numbers.
+	TextIsWords bool
 	// Lines is each row's line, counting from 0 at the start of the piece.
 	Lines     []int32
 	LineCount int
@@ -124,8 +133,13 @@ func (f *Frame) Word(field int, text string) float64 {
 
 // Reset empties the frame, and keeps its memory.
 func (f *Frame) Reset() {
+	f.leaveVocabulary()
 	f.Words.Reset()
-	*f = Frame{Cells: f.Cells[:0], Starts: f.Starts[:0], Fields: f.Fields[:0], Words: f.Words, Lines: f.Lines[:0]}
+	f.removeRows()
+}
+
+func (f *Frame) removeRows() {
+	*f = Frame{Cells: f.Cells[:0], Starts: f.Starts[:0], Fields: f.Fields[:0], Lines: f.Lines[:0], Words: f.Words, Vocabulary: f.Vocabulary}
 }
 
 // Len returns the number of rows.
@@ -183,17 +197,6 @@ func Format(x float64) string {
 	return strconv.FormatFloat(x, 'g', -1, 64)
 }
 
-// Clone returns a copy whose cells are in the given memory. No word may be added to the copy.
-func (f *Frame) Clone(cells []float64) *Frame {
-	c := *f
-	c.Cells = append(cells[:0], f.Cells...)
-	c.Starts = slices.Clone(f.Starts)
-	c.Fields = slices.Clone(f.Fields)
-	c.Lines = slices.Clone(f.Lines)
-	c.Words = Dictionary{Text: slices.Clone(f.Words.Text), Ends: slices.Clone(f.Words.Ends), Tags: slices.Clone(f.Words.Tags)}
-	return &c
-}
-
 // Apply makes a frame that was read from a binary format meet a request. It renames the
 // fields, and turns the numbers of a Text field into words.
 func (f *Frame) Apply(request Request) {
@@ -209,7 +212,7 @@ func (f *Frame) Apply(request Request) {
 		}
 	}
 	f.Names = names
-	if textFields != nil {
+	if textFields != nil && !f.TextIsWords {
 		f.spellNumbers(textFields)
 	}
 }

@@ -14,7 +14,7 @@ import (
 // addAbout adds n numbers to the sum of a column and to the sum of its squares. The
 // numbers' distances from origin add up to distances, and the squares of those to
 // squared. The caller has already added distances to sum.
-func addAbout(sum, squares *exact.Sum, n, origin, distances, squared float64) {
+func addAbout(sum, squares *exact.Running, n, origin, distances, squared float64) {
 	sum.AddProduct(n, origin)
 	square := float64(origin * origin)
 	squares.AddProduct(n, square)
@@ -42,14 +42,24 @@ func (w *Weighed) merge(other *Weighed) {
 // weightedSums is one frame's part of a Weighed.
 type weightedSums struct{ stored, lacking, origin, distances, squares float64 }
 
-func (w *Weighed) add(frame weightedSums) {
-	w.Stored.Add(frame.stored)
-	w.Lacking.Add(frame.lacking)
-	w.Sum.Add(frame.distances)
-	addAbout(&w.Sum, &w.Squares, frame.stored, frame.origin, frame.distances, frame.squares)
+// weighedTotals is what a surveyor has yet to add to a Weighed.
+type weighedTotals struct{ stored, lacking, sum, squares exact.Running }
+
+func (w *weighedTotals) add(frame weightedSums) {
+	w.stored.Add(frame.stored)
+	w.lacking.Add(frame.lacking)
+	w.sum.Add(frame.distances)
+	addAbout(&w.sum, &w.squares, frame.stored, frame.origin, frame.distances, frame.squares)
 }
 
-// weighRows adds the chosen rows to their columns' Weighed, and returns their total weight.
+func (w *weighedTotals) moveTo(all *Weighed) {
+	w.stored.MoveTo(&all.Stored)
+	w.lacking.MoveTo(&all.Lacking)
+	w.sum.MoveTo(&all.Sum)
+	w.squares.MoveTo(&all.Squares)
+}
+
+// weighRows adds the chosen rows to their columns' weighedTotals, and returns their total weight.
 func (v *Surveyor) weighRows() (total float64) {
 	v.weighted = zeroed(v.weighted, len(v.fields))
 	// The heaviest row goes first, and so gives the origins. A light row may be far from the mean.
@@ -60,13 +70,9 @@ func (v *Surveyor) weighRows() (total float64) {
 		total += weights[row]
 		v.weighRow(int(v.chosen[row]), weights[row])
 	}
+	v.weighed = extended(v.weighed, len(v.fields))
 	for field, sums := range v.weighted {
-		t := v.fields[field].tally
-		if t != nil {
-			t.mu.Lock()
-			t.Weighed.add(sums)
-			t.mu.Unlock()
-		}
+		v.weighed[field].add(sums)
 	}
 	return total
 }

@@ -79,14 +79,15 @@ func (o *Outline) copyDeclarations(f *Frame) {
 
 // countWordsAndNumbers counts, for each field, the cells that are words and those that are numbers.
 func (f *Frame) countWordsAndNumbers() (words, numbers []int) {
-	meanings := f.interpret(nil, &missingRules{})
+	r := rowReader{missing: &missingRules{}}
+	r.begin(f, "")
 	words = make([]int, len(f.Names))
 	numbers = make([]int, len(f.Names))
 	for at, x := range f.Cells {
 		field := f.fieldAt(at)
-		if isNumeric(x) || meanings[Code(x)+1].isNumber() {
+		if isNumeric(x) || r.meaningOf(x).isNumber() {
 			numbers[field]++
-		} else if meanings[Code(x)+1].class == Word {
+		} else if r.meaningOf(x).class == Word {
 			words[field]++
 		}
 	}

@@ -36,40 +36,41 @@ func (v *Surveyor) isPlain() bool {
 	if !allLabelled || v.weightName != "" || v.hasOffsets() || v.survey.schema.Cluster != "" {
 		return false
 	}
-	for field := range v.fields {
+	for _, field := range v.counted {
+		// A number such as "$3" is a word in the frame, and only the label may have words.
 		c := &v.fields[field]
-		allNumbers := c.tally != nil && c.Numbers == int64(f.Len())
-		if field != v.labelField && !allNumbers {
+		allNumbers := c.tally != nil && c.Numbers == int64(f.Len()) && c.wordCells == 0
+		if int(field) != v.labelField && !allNumbers {
 			return false
 		}
 	}
-	// A number such as "$3" is a word in the frame, and only the label may have words.
-	return !slices.ContainsFunc(f.Words.Tags, func(field uint32) bool { return int(field) != v.labelField })
+	return !v.lacksNumbers
 }
 
-// Restore is the inverse of [Surveyor.Plain]: it makes f the frame that had these numbers and this rest.
-func (f *Frame) Restore(numbers []float64, rest *Frame, label string) {
-	field := slices.Index(rest.Names, label)
-	width := len(rest.Names) - 1
-	cells := f.Cells[:0]
-	for i, labelCell := range rest.Cells {
+// Restore is the inverse of [Surveyor.Plain]: it returns the frame that had these numbers and this rest.
+func (u *Unpacker) Restore(numbers []float64, rest *PackedFrame, label string) *Frame {
+	f := u.Unpack(rest)
+	field := slices.Index(f.Names, label)
+	width := len(f.Names) - 1
+	cells := u.makeCells(f.Len() * len(f.Names))[:0]
+	for i, labelCell := range f.Cells {
 		row := numbers[i*width:][:width]
 		cells = append(cells, row[:field]...)
 		cells = append(cells, labelCell)
 		cells = append(cells, row[field:]...)
 	}
-	*f = *rest
 	f.Cells = cells
+	return f
 }
 
-// PlainIndices returns the feature of each number in a row of a plain frame. It returns nil
+// PlainIndices returns the feature of each number in a row of a plain frame with these names. It returns nil
 // unless those numbers are all the features, unchanged and in rising order, and no column
 // is always zero.
-func (e *Encoder) PlainIndices(rest *Frame) (indices []uint32) {
+func (e *Encoder) PlainIndices(names []string) (indices []uint32) {
 	if len(e.Terms) > 0 {
 		return nil
 	}
-	for _, name := range rest.Names {
+	for _, name := range names {
 		if name == e.label {
 			continue
 		}

@@ -21,10 +21,14 @@ type rowReader struct {
 
 	frame *Frame
 	block rows.Block
-	// meanings has the meaning of the empty cell, and then of each word of the frame.
-	meanings []meaning
-	// wordLabels remembers the label that each word gave. It is indexed as meanings is.
+	// meanings has a place for the empty cell, and then for each word of the frame. They last for
+	// as long as the frames have this vocabulary.
+	meanings   []meaning
+	vocabulary *Vocabulary
+	// wordLabels remembers the label that each word gave. It is indexed as meanings is, and may be shorter.
 	wordLabels []rows.Label
+	listed     listedNumbers
+	logarithms *logarithms
 	// These are -1 where the frame lacks the field.
 	labelField, weightField, offsetField, exposureField int
 	// skipped counts the frame's rows that have values but no label.
@@ -42,14 +46,20 @@ func (r *rowReader) begin(f *Frame, labelName string) {
 	}
 	r.frame = f
 	r.missing.emptyNumbers(f)
-	r.meanings = f.interpret(r.meanings, r.missing)
-	r.wordLabels = zeroed(r.wordLabels, len(r.meanings))
+	if !f.Shares(r.vocabulary) {
+		r.forgetWords()
+	}
+	r.vocabulary = f.Vocabulary
+	r.meanings = extended(r.meanings, f.Words.Len()+1)
+	r.listed = listedNumbers{others: r.listed.others[:0]}
 	r.labelField = r.fieldNamed(labelName)
 	r.weightField = r.fieldNamed(r.weightName)
 	r.offsetField = r.fieldNamed(r.offsetName)
 	r.exposureField = r.fieldNamed(r.exposureName)
 	r.skipped = 0
 }
+
+func (r *rowReader) forgetWords() { r.meanings, r.wordLabels = r.meanings[:0], r.wordLabels[:0] }
 
 // fieldNamed returns the frame's field that has a name, or -1. No field has the empty name.
 func (r *rowReader) fieldNamed(name string) int {
@@ -60,7 +70,13 @@ func (r *rowReader) fieldNamed(name string) int {
 }
 
 // meaningOf returns the meaning of a cell that is empty or holds a word.
-func (r *rowReader) meaningOf(cell float64) *meaning { return &r.meanings[Code(cell)+1] }
+func (r *rowReader) meaningOf(cell float64) *meaning {
+	m := &r.meanings[Code(cell)+1]
+	if !m.isKnown {
+		*m = r.frame.interpret(cell, r.missing)
+	}
+	return m
+}
 
 // isBlank reports whether a cell is empty, or has a word such as NA.
 func (r *rowReader) isBlank(cell float64) bool {
@@ -85,6 +101,7 @@ func (r *rowReader) readLabel(i int) (rows.Label, bool) {
 		}
 		return rows.Label{}, false
 	}
+	r.wordLabels = extended(r.wordLabels, Code(cell)+2)
 	known := &r.wordLabels[Code(cell)+1]
 	if known.Text == "" {
 		label := rows.ParseLabel(strings.Clone(m.level))
@@ -132,6 +149,9 @@ func (r *rowReader) startRow(i int, label rows.Label) error {
 			label.Text = Format(label.Number)
 		}
 		b.Labels = append(b.Labels, rows.Sighting{Label: label, Line: int64(r.frame.Lines[i])})
+		if label.IsNumber() {
+			r.listed.add(label.Number, len(b.Labels) > rows.MaxLabels)
+		}
 	}
 	isWord := !label.IsNumber() && !label.IsAbsent()
 	if isWord || len(b.Words) > 0 {

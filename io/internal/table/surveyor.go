@@ -5,8 +5,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/zeebo/xxh3"
-
 	"github.com/ringopt/ringopt/io/internal/rows"
 	"github.com/ringopt/ringopt/io/internal/terms"
 )
@@ -18,11 +16,22 @@ type Surveyor struct {
 	survey *Survey
 	at     Place
 
-	// names are those of the current frame. fields, sums and weighted have an entry for each.
-	names    []string
-	fields   []fieldCounts
-	sums     []numberSums
-	weighted []weightedSums
+	// names are those of the current frame. The lists below have an entry for each, the last two only if rows have weights.
+	names       []string
+	fields      []fieldCounts
+	sums        []numberSums
+	totals      []numberTotals
+	weighted    []weightedSums
+	weighed     []weighedTotals
+	keepsTotals bool
+	// textFields lists the fields that are read as Text. Packed frames share it.
+	textFields []int32
+	// counted lists the fields whose entries in fields and sums are about the current frame. Those
+	// of the other fields went straight to their totals, and lacksNumbers tells that one had a missing value.
+	counted      []int32
+	lacksNumbers bool
+	// textIsWords tells that the chosen rows of a dense frame have no plain number in the textFields.
+	textIsWords bool
 	// addedInputs has the inputs of each added term.
 	addedInputs [][]termInput
 	// chosen lists the rows of the frame that count.
@@ -45,6 +54,9 @@ type fieldCounts struct {
 	levels   []int32 // the field's words, as positions in meanings
 	// numerals and spellings are the words that may go to the tally's Codes and Spellings.
 	numerals, spellings []int32
+	// wordCells counts the cells that have a word, and hasNumberWords tells that one of those means a number.
+	wordCells      int64
+	hasNumberWords bool
 }
 
 // numberSums holds the figures that every number updates. They are apart from
@@ -79,7 +91,6 @@ func (v *Surveyor) Add(f *Frame, at Place, keep func(row int) bool) (*rows.Block
 	}
 	v.at = at
 	v.begin(f, v.survey.schema.Label)
-	v.resetCounts()
 	if err := v.chooseRows(keep); err != nil {
 		return nil, err
 	}
@@ -87,26 +98,34 @@ func (v *Surveyor) Add(f *Frame, at Place, keep func(row int) bool) (*rows.Block
 		return nil, err
 	}
 	v.tallyRows()
-	v.countWords()
-	for field := range v.fields {
-		if v.fields[field].tally == nil {
+	for _, field := range v.counted {
+		c := &v.fields[field]
+		if c.tally == nil {
 			continue
 		}
-		added := v.addToTally(&v.fields[field], &v.sums[field])
+		v.totals[field].addSums(&v.sums[field])
+		added := v.addToTally(c, &v.sums[field])
 		if err := v.survey.addLevels(f.Names[field], added); err != nil {
 			return nil, &rows.SyntaxError{Cause: err.Error() + moreRanksRemedy}
 		}
 	}
 	v.teachTerms()
 	v.addRowsToSurvey()
+	if !v.keepsTotals {
+		v.Flush()
+	}
 	return &v.block, nil
 }
 
 // findTallies connects each field to its column's tally, unless the names are as before.
 func (v *Surveyor) findTallies(names []string) error {
-	if slices.Equal(names, v.names) && len(v.addedInputs) == len(v.survey.schema.added) {
+	if SameNames(names, v.names) && len(v.addedInputs) == len(v.survey.schema.added) {
 		return nil
 	}
+	if v.keepsTotals {
+		v.Flush()
+	}
+	v.forgetWords()
 	s := v.survey
 	v.names = names
 	v.addedInputs = findInputs(s.schema.added, names, func(name string) (Type, *terms.Kind) {
@@ -118,6 +137,10 @@ func (v *Surveyor) findTallies(names []string) error {
 		return presumed, s.schema.ownKind(name, presumed)
 	})
 	v.fields = slices.Grow(v.fields[:0], len(names))[:len(names)]
+	v.sums = slices.Grow(v.sums[:0], len(names))[:len(names)]
+	v.totals = slices.Grow(v.totals[:0], len(names))[:len(names)]
+	v.weighed = v.weighed[:0]
+	v.textFields = nil
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.reserve(len(names))
@@ -128,6 +151,15 @@ func (v *Surveyor) findTallies(names []string) error {
 			c.tally = s.tally(name)
 			c.traits = c.tally.traits
 		}
+		if c.kind == Text {
+			v.textFields = append(v.textFields, int32(field))
+		}
+		v.totals[field] = numberTotals{
+			min: math.Inf(1), max: math.Inf(-1),
+			quick:       c.tally != nil && c.kind != Text && !c.mayBeID,
+			careful:     c.mayBeID || c.transform != nil || s.schema.Spread,
+			hasRealNull: c.hasRealNull,
+		}
 	}
 	if len(s.Tallies) > MaxColumns {
 		return ErrTooWide
@@ -135,18 +167,16 @@ func (v *Surveyor) findTallies(names []string) error {
 	return nil
 }
 
-func (v *Surveyor) resetCounts() {
-	v.uses = zeroed(v.uses, len(v.meanings))
-	v.sums = slices.Grow(v.sums[:0], len(v.fields))
-	for field := range v.fields {
-		c := &v.fields[field]
-		c.Counts = noCounts()
-		c.hashes = c.hashes[:0]
-		c.levels, c.numerals, c.spellings = c.levels[:0], c.numerals[:0], c.spellings[:0]
-		c.previous = math.NaN()
-		careful := c.mayBeID || c.transform != nil || v.survey.schema.Spread
-		v.sums = append(v.sums, numberSums{min: c.Min, max: c.Max, careful: careful})
-	}
+// startCounts lists a field among those that are counted, and empties its counts.
+func (v *Surveyor) startCounts(field int) {
+	v.counted = append(v.counted, int32(field))
+	c := &v.fields[field]
+	c.Counts = noCounts()
+	c.hashes = c.hashes[:0]
+	c.levels, c.numerals, c.spellings = c.levels[:0], c.numerals[:0], c.spellings[:0]
+	c.previous = math.NaN()
+	c.wordCells, c.hasNumberWords = 0, false
+	v.sums[field] = numberSums{min: c.Min, max: c.Max, careful: v.totals[field].careful}
 }
 
 // chooseRows lists the rows that count, and adds them to the block.
@@ -154,7 +184,15 @@ func (v *Surveyor) chooseRows(keep func(row int) bool) error {
 	v.chosen = v.chosen[:0]
 	needsLabel := v.survey.schema.Label != ""
 	row := -1
-	for i := range v.frame.Len() {
+	for i := 0; i < v.frame.Len(); i++ {
+		if keep == nil {
+			for end := v.startUsualRows(i); i < end; i++ {
+				v.chosen = append(v.chosen, int32(i))
+			}
+			if i == v.frame.Len() {
+				break
+			}
+		}
 		label, labelled := rows.Label{Number: math.NaN()}, true
 		if needsLabel {
 			label, labelled = v.readLabel(i)
@@ -170,24 +208,55 @@ func (v *Surveyor) chooseRows(keep func(row int) bool) error {
 		if err := v.startRow(i, label); err != nil {
 			return err
 		}
-		v.block.Starts = append(v.block.Starts, 0)
 		v.chosen = append(v.chosen, int32(i))
 	}
+	v.block.Starts = zeroed(v.block.Starts, len(v.chosen)+1)
 	return nil
 }
 
+// tallyRows counts the cells of the chosen rows.
 func (v *Surveyor) tallyRows() {
-	f := v.frame
-	if !f.Sparse() {
-		for field := range f.Names {
-			v.tallyColumn(field)
-		}
-		return
+	v.uses = zeroed(v.uses, len(v.meanings))
+	v.counted = v.counted[:0]
+	v.lacksNumbers, v.textIsWords = false, false
+	switch {
+	case len(v.chosen) == 0:
+	case v.frame.Sparse():
+		v.tallySparse()
+	default:
+		v.tallyDense()
+	}
+}
+
+func (v *Surveyor) tallySparse() {
+	for field := range v.fields {
+		v.startCounts(field)
 	}
 	for _, i := range v.chosen {
-		cells, fields := f.Row(int(i))
+		cells, fields := v.frame.Row(int(i))
 		for k, x := range cells {
 			v.tallyCell(i, int(fields[k]), x)
+		}
+	}
+	v.countWords()
+}
+
+func (v *Surveyor) tallyDense() {
+	v.textIsWords = v.countTextUses()
+	for field := range v.totals {
+		totals := &v.totals[field]
+		if totals.quick && v.addNumbers(field, totals) {
+			continue
+		}
+		v.startCounts(field)
+		if !v.textIsWords || v.fields[field].kind != Text {
+			v.tallyColumn(field)
+		}
+	}
+	v.countWords()
+	if v.textIsWords {
+		for _, field := range v.textFields {
+			v.finishTextField(int(field))
 		}
 	}
 }
@@ -226,53 +295,57 @@ func isZero(x float64) int64 { return int64((math.Float64bits(x)&^(1<<63) - 1) >
 
 // tallyCell counts one cell of row i. For a word it counts only the use, and countWords does the rest.
 func (v *Surveyor) tallyCell(i int32, field int, x float64) {
-	sums, c := &v.sums[field], &v.fields[field]
+	c := &v.fields[field]
 	if !isNumeric(x) {
 		v.uses[Code(x)+1]++
 		if Code(x) < 0 {
 			c.Missing++
 		}
-		m := v.meaningOf(x)
-		if !m.isNumber() {
-			if m.class == Word || m.class == Infinite {
-				v.recordFirst(&c.Stray, i, m)
-			} else if m.isMarker() {
-				v.recordFirst(&c.Marker, i, m)
-			}
-			return
-		}
-		switch m.evidence {
-		case doubtful:
-			v.recordFirst(&c.Doubtful, i, m)
-		case contrary:
-			v.recordFirst(&c.Contrary, i, m)
-		}
-		x = m.value
-	} else if c.mayBeID {
+		v.tallyWord(i, field, x)
+		return
+	}
+	if c.mayBeID {
 		c.hashNumber(x)
 	}
-	if x < sums.min {
-		sums.min = x
-	}
-	if x > sums.max {
-		sums.max = x
-		if x == math.Trunc(x) {
-			sums.rises++
-		}
-	}
-	sums.count++
-	sums.zeros += isZero(x)
+	v.tallyNumber(field, x)
+}
+
+func (v *Surveyor) tallyNumber(field int, x float64) {
+	sums := &v.sums[field]
+	sums.countNumber(x)
 	if sums.careful {
-		if c.transform != nil {
-			x = c.transform(x)
-		}
-		if sums.count == 1 {
-			sums.origin = x
-		}
-		x -= sums.origin
-		sums.squares += x * x
+		sums.addDistance(x, v.fields[field].transform, sums.count == 1)
+	} else {
+		sums.sum += x
 	}
-	sums.sum += x
+}
+
+// countNumber updates all figures but the sums.
+func (s *numberSums) countNumber(x float64) {
+	if x < s.min {
+		s.min = x
+	}
+	if x > s.max {
+		s.max = x
+		if x == math.Trunc(x) {
+			s.rises++
+		}
+	}
+	s.count++
+	s.zeros += isZero(x)
+}
+
+// addDistance updates careful sums. transform may be nil.
+func (s *numberSums) addDistance(x float64, transform func(float64) float64, isFirst bool) {
+	if transform != nil {
+		x = transform(x)
+	}
+	if isFirst {
+		s.origin = x
+	}
+	x -= s.origin
+	s.squares += x * x
+	s.sum += x
 }
 
 // recordFirst records a word of row i, unless an earlier one is recorded.
@@ -293,58 +366,11 @@ func (c *fieldCounts) hashNumber(x float64) {
 	c.previous = x
 }
 
-// countWords adds each distinct word of the frame to its field's counts.
-func (v *Surveyor) countWords() {
-	for code, field := range v.frame.Words.Tags {
-		c, m := &v.fields[field], &v.meanings[code+1]
-		uses := int64(v.uses[code+1])
-		switch {
-		case uses == 0:
-			continue
-		case m.class == Blank:
-			c.Missing += uses
-			if c.hasRealNull && m.level != "" && int(field) != v.labelField {
-				c.spellings = append(c.spellings, int32(code+1))
-			}
-			continue
-		case m.class == None:
-			c.Nones += uses
-			if m.isMarker() {
-				c.Markers += uses
-			}
-		case m.class == Infinite:
-			c.Words += uses
-			c.Infinite += uses
-		case m.class == Word:
-			c.Words += uses
-			if hasUnit(m.level) {
-				c.Units += uses
-			}
-		case m.value != math.Trunc(m.value):
-			c.Fractions += uses
-		}
-		if m.class == Numeral {
-			c.Spelled.add(m.level, uses)
-			if c.isString {
-				c.numerals = append(c.numerals, int32(code+1))
-			}
-		}
-		if c.mayBeID && m.class != None {
-			c.Repeats = c.Repeats || uses > 1
-			if !c.Repeats {
-				c.hashes = append(c.hashes, xxh3.HashString(m.level))
-			}
-		}
-		if c.kind == Text || c.kind == Auto && !m.isNumber() {
-			c.levels = append(c.levels, int32(code+1))
-		}
-	}
-}
-
-// addToTally adds a field's figures to its column's tally, and returns the change in the
+// addToTally adds a field's counts to its column's tally, and returns the change in the
 // number of levels.
 func (v *Surveyor) addToTally(c *fieldCounts, sums *numberSums) (added int64) {
 	c.Numbers = sums.count
+	c.Frames = min(sums.count, 1)
 	c.Zeros = sums.zeros
 	c.Rises = sums.rises
 	c.Min, c.Max = sums.min, sums.max
@@ -354,16 +380,6 @@ func (v *Surveyor) addToTally(c *fieldCounts, sums *numberSums) (added int64) {
 	t := c.tally
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if sums.count > 0 {
-		c.Frames = 1
-		t.Sum.Add(sums.sum)
-		if sums.rises == sums.count {
-			t.Spans.Add(sums.max - sums.min + 1)
-		}
-	}
-	if sums.careful {
-		addAbout(&t.Sum, &t.Squares, float64(sums.count), sums.origin, sums.sum, sums.squares)
-	}
 	t.Counts.merge(&c.Counts)
 	t.sampleHashes(c.hashes)
 	v.listCodes(c)
@@ -375,11 +391,8 @@ func (v *Surveyor) addToTally(c *fieldCounts, sums *numberSums) (added int64) {
 		return -t.dropLevels()
 	}
 	if c.countLevels {
-		for _, at := range c.levels {
-			added += t.countLevel(v.meanings[at].level, int64(v.uses[at]))
-		}
-	} else {
-		t.Sample.addFrame(v, c)
+		return v.countLevels(c)
 	}
-	return added
+	t.Sample.addFrame(v, c)
+	return 0
 }

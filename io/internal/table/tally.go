@@ -144,13 +144,19 @@ func (s *Schema) traitsOf(name string) traits {
 
 // countLevel adds rows to a level. It returns 1 if the level is new, and otherwise 0.
 func (t *Tally) countLevel(level string, rows int64) (added int64) {
+	before := len(t.Rows)
+	code := t.findLevel(level)
+	t.Rows[code] += rows
+	return int64(len(t.Rows) - before)
+}
+
+// findLevel returns the position of a level, which it adds if it is new.
+func (t *Tally) findLevel(level string) int {
 	code := t.Levels.Add(0, level)
 	if code == len(t.Rows) {
 		t.Rows = append(t.Rows, 0)
-		added = 1
 	}
-	t.Rows[code] += rows
-	return added
+	return code
 }
 
 // dropLevels forgets the levels, and returns how many there were.

@@ -83,6 +83,10 @@ type meaning struct {
 	value    float64 // of a Numeral or a Boolean
 	class    Class
 	evidence markEvidence
+	// isKnown is false in the place of a meaning that nobody has asked for yet.
+	isKnown bool
+	// tallied is the position plus 1 of the level in its column's tally, once a surveyor has found it.
+	tallied int32
 }
 
 func (m *meaning) isNumber() bool { return m.class == Numeral || m.class == Boolean }
@@ -90,27 +94,27 @@ func (m *meaning) isNumber() bool { return m.class == Numeral || m.class == Bool
 // isMarker reports whether the word stands in place of a number, and is not just "None".
 func (m *meaning) isMarker() bool { return m.class == None && !strings.EqualFold(m.level, "none") }
 
-// interpret returns the meaning of the empty cell, and then that of each word. So a cell
-// that is no number has its meaning at Code(cell)+1. It reuses the memory of meanings.
-func (f *Frame) interpret(meanings []meaning, rules *missingRules) []meaning {
-	meanings = append(meanings[:0], meaning{class: Blank})
-	for code, field := range f.Words.Tags {
-		mark := Point
-		if f.Marks != nil {
-			mark = f.Marks[field]
-		}
-		m := meaning{level: Normal(f.Words.At(code))}
-		m.class, m.value = Classify(m.level, mark)
-		if m.class == Word && isOrdinaryMarker(m.level) {
-			m.class = None
-		}
-		if m.class == Blank || rules.only != nil {
-			m.class = rules.classOf(&m, f.Names[field])
-		}
-		if m.class == Numeral {
-			m.evidence = evidenceOf(m.level, mark)
-		}
-		meanings = append(meanings, m)
+// interpret returns the meaning of a cell that is empty or holds a word.
+func (f *Frame) interpret(cell float64, rules *missingRules) meaning {
+	code := Code(cell)
+	if code < 0 {
+		return meaning{class: Blank, isKnown: true}
 	}
-	return meanings
+	field := f.Words.Tags[code]
+	mark := Point
+	if f.Marks != nil {
+		mark = f.Marks[field]
+	}
+	m := meaning{level: Normal(f.Words.At(code)), isKnown: true}
+	m.class, m.value = Classify(m.level, mark)
+	if m.class == Word && isOrdinaryMarker(m.level) {
+		m.class = None
+	}
+	if m.class == Blank || rules.only != nil {
+		m.class = rules.classOf(&m, f.Names[field])
+	}
+	if m.class == Numeral {
+		m.evidence = evidenceOf(m.level, mark)
+	}
+	return m
 }

@@ -7,6 +7,7 @@ import (
 	"math"
 
 	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/solvers/loss"
 	"github.com/ringopt/ringopt/spmd/internal/task"
 )
@@ -53,7 +54,8 @@ func fitClasses(ctx context.Context, comm *collective.Comm, t *task.Task, rows R
 }
 
 // firstGuess returns the intercept at which a row with the mean offset predicts the mean target.
-// Without offsets, that is already the answer for the losses that estimate a mean.
+// Without offsets, that is already the answer for the losses that estimate a mean. With a log link it
+// matches the mean prediction to the mean target instead, which is the answer for Poisson's loss.
 func firstGuess(ctx context.Context, comm *collective.Comm, l loss.Loss, rows Rows) (float64, error) {
 	var weights, targets, offsets float64
 	for i, target := range rows.Targets {
@@ -64,7 +66,10 @@ func firstGuess(ctx context.Context, comm *collective.Comm, l loss.Loss, rows Ro
 			offsets += weight * rows.Offsets[i]
 		}
 	}
-	sums := []float64{weights, targets, offsets}
+	sums := []float64{weights, targets, offsets, 0}
+	if l.Link == loss.Log {
+		sums[3] = sumExposures(rows)
+	}
 	if err := collective.Allreduce(ctx, comm, sums, collective.Sum); err != nil {
 		return 0, err
 	}
@@ -73,7 +78,28 @@ func firstGuess(ctx context.Context, comm *collective.Comm, l loss.Loss, rows Ro
 		// These are the log-odds, since the targets are -1 and 1.
 		return math.Log((1+meanTarget)/(1-meanTarget)) - meanOffset, nil
 	}
+	// Offsets that are far from 0 have no usable exponentials.
+	const mostOffset = 100
+	logExposure := math.Log(sums[3] / sums[0])
+	if math.Abs(logExposure) < mostOffset {
+		meanOffset = logExposure
+	}
 	return l.Link.Margin(meanTarget) - meanOffset, nil
+}
+
+// sumExposures returns the weighted sum of the exponentials of the offsets, or 0 if there are none.
+func sumExposures(rows Rows) (sum float64) {
+	var buffer [chunk]float64
+	for first := 0; first < len(rows.Offsets); first += chunk {
+		exposures := buffer[:min(chunk, len(rows.Offsets)-first)]
+		kernel.Exp(exposures, 1, rows.Offsets[first:][:len(exposures)])
+		if rows.Weights == nil {
+			sum += kernel.Sum(exposures)
+		} else {
+			sum += kernel.Dot(exposures, rows.Weights[first:][:len(exposures)])
+		}
+	}
+	return sum
 }
 
 const (
@@ -83,6 +109,8 @@ const (
 	newtonSteps = 20
 	// balance is the share of the rows' slopes that may remain when their sum counts as zero.
 	balance = 1e-12
+	// chunk is how many rows are evaluated at a time.
+	chunk = 512
 )
 
 // findZeroSlope returns the intercept at which the slope of the total loss changes sign. The loss
@@ -131,7 +159,6 @@ func middle(low, high float64) float64 {
 type derivatives struct{ slope, absoluteSlopes, curvature float64 }
 
 func sumDerivatives(ctx context.Context, comm *collective.Comm, l loss.Loss, rows Rows, intercept float64) (derivatives, error) {
-	const chunk = 512
 	var margins, values, slopes, curvatures [chunk]float64
 	var d derivatives
 	for first := 0; first < len(rows.Targets); first += chunk {

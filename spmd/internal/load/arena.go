@@ -38,7 +38,7 @@ type arena struct {
 }
 
 // allocate returns room for n items of a block.
-func allocate[T byte | uint32 | float64](a *arena, b *block, n int) []T {
+func allocate[T byte | uint16 | uint32 | uint64 | float64](a *arena, b *block, n int) []T {
 	if a.separate || n == 0 {
 		return make([]T, n)
 	}
@@ -58,13 +58,27 @@ func allocate[T byte | uint32 | float64](a *arena, b *block, n int) []T {
 func (a *arena) keep(at address, rows *dataset.Block) *block {
 	b := &block{address: at, lines: rows.LineCount, labels: rows.Labels, words: slices.Clone(rows.Words)}
 	b.rowLines = newRowLines(rows.Lines)
-	b.numbers = allocate[float64](a, b, rows.Len())
-	copy(b.numbers, rows.Numbers)
-	b.weights = append(b.weights, rows.Weights...)
-	b.offsets = append(b.offsets, rows.Offsets...)
+	b.numbers = a.keepCopy(b, rows.Numbers)
+	if len(rows.Weights) > 0 {
+		b.weights = a.keepCopy(b, rows.Weights)
+	}
+	if len(rows.Offsets) > 0 {
+		b.offsets = a.keepCopy(b, rows.Offsets)
+	}
 	b.clusters = append(b.clusters, rows.Clusters...)
-
 	b.ends = allocate[uint32](a, b, rows.Len())
+	a.keepEntries(b, rows)
+	return b
+}
+
+func (a *arena) keepCopy(b *block, numbers []float64) []float64 {
+	kept := allocate[float64](a, b, len(numbers))
+	copy(kept, numbers)
+	return kept
+}
+
+// keepEntries gives a block the entries of its rows.
+func (a *arena) keepEntries(b *block, rows *dataset.Block) {
 	for i, end := range rows.Starts[1:] {
 		b.ends[i] = uint32(end)
 		if end > 0 {
@@ -80,7 +94,6 @@ func (a *arena) keep(at address, rows *dataset.Block) *block {
 	} else {
 		a.keepValues(b, values)
 	}
-	return b
 }
 
 func (a *arena) keepIndices(b *block, indices []uint64) {
@@ -132,8 +145,13 @@ func (a *arena) keepValues(b *block, values []float64) {
 			return
 		}
 	}
-	b.values = allocate[float64](a, b, len(values))
-	copy(b.values, values)
+	// The rows of a stream keep whole values, which its minibatches share.
+	others := len(values) - kernel.Count(values, 1)
+	if !a.separate && 2*others < len(values) {
+		a.keepMostlyOnes(b, values, others)
+		return
+	}
+	b.values = a.keepCopy(b, values)
 }
 
 // viewPacked makes a block of rows that lie in a mapped cache, without a copy.

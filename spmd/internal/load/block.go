@@ -34,11 +34,12 @@ type block struct {
 	largestIndex uint64 // an upper bound
 	nonzeros     int
 
-	// The entries' values are in values, or else they are codes of a book. If all
+	// The entries' values are in values or in mostlyOnes, or else they are codes of a book. If all
 	// are 1, they are not stored.
-	values []float64
-	codes  []byte
-	book   *codebook
+	values     []float64
+	mostlyOnes *mostlyOnes
+	codes      []byte
+	book       *codebook
 
 	// slabs are the memory that was allocated while this block was stored. Later
 	// blocks of its group use the rest of them.
@@ -48,7 +49,10 @@ type block struct {
 func (b *block) rows() int { return len(b.numbers) }
 
 // hasValues reports whether some value is not 1.
-func (b *block) hasValues() bool { return b.values != nil || b.codes != nil }
+func (b *block) hasValues() bool { return b.hasManyValues() || b.codes != nil }
+
+// hasManyValues reports whether the values were too many for a codebook.
+func (b *block) hasManyValues() bool { return b.values != nil || b.mostlyOnes != nil }
 
 // span returns the range of row i's entries.
 func (b *block) span(i int) (lo, hi int) {
@@ -70,6 +74,8 @@ func (b *block) copyValues(dst []float64, first int) {
 	switch {
 	case b.values != nil:
 		copy(dst, b.values[first:])
+	case b.mostlyOnes != nil:
+		b.mostlyOnes.copyTo(dst, first)
 	case b.codes != nil:
 		kernel.Decode(dst, b.codes[first:][:len(dst)], &b.book.values)
 	default:

@@ -50,7 +50,7 @@ func mergeBooks(blocks []*block) (*codebook, map[*codebook]*translation) {
 	merged := &codebook{}
 	translations := map[*codebook]*translation{}
 	for _, b := range blocks {
-		if b.values != nil {
+		if b.hasManyValues() {
 			return nil, nil
 		}
 		if translations[b.book] != nil || len(b.low) == 0 {

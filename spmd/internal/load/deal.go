@@ -60,7 +60,7 @@ func (r *reading) dealBlocks(file int) error {
 		case len(text) == 0:
 			// No line starts in this piece.
 		case p.owner == r.rank:
-			r.tasks <- task{p, text}
+			r.tasks <- task{piece: p, text: text}
 		default:
 			header := []int64{int64(p.Block), int64(len(text))}
 			err := errors.Join(collective.Send(r.ctx, r.comm, header, p.owner), collective.Send(r.ctx, r.comm, text, p.owner))
@@ -92,7 +92,7 @@ func (r *reading) receive(file int) error {
 		if r.stopped() {
 			r.recycle(text)
 		} else {
-			r.tasks <- task{piece{address: address{file, block}}, text}
+			r.tasks <- task{piece: piece{address: address{file, block}}, text: text}
 		}
 	}
 }

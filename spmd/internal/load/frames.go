@@ -3,6 +3,7 @@ package load
 import (
 	"slices"
 	"sync/atomic"
+	"unsafe"
 
 	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/io/dataset"
@@ -10,7 +11,7 @@ import (
 
 // A heldFrame is a frame that waits for the encoder.
 type heldFrame struct {
-	*dataset.Frame
+	*dataset.PackedFrame
 	// slab holds the frame's cells.
 	slab *cellSlab
 	// plain is set if every cell but the label is an ordinary number. The frame then holds
@@ -49,36 +50,49 @@ func (a *frameArena) hold(at address, rows *dataset.Block, f *dataset.Frame, sur
 		f = labels
 	}
 
-	n := len(f.Cells)
-	a.cells += n
-	slab := a.latest[at.group()]
-	if slab == nil || n > len(slab.free) {
-		cells := pages.Make[float64](max(n, min(a.cells/8, maxSlabCells)))
-		slab = &cellSlab{cells: cells, free: cells}
-		a.latest[at.group()] = slab
-	}
-	b.frame = &heldFrame{Frame: f.Clone(slab.free[:n:n]), slab: slab, plain: plain}
-	slab.free = slab.free[n:]
-	slab.frames.Add(1)
+	b.frame = &heldFrame{plain: plain}
+	b.frame.PackedFrame = surveyor.Pack(f, func(cells, codes int) ([]float64, []uint16) {
+		const codesPerCell = 4
+		room := a.allocateCells(b, cells+(codes+codesPerCell-1)/codesPerCell)
+		if codes == 0 {
+			return room, nil
+		}
+		return room[:cells], unsafe.Slice((*uint16)(unsafe.Pointer(&room[cells])), codes)
+	})
 	return b
 }
 
-// A frameRestorer puts plain frames together again, in memory that it reuses.
+// allocateCells returns room for n cells of a block's frame, and gives the frame its slab.
+func (a *frameArena) allocateCells(b *block, n int) []float64 {
+	a.cells += n
+	slab := a.latest[b.group()]
+	if slab == nil || n > len(slab.free) {
+		cells := pages.Make[float64](max(n, min(a.cells/8, maxSlabCells)))
+		slab = &cellSlab{cells: cells, free: cells}
+		a.latest[b.group()] = slab
+	}
+	room := slab.free[:n:n]
+	slab.free = slab.free[n:]
+	slab.frames.Add(1)
+	b.frame.slab = slab
+	return room
+}
+
+// A frameRestorer puts held frames together again, in memory that it reuses.
 type frameRestorer struct {
-	numbers []float64
-	frame   dataset.Frame
+	numbers  []float64
+	unpacker dataset.Unpacker
 }
 
 // restore returns a block's whole frame, which is valid until the next call.
 func (r *frameRestorer) restore(in *dataset.Input, b *block) *dataset.Frame {
 	if !b.frame.plain {
-		return b.frame.Frame
+		return r.unpacker.Unpack(b.frame.PackedFrame)
 	}
-	n := b.rows() * (len(b.frame.Names) - 1)
+	n := b.rows() * (len(b.frame.Names()) - 1)
 	r.numbers = slices.Grow(r.numbers[:0], n)[:n]
 	b.copyValues(r.numbers, 0)
-	r.frame.Restore(r.numbers, b.frame.Frame, in.Schema.Label)
-	return &r.frame
+	return r.unpacker.Restore(r.numbers, b.frame.PackedFrame, in.Schema.Label)
 }
 
 // A frameEncoder turns frames into rows, on one thread.
@@ -96,11 +110,20 @@ type frameEncoder struct {
 // encode turns a block's frame into entries. It returns a new block that has them,
 // or nil if it could give them to the block itself.
 func (e *frameEncoder) encode(in *dataset.Input, b *block) (*block, error) {
+	if e.reader == nil {
+		e.reader = in.NewReader()
+	}
 	var encoded *block
-	if !e.encodeInPlace(in, b) {
-		if e.reader == nil {
-			e.reader = in.NewReader()
+	switch {
+	case e.encodeInPlace(in, b):
+	case !b.frame.plain && b.frame.Len() == b.rows():
+		// The block has the labels, weights and offsets from the survey.
+		rows, err := e.reader.EncodeFeatures(b.File, e.restore(in, b))
+		if err != nil {
+			return nil, err
 		}
+		e.memory.keepEntries(b, rows)
+	default:
 		rows, err := e.reader.Encode(b.File, e.restore(in, b))
 		if err != nil {
 			return nil, err
@@ -121,9 +144,9 @@ func (e *frameEncoder) encodeInPlace(in *dataset.Input, b *block) bool {
 	if !b.frame.plain {
 		return false
 	}
-	if !slices.Equal(e.names, b.frame.Names) {
-		e.names = b.frame.Names
-		e.indices = in.Encoder().PlainIndices(b.frame.Frame)
+	if !slices.Equal(e.names, b.frame.Names()) {
+		e.names = b.frame.Names()
+		e.indices = in.Encoder().PlainIndices(e.names)
 		e.pattern = nil
 	}
 	width := len(e.indices)

@@ -166,8 +166,12 @@ func (l *sparseLayout) put(thread int, b *block, places []int) {
 	for i, start := range starts {
 		lo, hi := b.span(i)
 		if i+prefetchRows < len(starts) {
-			next := l.columns[starts[i+prefetchRows]:]
-			kernel.Prefetch(next[:min(len(next), hi-lo, 128)])
+			next := starts[i+prefetchRows]
+			end := next + min(len(l.columns)-next, hi-lo, 128)
+			kernel.Prefetch(l.columns[next:end])
+			if l.values != nil {
+				kernel.Prefetch(l.values[next:end])
+			}
 		}
 		l.features.lookUp(l.columns[start:][:hi-lo], b, lo)
 		if l.values != nil {

@@ -25,10 +25,8 @@ func (b *block) footprint() int64 {
 	var valueBytes int64
 	switch {
 	case b.frame != nil:
-		f := b.frame
-		frameBytes := 8*len(f.Cells) + 4*len(f.Fields) + len(f.Words.Text) + 12*f.Words.Len()
-		return footprint.Rows(rows, int64(8*len(b.values)+len(b.codes)+frameBytes))
-	case b.values != nil:
+		return footprint.Rows(rows, int64(8*len(b.values)+len(b.codes)+b.frame.UnpackedBytes()))
+	case b.hasManyValues():
 		valueBytes = 8
 	case b.codes != nil:
 		valueBytes = 1

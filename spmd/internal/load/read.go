@@ -70,6 +70,8 @@ func (p *Plan) newRowParser() parser {
 type task struct {
 	piece
 	text []byte
+	// more are pieces of the same file, for the same thread to read next.
+	more []piece
 }
 
 // A reading is one pass of a rank over the files. The calling goroutine queues
@@ -78,6 +80,7 @@ type reading struct {
 	*Plan
 	ctx          context.Context
 	comm         *collective.Comm
+	threads      int
 	tasks        chan task
 	spareBuffers chan []byte
 	// sampled ends a pipe after the text that detection has looked at.
@@ -98,6 +101,7 @@ func (p *Plan) readOnce(ctx context.Context, comm *collective.Comm, threads int,
 		Plan:         p,
 		ctx:          ctx,
 		comm:         comm,
+		threads:      threads,
 		tasks:        make(chan task, 4*threads),
 		spareBuffers: make(chan []byte, 6*threads),
 		sampled:      sampled,
@@ -105,7 +109,8 @@ func (p *Plan) readOnce(ctx context.Context, comm *collective.Comm, threads int,
 	}
 	var parsers sync.WaitGroup
 	for range threads {
-		parsers.Go(func() { r.parseTasks(newParser()) })
+		parse := newParser()
+		parsers.Go(func() { r.parseTasks(parse) })
 	}
 	err := r.queueFiles()
 	close(r.tasks)
@@ -144,14 +149,36 @@ func (r *reading) queueFiles() error {
 
 // queuePieces queues this rank's pieces of a file that can seek.
 func (r *reading) queuePieces(file int) {
+	length := r.runLength(&r.sources[file])
+	var run []piece
+	queueRun := func() {
+		if len(run) > 0 {
+			r.tasks <- task{piece: run[0], more: run[1:]}
+		}
+		run = nil
+	}
 	for p := range r.pieces(file) {
 		if p.lo >= r.sources[file].Extent() || r.stopped() {
-			return
+			break
 		}
 		if p.owner == r.rank {
-			r.tasks <- task{piece: p}
+			run = append(run, p)
+		}
+		if len(run) == length {
+			queueRun()
 		}
 	}
+	queueRun()
+}
+
+// runLength returns how many pieces in a row one thread should read. A page of a Parquet file
+// serves many blocks, and every thread that reads one of them has to decompress it.
+func (r *reading) runLength(s *source) int {
+	const longestRun, runsPerThread = 16, 2
+	if s.Format != dataset.Parquet {
+		return 1
+	}
+	return min(max(len(s.Blocks)/(len(r.readers(s))*r.threads*runsPerThread), 1), longestRun)
 }
 
 // stopped reports whether no more tasks should be queued. Those in the queue are
@@ -162,16 +189,25 @@ func (r *reading) stopped() bool { return r.failed.Load() || r.ctx.Err() != nil 
 func (r *reading) parseTasks(parse parser) {
 	var buffer []byte
 	for t := range r.tasks {
-		b, err := r.parseTask(t, parse, &buffer)
-		r.recycle(t.text)
-		if err != nil {
-			r.fail(t.address, err)
-			continue
+		ok := r.addBlock(t, parse, &buffer)
+		for k := 0; ok && k < len(t.more) && r.ctx.Err() == nil; k++ {
+			ok = r.addBlock(task{piece: t.more[k]}, parse, &buffer)
 		}
-		r.mu.Lock()
-		r.blocks = append(r.blocks, b)
-		r.mu.Unlock()
 	}
+}
+
+// addBlock parses a task's own piece, and reports whether it could.
+func (r *reading) addBlock(t task, parse parser, buffer *[]byte) bool {
+	b, err := r.parseTask(t, parse, buffer)
+	r.recycle(t.text)
+	if err != nil {
+		r.fail(t.address, err)
+		return false
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.blocks = append(r.blocks, b)
+	return true
 }
 
 func (r *reading) parseTask(t task, parse parser, buffer *[]byte) (*block, error) {

@@ -25,13 +25,19 @@ func (p *Plan) survey(ctx context.Context, comm *collective.Comm, threads int, v
 		if visit != nil {
 			visit(nil)
 		}
-		t, err := p.readOnce(ctx, comm, threads, sampled, func() parser { return p.newSurveyParser(mine, visit) })
+		var surveyors []*dataset.Surveyor
+		t, err := p.readOnce(ctx, comm, threads, sampled, func() parser {
+			surveyor := p.newSurveyor(mine)
+			surveyors = append(surveyors, surveyor)
+			return p.newSurveyParser(surveyor, visit)
+		})
 		if err == errCutInsideQuotes {
 			continue
 		}
 		if err != nil {
 			return nil, err
 		}
+		flushAll(surveyors)
 		if err := t.checkRoomForLevels(ctx, comm, mine); err != nil {
 			return nil, err
 		}
@@ -52,14 +58,26 @@ func (p *Plan) survey(ctx context.Context, comm *collective.Comm, threads int, v
 	}
 }
 
+// newSurveyor returns a surveyor that needs [flushAll].
+func (p *Plan) newSurveyor(survey *dataset.Survey) *dataset.Surveyor {
+	surveyor := p.Input.NewSurveyor(survey)
+	surveyor.KeepTotals()
+	return surveyor
+}
+
+func flushAll(surveyors []*dataset.Surveyor) {
+	for _, surveyor := range surveyors {
+		surveyor.Flush()
+	}
+}
+
 // newSurveyParser returns a parser that adds each frame to a survey. It keeps the
 // frame, unless there is a visit to hand the frame's labels to.
-func (p *Plan) newSurveyParser(survey *dataset.Survey, visit func(*dataset.Block)) parser {
+func (p *Plan) newSurveyParser(surveyor *dataset.Surveyor, visit func(*dataset.Block)) parser {
 	reader := p.Input.NewReader()
-	surveyor := p.Input.NewSurveyor(survey)
 	memory := &frameArena{}
 	return func(at address, text []byte) (*block, error) {
-		frame, err := reader.Frame(at.File, text)
+		frame, err := reader.NextFrame(at.File, text)
 		if err != nil {
 			return nil, err
 		}
@@ -166,17 +184,17 @@ func (t *Table) surveyTrainingRows(ctx context.Context, comm *collective.Comm, h
 	mine := in.Schema.NewSurvey()
 	type worker struct {
 		frameRestorer
-		surveyor *dataset.Surveyor
-		err      error
+		err error
 	}
 	workers := make([]worker, t.threads)
+	surveyors := make([]*dataset.Surveyor, t.threads)
+	for thread := range surveyors {
+		surveyors[thread] = t.plan.newSurveyor(mine)
+	}
 	eachBlock(t.blocks, t.threads, func(thread, _ int, b *block) {
 		w := &workers[thread]
-		if w.surveyor == nil {
-			w.surveyor = in.NewSurveyor(mine)
-		}
 		isTraining := func(row int) bool { return !t.isHeldOut(b, row, held) }
-		_, err := w.surveyor.Add(w.restore(in, b), dataset.Place{File: b.File, Block: b.Block}, isTraining)
+		_, err := surveyors[thread].Add(w.restore(in, b), dataset.Place{File: b.File, Block: b.Block}, isTraining)
 		w.err = cmp.Or(w.err, err)
 	})
 	for _, w := range workers {
@@ -184,6 +202,7 @@ func (t *Table) surveyTrainingRows(ctx context.Context, comm *collective.Comm, h
 			return nil, w.err
 		}
 	}
+	flushAll(surveyors)
 	for _, column := range t.apart {
 		column.takeTrainingRows(mine)
 	}

@@ -1,0 +1,100 @@
+package parquet
+
+import (
+	"bytes"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	library "github.com/parquet-go/parquet-go"
+	"github.com/parquet-go/parquet-go/deprecated"
+
+	"github.com/ringopt/ringopt/io/internal/table"
+)
+
+type codedRecord struct {
+	Word  string  `parquet:"word,dict"`
+	Maybe *string `parquet:"maybe,optional,dict"`
+	Many  int32   `parquet:"many,dict"`
+	Zip   int64   `parquet:"zip,dict"`
+	Plain float64 `parquet:"plain"`
+}
+
+// Blocks start inside pages and batches, and each row group has dictionaries in another order.
+func TestCodedPagesInAnyOrderOfBlocks(t *testing.T) {
+	const rows = 50_000
+	random := rand.New(rand.NewPCG(1, 2))
+	records := make([]codedRecord, rows)
+	want := make([]string, rows)
+	for i := range records {
+		r := &records[i]
+		*r = codedRecord{Word: fmt.Sprint("w", random.IntN(70)), Many: int32(i), Zip: int64(i / 900), Plain: float64(i % 7)}
+		maybe := ""
+		if i%5000 > 1500 && random.IntN(3) > 0 {
+			maybe = fmt.Sprint("m", random.IntN(5))
+			r.Maybe = &maybe
+		}
+		want[i] = fmt.Sprint([]string{r.Word, maybe, fmt.Sprint(r.Many), fmt.Sprint(r.Zip), fmt.Sprint(r.Plain)})
+	}
+	var buffer bytes.Buffer
+	if err := library.Write(&buffer, records, library.PageBufferSize(20_000), library.MaxRowsPerRowGroup(20_000)); err != nil {
+		t.Fatal(err)
+	}
+	source := bytes.NewReader(buffer.Bytes())
+	f, err := Open(source, source.Size())
+	if err != nil {
+		t.Fatal(err)
+	}
+	request := func(name string) (string, table.Kind) {
+		if name == "zip" || name == "plain" {
+			return name, table.Text
+		}
+		return name, table.Auto
+	}
+	shuffled := random.Perm(len(f.blocks))
+	var r Reader
+	var frame table.Frame
+	for _, block := range append(shuffled, slices.Sorted(slices.Values(shuffled))...) {
+		frame.KeepWords = block%7 > 0
+		if err := r.Read(f, source, block, request, &frame); err != nil {
+			t.Fatal(err)
+		}
+		first := int(f.rowsBefore(f.blocks[block]))
+		for i := range frame.Len() {
+			cells, _ := frame.Row(i)
+			var row []string
+			for _, cell := range cells {
+				row = append(row, frame.Spell(cell))
+			}
+			areWords := cells[3] != cells[3] && cells[4] != cells[4]
+			if fmt.Sprint(row) != want[first+i] || !areWords {
+				t.Fatalf("row %d is %v, of the cells %v, and not %v", first+i, row, cells, want[first+i])
+			}
+		}
+	}
+}
+
+func TestDatesAndTimesAreText(t *testing.T) {
+	schema := library.NewSchema("times", library.Group{
+		"a": library.Date(),
+		"b": library.Time(library.Millisecond),
+		"c": library.Timestamp(library.Microsecond),
+		"d": library.Timestamp(library.Nanosecond),
+		"e": library.Leaf(library.Int96Type),
+	})
+	values := []any{int32(19787), int32(52_200_000), int64(1_709_649_000_250_000), int64(-1), deprecated.Int96{1e9, 0, 2460375}}
+	var row library.Row
+	for column, value := range values {
+		row = append(row, library.ValueOf(value).Level(0, 0, column))
+	}
+	var buffer bytes.Buffer
+	w := library.NewWriter(&buffer, schema)
+	w.WriteRows([]library.Row{row})
+	w.Close()
+	got, err := read(buffer.Bytes())
+	want := []string{"a=2024-03-05", "b=14:30:00", "c=2024-03-05 14:30:00.25", "d=1969-12-31 23:59:59.999999999", "e=2024-03-05 00:00:01"}
+	if err != nil || !slices.Equal(got[0], want) {
+		t.Errorf("the row is %q, with the error %v", got, err)
+	}
+}

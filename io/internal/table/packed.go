@@ -1,0 +1,157 @@
+package table
+
+import (
+	"math"
+	"slices"
+)
+
+// A PackedFrame is a frame in the form in which it waits for the encoder. A field of text takes
+// two bytes a row, and the words are shared with the other frames of the vocabulary.
+type PackedFrame struct {
+	// rest has no words. Its Cells are those of the fields that are not in textFields.
+	rest       Frame
+	rows       int
+	textFields []int32
+	// codes has the code plus 1 of each cell of the textFields, row by row.
+	codes     []uint16
+	wordBytes int
+}
+
+// A Memory gives room for the arrays of a packed frame.
+type Memory func(cells, codes int) ([]float64, []uint16)
+
+// Pack copies the frame that was just added, or the rest that [Surveyor.Plain] left of it.
+// The copy may be unpacked once the frame's parser has stopped.
+func (v *Surveyor) Pack(f *Frame, memory Memory) *PackedFrame {
+	p := &PackedFrame{rest: *f, rows: f.Len()}
+	p.rest.Starts = slices.Clone(f.Starts)
+	p.rest.Fields = slices.Clone(f.Fields)
+	p.rest.Lines = nil
+	if p.rows > 0 && int(f.Lines[p.rows-1]) != p.rows-1 {
+		p.rest.Lines = slices.Clone(f.Lines)
+	}
+	p.holdWords(f)
+
+	// Only the rows that count were checked for numbers among their text.
+	isChecked := f == v.frame && v.textIsWords && len(v.chosen) == p.rows
+	if isChecked && f.Words.Len() <= math.MaxUint16 {
+		p.textFields = v.textFields
+	}
+	codes := p.rows * len(p.textFields)
+	p.rest.Cells, p.codes = memory(len(f.Cells)-codes, codes)
+	if codes == 0 {
+		copy(p.rest.Cells, f.Cells)
+		return p
+	}
+	width := len(f.Names)
+	packCodes(p.codes, f.Cells, width, p.textFields)
+	packCells(p.rest.Cells, f.Cells, width, otherFields(p.textFields, width))
+	return p
+}
+
+// holdWords makes the frame's words outlast it.
+func (p *PackedFrame) holdWords(f *Frame) {
+	p.rest.Words = Dictionary{}
+	words := Dictionary{Text: f.Words.Text, Ends: f.Words.Ends, Tags: f.Words.Tags}
+	if f.Vocabulary == nil {
+		p.rest.Vocabulary = &Vocabulary{}
+		words = cloneWords(&words)
+	}
+	const bytesPerWord = 12
+	held := &p.rest.Vocabulary.held
+	p.wordBytes = len(words.Text) - len(held.Text) + bytesPerWord*(words.Len()-held.Len())
+	*held = words
+}
+
+// otherFields returns the fields below width that a rising list lacks.
+func otherFields(fields []int32, width int) []int32 {
+	others := make([]int32, 0, width-len(fields))
+	for field := range int32(width) {
+		if len(fields) > 0 && fields[0] == field {
+			fields = fields[1:]
+		} else {
+			others = append(others, field)
+		}
+	}
+	return others
+}
+
+func packCodes(codes []uint16, cells []float64, width int, fields []int32) {
+	for ; len(cells) > 0; cells, codes = cells[width:], codes[len(fields):] {
+		row := codes[:len(fields)]
+		for k, field := range fields {
+			row[k] = uint16(math.Float64bits(cells[field]))
+		}
+	}
+}
+
+func unpackCodes(cells []float64, codes []uint16, width int, fields []int32) {
+	for ; len(cells) > 0; cells, codes = cells[width:], codes[len(fields):] {
+		for k, code := range codes[:len(fields)] {
+			cells[fields[k]] = math.Float64frombits(quietNaN | uint64(code))
+		}
+	}
+}
+
+func packCells(packed, cells []float64, width int, fields []int32) {
+	for ; len(cells) > 0; cells, packed = cells[width:], packed[len(fields):] {
+		row := packed[:len(fields)]
+		for k, field := range fields {
+			row[k] = cells[field]
+		}
+	}
+}
+
+func unpackCells(cells, packed []float64, width int, fields []int32) {
+	for ; len(cells) > 0; cells, packed = cells[width:], packed[len(fields):] {
+		for k, cell := range packed[:len(fields)] {
+			cells[fields[k]] = cell
+		}
+	}
+}
+
+// Names returns the names of the frame's fields.
+func (p *PackedFrame) Names() []string { return p.rest.Names }
+
+// Len returns the number of rows.
+func (p *PackedFrame) Len() int { return p.rows }
+
+// UnpackedBytes returns about how much memory the frame takes with whole cells. Its rows will take
+// no less once they are encoded.
+func (p *PackedFrame) UnpackedBytes() int {
+	return 8*(len(p.rest.Cells)+len(p.codes)) + 4*len(p.rest.Fields) + p.wordBytes
+}
+
+// An Unpacker unpacks frames, in memory that it reuses. A frame is valid until the next call,
+// and no word may be added to it.
+type Unpacker struct {
+	frame Frame
+	cells []float64
+	// lines counts up from 0.
+	lines []int32
+}
+
+// Unpack is the inverse of [Surveyor.Pack].
+func (u *Unpacker) Unpack(p *PackedFrame) *Frame {
+	f := &u.frame
+	*f = p.rest
+	f.Words = f.Vocabulary.held
+	if f.Lines == nil {
+		for len(u.lines) < p.rows {
+			u.lines = append(u.lines, int32(len(u.lines)))
+		}
+		f.Lines = u.lines[:p.rows]
+	}
+	if len(p.codes) > 0 {
+		width := len(f.Names)
+		f.Cells = u.makeCells(p.rows * width)
+		unpackCodes(f.Cells, p.codes, width, p.textFields)
+		unpackCells(f.Cells, p.rest.Cells, width, otherFields(p.textFields, width))
+	}
+	return f
+}
+
+func (u *Unpacker) makeCells(n int) []float64 {
+	u.cells = slices.Grow(u.cells[:0], n)[:n]
+	return u.cells
+}

@@ -1,0 +1,135 @@
+package table
+
+import (
+	"math"
+
+	"github.com/zeebo/xxh3"
+)
+
+// This file tallies words. A cell only counts as a use of its word, and each distinct word is then looked at once.
+
+// countTextUses counts the uses of the words in a dense frame's textFields. If one of
+// those has a plain number after all, it counts nothing, and returns false.
+func (v *Surveyor) countTextUses() bool {
+	cells, width := v.frame.Cells, len(v.frame.Names)
+	uses, fields := v.uses, v.textFields
+	if len(fields) == 0 {
+		return false
+	}
+	for _, i := range v.chosen {
+		row := cells[int(i)*width:][:width]
+		for _, field := range fields {
+			x := row[field]
+			if isNumeric(x) {
+				clear(uses)
+				return false
+			}
+			uses[uint32(math.Float64bits(x))]++
+		}
+	}
+	return true
+}
+
+// finishTextField does what tallyCell would have done beside counting the uses. It follows countWords.
+func (v *Surveyor) finishTextField(field int) {
+	c := &v.fields[field]
+	c.Missing += int64(len(v.chosen)) - c.wordCells
+	cells, width := v.frame.Cells[field:], len(v.frame.Names)
+	for _, i := range v.chosen {
+		// Most fields need only their first word.
+		needsStray := c.Words > 0 && c.Stray.Text == ""
+		needsMarker := c.Markers > 0 && c.Marker.Text == ""
+		if !c.hasNumberWords && !needsStray && !needsMarker {
+			return
+		}
+		v.tallyWord(i, field, cells[int(i)*width])
+	}
+}
+
+// tallyWord counts what depends on the place of a cell that is no plain number.
+func (v *Surveyor) tallyWord(i int32, field int, x float64) {
+	c, m := &v.fields[field], v.meaningOf(x)
+	if !m.isNumber() {
+		if m.class == Word || m.class == Infinite {
+			v.recordFirst(&c.Stray, i, m)
+		} else if m.isMarker() {
+			v.recordFirst(&c.Marker, i, m)
+		}
+		return
+	}
+	switch m.evidence {
+	case doubtful:
+		v.recordFirst(&c.Doubtful, i, m)
+	case contrary:
+		v.recordFirst(&c.Contrary, i, m)
+	}
+	v.tallyNumber(field, m.value)
+}
+
+// countWords adds each distinct word of the frame to its field's counts.
+func (v *Surveyor) countWords() {
+	for code, field := range v.frame.Words.Tags {
+		uses := int64(v.uses[code+1])
+		if uses > 0 {
+			v.countWord(int(field), code, uses)
+		}
+	}
+}
+
+func (v *Surveyor) countWord(field, code int, uses int64) {
+	c, m := &v.fields[field], v.meaningOf(Coded(code))
+	c.wordCells += uses
+	c.hasNumberWords = c.hasNumberWords || m.isNumber()
+	switch {
+	case m.class == Blank:
+		c.Missing += uses
+		if c.hasRealNull && m.level != "" && field != v.labelField {
+			c.spellings = append(c.spellings, int32(code+1))
+		}
+		return
+	case m.class == None:
+		c.Nones += uses
+		if m.isMarker() {
+			c.Markers += uses
+		}
+	case m.class == Infinite:
+		c.Words += uses
+		c.Infinite += uses
+	case m.class == Word:
+		c.Words += uses
+		if hasUnit(m.level) {
+			c.Units += uses
+		}
+	case m.value != math.Trunc(m.value):
+		c.Fractions += uses
+	}
+	if m.class == Numeral {
+		c.Spelled.add(m.level, uses)
+		if c.isString {
+			c.numerals = append(c.numerals, int32(code+1))
+		}
+	}
+	if c.mayBeID && m.class != None {
+		c.Repeats = c.Repeats || uses > 1
+		if !c.Repeats {
+			c.hashes = append(c.hashes, xxh3.HashString(m.level))
+		}
+	}
+	if c.kind == Text || c.kind == Auto && !m.isNumber() {
+		c.levels = append(c.levels, int32(code+1))
+	}
+}
+
+// countLevels adds a field's words to its tally, and returns how many are new levels.
+func (v *Surveyor) countLevels(c *fieldCounts) (added int64) {
+	t := c.tally
+	before := len(t.Rows)
+	for _, at := range c.levels {
+		m := &v.meanings[at]
+		if m.tallied == 0 {
+			m.tallied = int32(t.findLevel(m.level)) + 1
+		}
+		t.Rows[m.tallied-1] += int64(v.uses[at])
+	}
+	return int64(len(t.Rows) - before)
+}

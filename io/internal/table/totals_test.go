@@ -1,0 +1,128 @@
+package table
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+)
+
+var messyNames = []string{"y", "w", "exposure", "count", "gaps", "dirty", "city", "zip", "user_id"}
+
+// messyRow returns the text of a row's fields.
+func messyRow(random *rand.Rand, row int) []string {
+	oneOf := func(words ...string) string { return words[random.IntN(len(words))] }
+	number := fmt.Sprint(float64(random.IntN(2000)-1000) / 7)
+	return []string{
+		oneOf("0", "1", "-1", "2.5", "70"), oneOf("1", "0.3", "0"), oneOf("0.5", "0.25", "1.7"),
+		fmt.Sprint(row), oneOf(number, number, "0", "", "NA"), oneOf(number, number, number, number, "$3", "."),
+		oneOf("Oslo", "Rome", "", "NA", "-", "5 kg", fmt.Sprint("c", row/9)), oneOf("01234", "20000", "none"), fmt.Sprint(row),
+	}
+}
+
+// fillMessy gives a frame some rows, as a parser would.
+func fillMessy(f *Frame, schema *Schema, rows [][]string, sparse bool) {
+	f.KeepWords = !sparse
+	f.Next()
+	f.Names = messyNames
+	for i, row := range rows {
+		if sparse {
+			f.Starts = append(f.Starts, int32(len(f.Cells)))
+		}
+		for field, text := range row {
+			cell, err := strconv.ParseFloat(text, 64)
+			if err != nil || schema.Kind(messyNames[field]) == Text {
+				cell = f.Word(field, text)
+			}
+			f.Cells = append(f.Cells, cell)
+			if sparse {
+				f.Fields = append(f.Fields, uint32(field))
+			}
+		}
+		f.Lines = append(f.Lines, int32(i+i/10))
+	}
+	if sparse {
+		f.Starts = append(f.Starts, int32(len(f.Cells)))
+	}
+}
+
+func describeSurvey(s *Survey) string {
+	var text strings.Builder
+	for _, name := range messyNames {
+		t := s.Tallies[name]
+		levels := map[string]int64{}
+		for code, rows := range t.Rows {
+			levels[t.Levels.At(code)] = rows
+		}
+		w := &t.Weighed
+		fmt.Fprintln(&text, name, t.Counts, levels, t.Spellings, t.Sum.Value(), t.Squares.Value(), t.Spans.Value(),
+			w.Stored.Value(), w.Lacking.Value(), w.Sum.Value(), w.Squares.Value())
+	}
+	return text.String()
+}
+
+// A sparse frame takes the plain way through every step, a cell at a time.
+func TestDenseFramesAreSurveyedAsSparseOnesAre(t *testing.T) {
+	for variant := range 4 {
+		columns := Columns{Label: "y", Weight: "w", Exposure: "exposure", Categorical: []string{"city", "zip"}, Log: []string{"count"}}
+		schema, err := NewSchema(Outline{Names: messyNames, Header: true, RealNulls: variant&1 > 0}, columns)
+		if err != nil {
+			t.Fatal(err)
+		}
+		schema.Spread = variant&2 > 0
+		denseSurvey, sparseSurvey := schema.NewSurvey(), schema.NewSurvey()
+		quick, plain := denseSurvey.NewSurveyor(nil), sparseSurvey.NewSurveyor(nil)
+		quick.KeepTotals()
+
+		random := rand.New(rand.NewPCG(1, 2))
+		var dense, sparse Frame
+		var packed []*PackedFrame
+		var written [][][]string
+		count := 0
+		for block := range 100 {
+			rows := make([][]string, 1+random.IntN(1+block%2*30))
+			for i := range rows {
+				rows[i] = messyRow(random, count)
+				count++
+			}
+			fillMessy(&dense, schema, rows, false)
+			fillMessy(&sparse, schema, rows, true)
+			got, err := quick.Add(&dense, Place{Block: block}, nil)
+			want, _ := plain.Add(&sparse, Place{Block: block}, nil)
+			if err != nil || fmt.Sprint(got) != fmt.Sprint(want) {
+				t.Fatalf("block %d is %v, not %v (%v)", block, got, want, err)
+			}
+			memory := func(cells, codes int) ([]float64, []uint16) { return make([]float64, cells), make([]uint16, codes) }
+			packed, written = append(packed, quick.Pack(&dense, memory)), append(written, rows)
+		}
+		quick.Flush()
+		if describeSurvey(denseSurvey) != describeSurvey(sparseSurvey) {
+			t.Errorf("dense frames give\n%s\nand sparse ones\n%s", describeSurvey(denseSurvey), describeSurvey(sparseSurvey))
+		}
+		checkPackedFrames(t, packed, written)
+	}
+}
+
+func checkPackedFrames(t *testing.T, packed []*PackedFrame, written [][][]string) {
+	var u Unpacker
+	vocabularies := map[*Vocabulary]bool{}
+	for block, p := range packed {
+		f := u.Unpack(p)
+		vocabularies[f.Vocabulary] = true
+		for i, want := range written[block] {
+			cells, _ := f.Row(i)
+			var got []string
+			for _, cell := range cells {
+				got = append(got, f.Spell(cell))
+			}
+			if !slices.Equal(got, want) || int(f.Lines[i]) != i+i/10 {
+				t.Fatalf("row %d of block %d is unpacked as %q on line %d, and was %q", i, block, got, f.Lines[i], want)
+			}
+		}
+	}
+	if len(vocabularies) < 2 || len(vocabularies) == len(packed) {
+		t.Errorf("%d frames have %d vocabularies, where some should share one", len(packed), len(vocabularies))
+	}
+}
