@@ -18,10 +18,15 @@ func (s *Schema) addTerms() error {
 	}
 	listed := map[string]bool{}
 	for _, kind := range terms.Table {
-		for _, spec := range s.Terms[kind.Name] {
-			entries, err := s.entriesFor(kind, spec)
+		requests, err := s.requestsFor(kind)
+		if err != nil {
+			return err
+		}
+		for _, request := range requests {
+			request.Earlier = s.added
+			entries, err := kind.Entries(request)
 			if err != nil {
-				return err
+				return fmt.Errorf("%s, for %s: %w", termOption(kind.Name), List(request.Columns), err)
 			}
 			for _, entry := range entries {
 				if listed[entry.Name()] {
@@ -37,30 +42,97 @@ func (s *Schema) addTerms() error {
 	return nil
 }
 
-// entriesFor returns the terms that one spec stands for.
-func (s *Schema) entriesFor(kind *terms.Kind, spec string) (entries []terms.Entry, err error) {
-	if !kind.Joins {
-		names, err := s.selectInputs(kind, spec)
-		for _, name := range names {
-			entries = append(entries, terms.Entry{Kind: kind.Name, Columns: []string{name}})
+// requestsFor finds the columns of a kind's specs. If several specs name a column, the first setting counts.
+func (s *Schema) requestsFor(kind *terms.Kind) (requests []terms.Request, _ error) {
+	positions := map[string]int{}
+	for _, spec := range s.Terms[kind.Name] {
+		if kind.Joins {
+			request, err := s.joinedRequest(kind, spec)
+			if err != nil {
+				return nil, err
+			}
+			requests = append(requests, request)
+			continue
 		}
-		return entries, err
-	}
-	joined := terms.Entry{Kind: kind.Name}
-	for part := range strings.SplitSeq(spec, ":") {
-		names, err := s.selectInputs(kind, part)
+		setting := ""
+		if kind.Plan != nil {
+			spec, setting = s.cutSuffix(spec, '=', func(string) bool { return true })
+		}
+		names, err := s.selectInputs(kind, spec)
 		if err != nil {
 			return nil, err
 		}
+		for _, name := range names {
+			at, ok := positions[name]
+			if !ok {
+				positions[name] = len(requests)
+				requests = append(requests, terms.Request{Columns: []string{name}, Settings: []string{setting}})
+			} else if requests[at].Settings[0] == "" {
+				requests[at].Settings[0] = setting
+			}
+		}
+	}
+	return requests, nil
+}
+
+// cutSuffix splits a spec at its last mark, if what follows is wanted and the whole spec is no column.
+func (s *Schema) cutSuffix(spec string, mark byte, isWanted func(string) bool) (columns, suffix string) {
+	at := strings.LastIndexByte(spec, mark)
+	if at <= 0 || !isWanted(spec[at+1:]) || findColumn(s.Names, spec) >= 0 {
+		return spec, ""
+	}
+	return spec[:at], spec[at+1:]
+}
+
+// joinedRequest reads a spec such as city:when.hour.
+func (s *Schema) joinedRequest(kind *terms.Kind, spec string) (request terms.Request, _ error) {
+	for _, factor := range s.splitFactors(kind, spec) {
+		column, part := s.cutPart(kind, factor)
+		names, err := s.selectInputs(kind, column)
+		if err != nil {
+			return request, err
+		}
 		if len(names) == 0 {
-			return nil, s.errNoColumn(termOption(kind.Name), part)
+			return request, s.errNoColumn(termOption(kind.Name), column)
 		}
 		if len(names) > 1 {
-			return nil, errManyColumns(termOption(kind.Name), part, names)
+			return request, errManyColumns(termOption(kind.Name), column, names)
 		}
-		joined.Columns = append(joined.Columns, names[0])
+		request.Columns = append(request.Columns, names[0])
+		request.Settings = append(request.Settings, part)
 	}
-	return []terms.Entry{joined}, nil
+	if len(request.Columns) < 2 {
+		return request, errOneColumn(kind.Name, spec)
+	}
+	return request, nil
+}
+
+func (s *Schema) cutPart(kind *terms.Kind, factor string) (column, part string) {
+	if kind.HasPart == nil {
+		return factor, ""
+	}
+	return s.cutSuffix(factor, '.', kind.HasPart)
+}
+
+// splitFactors cuts a spec at its colons, except for those within the name of a column.
+func (s *Schema) splitFactors(kind *terms.Kind, spec string) (factors []string) {
+	isColumn := func(factor string) bool {
+		column, _ := s.cutPart(kind, factor)
+		return slices.Contains(s.Names, column)
+	}
+	for pieces := strings.Split(spec, ":"); len(pieces) > 0; {
+		taken := len(pieces)
+		for taken > 1 && !isColumn(strings.Join(pieces[:taken], ":")) {
+			taken--
+		}
+		factors = append(factors, strings.Join(pieces[:taken], ":"))
+		pieces = pieces[taken:]
+	}
+	return factors
+}
+
+func errOneColumn(kind, spec string) error {
+	return fmt.Errorf("%s has %s, which is one column; join two or more, as in A:B", termOption(kind), Quote(spec))
 }
 
 // selectInputs returns the columns that a spec stands for. A range passes over those that
@@ -87,24 +159,25 @@ func (s *Schema) selectInputs(kind *terms.Kind, spec string) ([]string, error) {
 
 // addTerm lists a term, and gives its columns the roles that it needs.
 func (s *Schema) addTerm(kind *terms.Kind, entry terms.Entry) error {
-	gives, excludes := inTerm, role(0)
-	switch kind.Reads {
-	case NumberType:
-		gives, excludes = inTerm|numeric, categorical
-	case TextType:
-		gives, excludes = inTerm|categorical, numeric|logged
-	}
-	if kind.Replaces {
-		gives |= replaced
-	}
-	for _, name := range entry.Columns {
+	for k, name := range entry.Columns {
+		reads, replaces := kind.Uses(&entry, k)
+		gives, excludes := inTerm, role(0)
+		switch reads {
+		case NumberType:
+			gives, excludes = inTerm|numeric, categorical
+		case TextType:
+			gives, excludes = inTerm|categorical, numeric|logged
+		}
+		if replaces {
+			gives |= replaced
+		}
 		had := s.role(name)
 		if had.hasAny(special|ignored) || had.isOnlyCluster() {
 			return errBoth(optionWith(had), termOption(kind.Name), name)
 		}
 		if had.hasAny(excludes) {
 			return fmt.Errorf("%s needs the column %s to have the type %s, and another option gives it a different type; keep one",
-				termOption(kind.Name), Quote(name), kind.Reads)
+				termOption(kind.Name), Quote(name), reads)
 		}
 		s.roles[name] |= gives
 	}

@@ -34,7 +34,8 @@ type Columns struct {
 	// categories into 2^HashBits features.
 	MinCount, HashBits int
 	// Terms asks for more terms. A key is a kind of term, as dataset.TermKinds lists
-	// them, and its value lists columns. For a kind that joins columns, write A:B.
+	// them, and its value lists columns. A column may have a setting, as in age=20, and a cross
+	// joins columns or their parts, as in city:when.hour. docs/terms.md has all of these.
 	Terms map[string][]string `json:",omitempty"`
 }
 
@@ -84,7 +85,7 @@ func (c Columns) checkTerms() error {
 		}
 		for _, spec := range c.Terms[name] {
 			if kind.Joins && !strings.Contains(spec, ":") {
-				return fmt.Errorf("%s has %s, which is one column; join two or more, as in A:B", termOption(name), Quote(spec))
+				return errOneColumn(name, spec)
 			}
 		}
 	}

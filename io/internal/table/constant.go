@@ -97,7 +97,14 @@ func (c Columns) Specs() (specs []string) {
 	}
 	for _, termSpecs := range c.Terms {
 		for _, spec := range termSpecs {
-			specs = append(specs, strings.Split(spec, ":")...)
+			for factor := range strings.SplitSeq(spec, ":") {
+				specs = append(specs, factor)
+				// It may end in a setting or a part, as in day=dmy and day.month.
+				end := strings.LastIndexAny(factor, "=.")
+				if end > 0 {
+					specs = append(specs, factor[:end])
+				}
+			}
 		}
 	}
 	return specs

@@ -122,16 +122,17 @@ func (e *Encoder) loadAdded(entry *terms.Entry, kind *terms.Kind) error {
 	if len(entry.Columns) == 0 || kind.Joins != (len(entry.Columns) > 1) {
 		return errors.New("has the wrong number of columns")
 	}
-	for _, column := range entry.Columns {
+	for position, column := range entry.Columns {
+		reads, replaces := kind.Uses(entry, position)
 		k, ok := e.byName[column]
 		if !ok {
 			return fmt.Errorf("reads %s, which is not a column", Quote(column))
 		}
 		has := e.Columns[k].Type
-		if !givesFeatures(has) || has != cmp.Or(kind.Reads, has) {
+		if !givesFeatures(has) || has != cmp.Or(reads, has) {
 			return fmt.Errorf("cannot read the column %s, whose type is %s", Quote(column), has)
 		}
-		if kind.Replaces {
+		if replaces {
 			e.terms[k].Term = nil
 		}
 	}

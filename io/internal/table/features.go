@@ -95,6 +95,16 @@ func (e *Encoder) Name(index uint64) string {
 	return f.String() + e.suffixes[index]
 }
 
+// TermOf returns the name of the column or the added term that makes a feature. It returns "" for a
+// hashed feature, which terms share.
+func (e *Encoder) TermOf(index uint64) string {
+	if index > e.Named() {
+		return e.Feature(index).Column
+	}
+	k, _ := e.locate(index)
+	return e.termName(k)
+}
+
 // IsNumber reports whether a feature is an amount, and not an indicator.
 func (e *Encoder) IsNumber(index uint64) bool {
 	if index > e.Named() {

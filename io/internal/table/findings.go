@@ -23,9 +23,11 @@ type Finding struct {
 	// are the most frequent. For an added term, they count and show its features.
 	Levels   int      `json:"levels,omitempty"`
 	Examples []string `json:"examples,omitempty"`
-	Min      *float64 `json:"min,omitempty"`
-	Mean     *float64 `json:"mean,omitempty"`
-	Max      *float64 `json:"max,omitempty"`
+	// Holds is set if a text column's values are no categories. It is "dates", "times", "prose" or "ids".
+	Holds string   `json:"holds,omitempty"`
+	Min   *float64 `json:"min,omitempty"`
+	Mean  *float64 `json:"mean,omitempty"`
+	Max   *float64 `json:"max,omitempty"`
 }
 
 // describe returns what all rows show of a column, for a person.
@@ -44,6 +46,9 @@ func (f *fitter) describe(column *Column, t *Tally) Finding {
 	case TextType:
 		found.Levels = int(t.levelCount())
 		found.Examples = t.mostFrequent()
+		if !f.schema.role(column.Name).hasAny(typed) {
+			found.Holds = t.spread().content().holds
+		}
 	case LabelType:
 		found.Missing = f.all.Skipped
 	}

@@ -51,7 +51,9 @@ func (s *Schema) Fit(all, training *Survey, locate func(Place) string) *Fit {
 		names = all.spreadNulls(names)
 	}
 	f := &fitter{schema: s, all: all, training: training, locate: locate}
-	f.input = terms.Training{Rows: training.Rows, MinCount: s.MinCount, HashBits: s.HashBits}
+	f.input = terms.Training{Rows: training.Rows, MinCount: s.MinCount, HashBits: s.HashBits, Sampled: s.Sampled, Standardize: s.Spread}
+	f.input.References = s.DefaultReferences == BesideIntercept
+	f.input.Locate = func(at terms.Place) string { return locate(Place(at)) }
 	f.Encoding = &Encoding{Header: s.Header, Sparse: s.Sparse, HashBits: s.HashBits, Columns: make([]Column, 0, len(names))}
 	f.Encoding.Missing = s.Missing
 	names = f.placeVectors(names)
@@ -117,7 +119,7 @@ func (f *fitter) addColumn(name string) {
 	scale := 0.0
 	if givesFeatures(column.Type) && !f.schema.role(name).hasAny(replaced) {
 		kind := terms.Own(*column, f.schema.HashBits)
-		estimate := f.fitTerm(kind, terms.Record{Column: column, Partial: f.keepPartial(name, tally)}, nil, column)
+		estimate := f.fitTerm(kind, terms.Record{Column: column, Partial: f.keepPartial(name, tally)}, column)
 		if len(estimate.Deviations) > 0 {
 			scale = estimate.Deviations[0]
 		}
@@ -152,8 +154,9 @@ func (f *fitter) addTerms() {
 			f.Faults = append(f.Faults, err)
 			continue
 		}
-		name := entry.Name()
-		estimate := f.fitTerm(terms.Added(entry.Kind), terms.Record{Entry: &entry}, f.training.Learners[name], columns...)
+		entry = entry.Clone() // the schema may be fitted again
+		f.input.Learner, f.input.WholeLearner = f.training.Learners[entry.Name()], f.all.Learners[entry.Name()]
+		estimate := f.fitTerm(terms.Added(entry.Kind), terms.Record{Entry: &entry}, columns...)
 		f.Encoding.Terms = append(f.Encoding.Terms, entry)
 		f.Findings = append(f.Findings, describeAdded(&entry))
 		scales := make([]float64, estimate.Features)
@@ -182,15 +185,20 @@ func (f *fitter) columnsOf(entry *terms.Entry, byName map[string]*Column) (colum
 }
 
 // fitTerm has a term write what it learned into its record, and counts its features.
-func (f *fitter) fitTerm(kind *terms.Kind, into terms.Record, learner terms.Learner, columns ...*Column) terms.Estimate {
-	f.input.Learner = learner
+func (f *fitter) fitTerm(kind *terms.Kind, into terms.Record, columns ...*Column) terms.Estimate {
 	f.input.Columns = f.input.Columns[:0]
 	for _, column := range columns {
 		f.input.Columns = append(f.input.Columns, f.summarise(column))
 	}
 	estimate, err := kind.Fit(&f.input, into)
-	if err != nil {
+	// The terms that read one column of dates all find the same things wrong with it.
+	if err != nil && (into.Entry == nil || !slices.ContainsFunc(f.Faults, func(had error) bool { return had.Error() == err.Error() })) {
 		f.Faults = append(f.Faults, err)
+	}
+	for _, note := range estimate.Notes {
+		if !slices.Contains(f.Notes, note) {
+			f.Notes = append(f.Notes, note)
+		}
 	}
 	f.Features += int64(estimate.Features)
 	f.Entries += estimate.Entries

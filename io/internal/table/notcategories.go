@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/ringopt/ringopt/internal/option"
+	"github.com/ringopt/ringopt/io/internal/terms"
 )
 
 // This file finds the columns whose values are no categories: times, prose and names of rows.
@@ -32,31 +33,25 @@ func (t *Tally) spread() spread {
 	return spread{sample: &figures.Sample, levels: float64(figures.Levels), lone: float64(figures.Lone) / values}
 }
 
-const (
-	monthPattern = `(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?`
-	clockPattern = `\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)?`
-	dayPattern   = `\d{4}[-/.]\d\d?[-/.]\d\d?|\d{4}年\d\d?月\d\d?日|\d{8}t\d{4,6}z?|` + // the year first
-		`\d\d?[-/]\d\d?[-/](\d\d|\d{4})|\d\d?\.\d\d?\.\d{4}|` + // the year last
-		`\d\d?[- /]?` + monthPattern + `[- /,]*\d{2,4}|` + monthPattern + ` +\d\d?(st|nd|rd|th)?,? (\d{4}|` + clockPattern + `)`
-	weekdayPattern = `((mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?`
-)
+func isDate(l sampledLevel) bool { return terms.IsDate(l.Text) }
 
-var (
-	datePattern      = regexp.MustCompile(`(?i)^` + weekdayPattern + `(` + dayPattern + `)($|[ t,:_])`)
-	timeOfDayPattern = regexp.MustCompile(`(?i)^` + clockPattern + `$`)
-)
-
-func isDate(l sampledLevel) bool { return datePattern.MatchString(l.Text) }
-
-func isTimeOfDay(l sampledLevel) bool { return timeOfDayPattern.MatchString(l.Text) }
+func isTimeOfDay(l sampledLevel) bool { return terms.IsTimeOfDay(l.Text) }
 
 func isProse(l sampledLevel) bool {
 	const fewestWords = 5
 	return len(strings.Fields(l.Text)) >= fewestWords
 }
 
-// content says what a column holds, if that is not categories. Otherwise it returns "".
-func (s spread) content() string {
+// A content is what a column holds in place of categories.
+type content struct {
+	// holds is the word for a Finding, and phrase is for a note.
+	holds, phrase string
+	// term is the kind of term that reads such a column, if any does.
+	term string
+}
+
+// content returns the zero value for a column of categories.
+func (s spread) content() content {
 	const (
 		// Hours of the day and the long answers of a survey are good categories while they repeat.
 		oftenNew = 0.2
@@ -65,30 +60,38 @@ func (s spread) content() string {
 	)
 	switch {
 	case s.levels < fewValues:
-		return ""
+		return content{}
 	case s.sample.share(isDate) > 0.5: // even if dates repeat, later rows will have other ones
-		return "holds dates or times"
+		return content{"dates", "holds dates or times", "date"}
 	case s.lone < oftenNew:
-		return ""
+		return content{}
 	case s.sample.share(isTimeOfDay) > 0.5:
-		return "holds times of day"
+		return content{"times", "holds times of day", "date"}
 	case s.sample.share(isProse) > 0.5:
-		return "holds prose"
+		return content{"prose", "holds prose", "text"}
 	case s.allDifferent:
-		return "is text with all its values different, as an id is"
+		return content{holds: "ids", phrase: "is text with all its values different, as an id is"}
 	case s.lone >= nearlyAlwaysNew:
-		return "is text with nearly all its values different"
+		return content{holds: "ids", phrase: "is text with nearly all its values different"}
 	}
-	return ""
+	return content{}
 }
 
 // checkCategories warns of a text column whose values are no categories.
 func (f *fitter) checkCategories(name string, t *Tally) {
 	content := t.spread().content()
-	if content != "" {
-		f.noteColumn("warning: column %s %s; each value becomes a category of its own, which says nothing about a new value; "+
-			"leave it out with %s", Quote(name), content, ignoring(name))
+	if content.holds == "" {
+		return
 	}
+	remedy := "leave it out with " + ignoring(name)
+	switch {
+	case content.term != "" && plainName.MatchString(name):
+		remedy = "use it with " + termOption(content.term) + option.Either("", " "+name) + ", or " + remedy
+	case content.term != "":
+		remedy = "use it with " + termOption(content.term) + ", or " + remedy
+	}
+	f.noteColumn("warning: column %s %s; each value becomes a category of its own, which says nothing about a new value; %s",
+		Quote(name), content.phrase, remedy)
 }
 
 // plainName matches the names that need no quotes, in a shell or in a list of columns.

@@ -19,7 +19,7 @@ const allHashed = "(hash)"
 type Selector struct {
 	e       *Encoder
 	columns []string
-	// hashed lists the columns whose categories are hashed.
+	// hashed lists the columns and the added terms whose features are hashed.
 	hashed []string
 }
 
@@ -29,6 +29,11 @@ func NewSelector(e *Encoder) *Selector {
 	for k, c := range e.Columns {
 		if e.HashBits > 0 && c.Type == TextType && e.terms[k].Term != nil {
 			s.hashed = append(s.hashed, c.Name)
+		}
+	}
+	for k := range e.Terms {
+		if e.Terms[k].Hashes() {
+			s.hashed = append(s.hashed, e.addedNames[k])
 		}
 	}
 	return s
@@ -41,7 +46,7 @@ func NewSelector(e *Encoder) *Selector {
 func (s *Selector) Select(name string) ([]Span, error) {
 	e := s.e
 	if k, ok := e.addedByName[name]; ok {
-		return e.spansOf([]int{k}), nil
+		return s.featuresOfTerms([]int{k})
 	}
 	if e.HashBits > 0 && name == allHashed {
 		return []Span{e.hashedSpan()}, nil
@@ -68,17 +73,26 @@ func (s *Selector) selectColumns(spec string) []string {
 func (s *Selector) featuresOf(columns []string) ([]Span, error) {
 	e := s.e
 	var chosen []int
-	var hashed []string
 	for _, name := range columns {
 		chosen = append(chosen, e.byName[name])
-		if slices.Contains(s.hashed, name) {
-			hashed = append(hashed, name)
-		}
 	}
 	for k, entry := range e.Terms {
 		readsOthers := slices.ContainsFunc(entry.Columns, func(name string) bool { return !slices.Contains(columns, name) })
 		if !readsOthers {
 			chosen = append(chosen, len(e.Columns)+k)
+		}
+	}
+	return s.featuresOfTerms(chosen)
+}
+
+// featuresOfTerms takes the positions of terms. An added term may have no features, as the hour of a date
+// without a time has none. It can be named all the same, so that a command line does not depend on the rows.
+func (s *Selector) featuresOfTerms(chosen []int) ([]Span, error) {
+	e := s.e
+	var hashed []string
+	for _, k := range chosen {
+		if slices.Contains(s.hashed, e.termName(k)) {
+			hashed = append(hashed, e.termName(k))
 		}
 	}
 	spans := e.spansOf(chosen)
@@ -88,7 +102,7 @@ func (s *Selector) featuresOf(columns []string) ([]Span, error) {
 			List(s.hashed), allHashed, hashBitsOption)
 	case len(hashed) > 0:
 		return append(spans, e.hashedSpan()), nil
-	case len(spans) == 0:
+	case len(spans) == 0 && slices.Max(chosen) < len(e.Columns):
 		return nil, fmt.Errorf("gives no features; the columns that do are %s", s.listInputs())
 	}
 	return spans, nil

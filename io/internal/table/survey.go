@@ -38,10 +38,11 @@ type Survey struct {
 // NewSurvey returns an empty survey.
 func (s *Schema) NewSurvey() *Survey {
 	survey := &Survey{Tallies: map[string]*Tally{}, Learners: map[string]terms.Learner{}, schema: s}
-	for _, entry := range s.added {
+	for k := range s.added {
+		entry := &s.added[k]
 		newLearner := terms.Added(entry.Kind).NewLearner
 		if newLearner != nil {
-			learner := newLearner()
+			learner := newLearner(entry, s.HashBits)
 			gob.Register(learner)
 			survey.Learners[entry.Name()] = learner
 		}

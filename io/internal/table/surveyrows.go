@@ -38,11 +38,15 @@ func (v *Surveyor) teachTerms() {
 		if newLearner == nil {
 			continue
 		}
-		learner := newLearner()
+		learner := newLearner(&entry, s.schema.HashBits)
+		placed, _ := learner.(terms.PlacedLearner)
 		for row, i := range v.chosen {
 			weight := 1.0
 			if len(weights) > 0 {
 				weight = weights[row]
+			}
+			if placed != nil {
+				placed.SetPlace(terms.Place{File: v.at.File, Block: v.at.Block, Line: int(v.frame.Lines[i])})
 			}
 			cells = v.readInputs(cells, int(i), v.addedInputs[k])
 			learner.Observe(cells, weight)

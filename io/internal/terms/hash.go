@@ -32,9 +32,11 @@ func (h *hash) Encode(cells []Cell, row *Row) error {
 
 // AddHashed sets the hashed feature of a level. Its number is the low HashBits bits of
 // XXH3-64 of "name=level". Stored models depend on that, so it must never change.
-func (r *Row) AddHashed(level string, value float64) {
+func (r *Row) AddHashed(level string, value float64) { r.AddIndex(r.FirstHashed+r.hash(level), value) }
+
+func (r *Row) hash(level string) uint64 {
 	r.key = append(r.key[:0], r.Name...)
 	r.key = append(r.key, '=')
 	r.key = append(r.key, level...)
-	r.AddIndex(r.FirstHashed+xxh3.Hash(r.key)&(1<<r.HashBits-1), value)
+	return xxh3.Hash(r.key) & (1<<r.HashBits - 1)
 }

@@ -10,9 +10,15 @@ type Training struct {
 	// Columns has a summary of each column that the term reads.
 	Columns []Summary
 	// Learner has seen the rows of all ranks. It is nil if the kind has no NewLearner.
-	Learner Learner
+	// WholeLearner has also seen any rows that are held out, and is only for deciding how cells are read.
+	Learner, WholeLearner Learner
 	// MinCount and HashBits are the user's options for categories.
 	MinCount, HashBits int
+	// Sampled tells that these are only the first rows. Standardize tells that Deviations are wanted.
+	// References asks for no features that add up to the intercept.
+	Sampled, Standardize, References bool
+	// Locate gives a place as file:line.
+	Locate func(Place) string
 }
 
 // A Summary describes one column of the training rows.
@@ -49,6 +55,14 @@ type Learner interface {
 	Merge(other Learner)
 }
 
+// A Place is a line of a block of a file, each counted from 0.
+type Place struct{ File, Block, Line int }
+
+// A PlacedLearner is told where each row is before it observes the row, so that its term can name a bad value's place.
+type PlacedLearner interface {
+	SetPlace(place Place)
+}
+
 // An Estimate tells how large the training data will be once a term has encoded it.
 type Estimate struct {
 	// Features is what the term's Len will return.
@@ -59,4 +73,6 @@ type Estimate struct {
 	// Deviations has the standard deviations of the first features, as far as the last
 	// one that IsNumber. Streaming solvers standardise by them. A 0 means no rescaling.
 	Deviations []float64
+	// Notes are for the user.
+	Notes []string
 }

@@ -1,7 +1,9 @@
 package terms
 
 import (
+	"cmp"
 	"fmt"
+	"maps"
 	"strings"
 )
 
@@ -82,9 +84,35 @@ type Entry struct {
 	Words   map[string][]string  `json:"words,omitempty"`
 }
 
-// Name returns the name of the term, such as "bins(age)" or "cross(city,hour)". The
+// nameKey is for the name of a term that is not called by its kind and its columns.
+const nameKey = "name"
+
+// Name returns the name of the term, such as "bins(age)" or "city:when.hour". The
 // names of its features start with it.
-func (e *Entry) Name() string { return e.Kind + "(" + strings.Join(e.Columns, ",") + ")" }
+func (e *Entry) Name() string {
+	name := e.word(nameKey)
+	if name != "" {
+		return name
+	}
+	return e.Kind + "(" + strings.Join(e.Columns, ",") + ")"
+}
+
+// Hashes reports whether a term sends its values to the hashed features.
+func (e *Entry) Hashes() bool { return e.number(hashedKey) != 0 }
+
+// Clone returns a copy whose keys may be set. The two share their lists.
+func (e *Entry) Clone() Entry {
+	clone := Entry{Kind: e.Kind, Columns: e.Columns, Numbers: map[string][]float64{}, Words: map[string][]string{}}
+	maps.Copy(clone.Numbers, e.Numbers)
+	maps.Copy(clone.Words, e.Words)
+	return clone
+}
+
+// number returns the one number under a key, or 0.
+func (e *Entry) number(key string) float64 { return cmp.Or(e.Numbers[key]...) }
+
+// word returns the one word under a key, or "".
+func (e *Entry) word(key string) string { return cmp.Or(e.Words[key]...) }
 
 // KindOf returns the kind of a stored term, or an error if this build does not have it.
 func KindOf(entry *Entry) (*Kind, error) {

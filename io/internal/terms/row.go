@@ -36,7 +36,10 @@ type Row struct {
 	// Unseen counts the calls of CountUnseen.
 	Unseen int64
 
-	key []byte // scratch space for a text to hash or to look up
+	// These are scratch space: a text to hash or to look up, a product's group and grid, and a text's grams.
+	key, group      []byte
+	grid, spareGrid []gridValue
+	splitter        splitter
 }
 
 // Add sets one of the term's features. Features may come in any order, and values

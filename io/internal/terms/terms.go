@@ -20,6 +20,11 @@ var Table = []*Kind{
 	&logKind,
 	&oneHotKind,
 	&hashKind,
+	&textKind,
+	&dateKind,
+	&splineKind,
+	&binsKind,
+	&crossKind,
 }
 
 // A Kind is a sort of term. A kind of own term sets Selects, and a kind of added
@@ -51,8 +56,15 @@ type Kind struct {
 	Joins bool
 	// Replaces tells that the columns lose the features of their own terms.
 	Replaces bool
+	// Needs, if set, takes the place of Reads and Replaces, where those differ from column to column.
+	Needs func(entry *Entry, column int) (reads Type, replaces bool)
+	// HasPart, if set, reports whether a word may follow a joined column and a point, as in when.hour.
+	HasPart func(part string) bool
+	// Plan is set if a kind takes settings or parts. It returns the terms that a request stands for,
+	// with the settings in their entries. An error says what is wrong with a setting.
+	Plan func(request Request) ([]Entry, error)
 	// NewLearner is set if an added term needs to learn more than its columns' summaries tell.
-	NewLearner func() Learner
+	NewLearner func(entry *Entry, hashBits int) Learner
 
 	// Fit writes what a term learned into its record. An error tells the user why
 	// the table cannot be trained on.

@@ -27,7 +27,7 @@ var slopesKind = terms.Kind{
 	Name:       "slopes",
 	Help:       "give the number B its own slope in each category of A",
 	Joins:      true,
-	NewLearner: func() terms.Learner { return &slopesLearner{Groups: map[string]*groupSums{}} },
+	NewLearner: func(*terms.Entry, int) terms.Learner { return &slopesLearner{Groups: map[string]*groupSums{}} },
 	Fit:        fitSlopes,
 	Load:       loadSlopes,
 }
