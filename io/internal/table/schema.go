@@ -47,6 +47,9 @@ type Schema struct {
 	labelFound bool
 	// typesOnly is set by Defer.
 	typesOnly bool
+	// key names the column of ReadKey, which is read as keyKind even if it is ignored.
+	key     string
+	keyKind Kind
 }
 
 // NewSchema finds the columns that the options name.
@@ -195,6 +198,8 @@ func (s *Schema) Kind(name string) Kind {
 		return Spelled
 	case r.hasAny(isCluster):
 		return Text
+	case r.hasAny(ignored) && name == s.key:
+		return s.keyKind
 	case r.hasAny(ignored):
 		return Skip
 	case r.hasAny(categorical):
