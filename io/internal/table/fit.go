@@ -157,6 +157,7 @@ func (f *fitter) addTerms() {
 		entry = entry.Clone() // the schema may be fitted again
 		f.input.Learner, f.input.WholeLearner = f.training.Learners[entry.Name()], f.all.Learners[entry.Name()]
 		estimate := f.fitTerm(terms.Added(entry.Kind), terms.Record{Entry: &entry}, columns...)
+		entry.DropEmpty()
 		f.Encoding.Terms = append(f.Encoding.Terms, entry)
 		f.Findings = append(f.Findings, describeAdded(&entry))
 		scales := make([]float64, estimate.Features)

@@ -84,11 +84,8 @@ func (f *fitter) checkCategories(name string, t *Tally) {
 		return
 	}
 	remedy := "leave it out with " + ignoring(name)
-	switch {
-	case content.term != "" && plainName.MatchString(name):
-		remedy = "use it with " + termOption(content.term) + option.Either("", " "+name) + ", or " + remedy
-	case content.term != "":
-		remedy = "use it with " + termOption(content.term) + ", or " + remedy
+	if content.term != "" {
+		remedy = "name it in " + termOption(content.term) + ", or " + remedy
 	}
 	f.noteColumn("warning: column %s %s; each value becomes a category of its own, which says nothing about a new value; %s",
 		Quote(name), content.phrase, remedy)

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 	"testing"
+	"time"
 
 	"github.com/ringopt/ringopt/io/internal/table"
 )
@@ -27,6 +28,15 @@ func sampleRows() (rows [][]string) {
 		city := fmt.Sprintf("c%02d", random.IntN(cities))
 		shop := fmt.Sprint("s", random.IntN(4))
 		rows = append(rows, []string{fmt.Sprint(random.IntN(2)), city, shop, fmt.Sprint(100 * random.Float64()), age})
+	}
+	return rows
+}
+
+// datedRows is sampleRows with times in place of the cities. They have the day first, and span two years.
+func datedRows() [][]string {
+	rows := sampleRows()
+	for i, row := range rows {
+		row[1] = time.Date(2022, 1, 1, 29*i, 0, 0, 0, time.UTC).Format("02/01/2006 15:04")
 	}
 	return rows
 }

@@ -108,6 +108,16 @@ func (e *Entry) Clone() Entry {
 	return clone
 }
 
+// DropEmpty makes an entry equal to what it is when it has been stored and read again.
+func (e *Entry) DropEmpty() {
+	if len(e.Numbers) == 0 {
+		e.Numbers = nil
+	}
+	if len(e.Words) == 0 {
+		e.Words = nil
+	}
+}
+
 // number returns the one number under a key, or 0.
 func (e *Entry) number(key string) float64 { return cmp.Or(e.Numbers[key]...) }
 

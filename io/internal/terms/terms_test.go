@@ -59,7 +59,11 @@ func TestEveryKindKeepsTheContract(t *testing.T) {
 				t.Fatal("a kind must have either Selects or Help")
 			}
 			columns := optionsFor(t, kind)
-			fit, _ := fitOnRanks(t, columns, sampleRows(), 1)
+			rows := sampleRows()
+			if kind.Name == "date" {
+				rows = datedRows()
+			}
+			fit, _ := fitOnRanks(t, columns, rows, 1)
 			if len(fit.Faults) > 0 || len(recordsOf(kind, fit.Encoding)) == 0 {
 				t.Fatalf("no term was fitted: %v", fit.Faults)
 			}
@@ -71,9 +75,9 @@ func TestEveryKindKeepsTheContract(t *testing.T) {
 					checkDirect(t, term)
 				}
 			}
-			checkStandardising(t, fit)
+			checkStandardising(t, fit, rows)
 			for _, ranks := range []int{2, 3, 7, 100} {
-				other, _ := fitOnRanks(t, columns, sampleRows(), ranks)
+				other, _ := fitOnRanks(t, columns, rows, ranks)
 				checkSameEncoding(t, fit.Encoding, other.Encoding)
 			}
 		})
@@ -101,14 +105,14 @@ func checkDirect(t *testing.T, term terms.Term) {
 
 // checkStandardising checks that each amount gets a standard deviation of 1, and that
 // indicators stay as they are.
-func checkStandardising(t *testing.T, fit *table.Fit) {
+func checkStandardising(t *testing.T, fit *table.Fit, rows [][]string) {
 	e, err := table.NewEncoder(fit.Encoding)
 	must(t, err)
 	if e.HashBits == 0 && fit.Features != int64(e.Named()) {
 		t.Errorf("%d features were announced, and there are %d", fit.Features, e.Named())
 	}
 	e.Divide(fit.Scales)
-	encoded := featuresOf(t, e, frameOf(sampleRows(), e.Kind), nil)
+	encoded := featuresOf(t, e, frameOf(rows, e.Kind), nil)
 	n := float64(len(encoded))
 	for index := uint64(1); index <= e.Named(); index++ {
 		var sum, squares float64
