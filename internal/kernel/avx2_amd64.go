@@ -104,6 +104,9 @@ func prefetchAtAVX2(address uintptr, size uintptr, indices []uint32)
 func pairsAVX2(text []byte, at int, indices []uint64, values []float64, last uint64, tables *byte) (end int, n int)
 
 //go:noescape
+func markStopsAVX2(stops []uint64, text []byte, separator byte)
+
+//go:noescape
 func narrowAVX2(dst []uint32, x []uint64)
 
 //go:noescape

@@ -3461,6 +3461,50 @@ DATA c4330000000000000<>+16(SB)/8, $0x4330000000000000
 DATA c4330000000000000<>+24(SB)/8, $0x4330000000000000
 GLOBL c4330000000000000<>(SB), RODATA|NOPTR, $32
 
+// func markStopsAVX2(stops []uint64, text []byte, separator byte)
+// Requires: AVX, AVX2
+TEXT ·markStopsAVX2(SB), NOSPLIT, $0-49
+	MOVQ         stops_base+0(FP), AX
+	MOVQ         text_base+24(FP), CX
+	XORQ         DX, DX
+	VMOVUPD      c0d0d0d0d0d0d0d0d<>+0(SB), Y1
+	MOVBLZX      separator+48(FP), BX
+	VMOVD        BX, X0
+	VPBROADCASTB X0, Y0
+	MOVQ         stops_len+8(FP), BX
+	LEAQ         -1(BX), BX
+	JMP          test1
+
+loop1:
+	VMOVUPD   (CX), Y2
+	VPMINUB   Y1, Y2, Y3
+	VPCMPEQB  Y2, Y3, Y3
+	VPCMPEQB  Y0, Y2, Y2
+	VORPD     Y2, Y3, Y2
+	VPMOVMSKB Y2, SI
+	MOVL      SI, (AX)(DX*8)
+	VMOVUPD   32(CX), Y2
+	VPMINUB   Y1, Y2, Y3
+	VPCMPEQB  Y2, Y3, Y3
+	VPCMPEQB  Y0, Y2, Y2
+	VORPD     Y2, Y3, Y2
+	VPMOVMSKB Y2, SI
+	MOVL      SI, 4(AX)(DX*8)
+	ADDQ      $0x40, CX
+	ADDQ      $0x00000001, DX
+
+test1:
+	CMPQ DX, BX
+	JLE  loop1
+	VZEROUPPER
+	RET
+
+DATA c0d0d0d0d0d0d0d0d<>+0(SB)/8, $0x0d0d0d0d0d0d0d0d
+DATA c0d0d0d0d0d0d0d0d<>+8(SB)/8, $0x0d0d0d0d0d0d0d0d
+DATA c0d0d0d0d0d0d0d0d<>+16(SB)/8, $0x0d0d0d0d0d0d0d0d
+DATA c0d0d0d0d0d0d0d0d<>+24(SB)/8, $0x0d0d0d0d0d0d0d0d
+GLOBL c0d0d0d0d0d0d0d0d<>(SB), RODATA|NOPTR, $32
+
 // func narrowAVX2(dst []uint32, x []uint64)
 // Requires: AVX, AVX2
 TEXT ·narrowAVX2(SB), NOSPLIT, $0-48

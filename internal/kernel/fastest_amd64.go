@@ -43,7 +43,7 @@ func avx2Set() set {
 		log: logWithTail, exp: expWithTail, aboveTangents: aboveTangentsWithTail,
 		prox: proxWithTail, pairDot: pairDotAVX2, pairAxpy: pairAxpyAVX2,
 		prefetchRun: prefetchRunAVX2, prefetchAt: prefetchAtAVX2,
-		pairs: newDigitTables().pairs,
+		markStops: markStopsAVX2, pairs: newDigitTables().pairs,
 		narrow: func(dst []uint32, x []uint64) {
 			n := len(dst) &^ 7
 			narrowAVX2(dst[:n], x)

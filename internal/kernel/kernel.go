@@ -71,6 +71,8 @@ type set struct {
 	prefetchRun func(address uintptr, bytes int)
 	prefetchAt  func(address, size uintptr, indices []uint32)
 
+	markStops func(stops []uint64, text []byte, separator byte)
+
 	pairs   func(text []byte, at int, indices []uint64, values []float64, least uint64) (end, n int)
 	narrow  func(dst []uint32, x []uint64)
 	largest func(x []uint32) uint32
@@ -95,7 +97,7 @@ var portable = set{
 	tileRows: tileHeight, gramTile: gramTileGo, roughTile: roughTileGo, packRough: packRoughGo,
 	prox: proxGo, pairDot: pairDotGo, pairAxpy: pairAxpyGo,
 	prefetchRun: func(uintptr, int) {}, prefetchAt: func(_, _ uintptr, _ []uint32) {},
-	pairs: pairsGo, narrow: narrowGo, largest: largestGo, count: countGo, decode: decodeGo,
+	markStops: markStopsGo, pairs: pairsGo, narrow: narrowGo, largest: largestGo, count: countGo, decode: decodeGo,
 	classTile:    [...]tileFunc{classTileGo(1), classTileGo(2), classTileGo(3)},
 	classGather:  forEachWidth(classGatherGo),
 	classScatter: forEachWidth(classScatterGo),

@@ -72,6 +72,7 @@ func writeAVX2() {
 	prefetchRun()
 	prefetchAt()
 	pairs()
+	markStops()
 	narrow()
 	largest()
 	count()
