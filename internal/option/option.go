@@ -56,6 +56,7 @@ var irregular = map[Field]string{
 	"Options.ShardLocal":      "--shard local",
 	"Options.Tolerance":       "--tol",
 	"Options.Data":            "data",
+	"Search.OnValidation":     "--choose-on validation",
 	"Search.OneStandardError": "--choose one-se",
 	"Syntax.NoTitle":          "--skip-lines 0",
 }

@@ -18,7 +18,6 @@ import (
 	"github.com/ringopt/ringopt/internal/option"
 	"github.com/ringopt/ringopt/spmd/internal/fit"
 	"github.com/ringopt/ringopt/spmd/internal/input"
-	"github.com/ringopt/ringopt/spmd/internal/load"
 	"github.com/ringopt/ringopt/spmd/internal/settings"
 	"github.com/ringopt/ringopt/spmd/internal/summary"
 	"github.com/ringopt/ringopt/spmd/internal/task"
@@ -32,7 +31,7 @@ type Choice struct {
 	L2, L1, GroupL1 float64
 	Notes           []string
 
-	search           *settings.Search
+	job              *settings.Job
 	steps            []summary.PathStep
 	zeroesWeights    bool
 	best             int
@@ -43,17 +42,29 @@ type Choice struct {
 // Choose runs the job's search on a problem whose rows were dealt into folds. All ranks call it.
 func Choose(ctx context.Context, comm *collective.Comm, job *settings.Job, problem *fit.Problem) (*Choice, error) {
 	start := time.Now()
-	notes, err := checkFolds(ctx, comm, problem.Data, job.Search.Folds)
-	if err != nil {
-		return nil, err
-	}
-	shares, err := foldShares(ctx, comm, problem.Data.Shard, job.Search.Folds)
-	if err != nil {
-		return nil, err
+	var notes []string
+	var err error
+	if !job.Search.OnValidation {
+		notes, err = checkFolds(ctx, comm, job, problem.Data)
+		if err != nil {
+			return nil, err
+		}
 	}
 	plan, err := newPlan(ctx, comm, job, problem)
 	if err != nil {
 		return nil, problem.NameFeature(ctx, comm, err)
+	}
+	if job.Search.OnValidation {
+		notes = []string{"the unseen rows chose the penalty, so their figures flatter the model a little"}
+		problem, err = withUnseenRows(ctx, comm, problem)
+		if err != nil {
+			return nil, err
+		}
+	}
+	job = job.WithFolds(problem.Data.Split.Runs())
+	shares, err := foldShares(ctx, comm, problem.Data)
+	if err != nil {
+		return nil, err
 	}
 	path, pathNotes, err := explore(ctx, newFollower(comm, job, problem, shares, plan.constant.weights), plan)
 	if err != nil {
@@ -62,7 +73,7 @@ func Choose(ctx context.Context, comm *collective.Comm, job *settings.Job, probl
 
 	c := &Choice{
 		Notes:            append(notes, pathNotes...),
-		search:           job.Search,
+		job:              job,
 		zeroesWeights:    zeroesWeights(job, problem),
 		best:             path.best(),
 		oneStandardError: path.oneStandardError(),
@@ -90,7 +101,8 @@ func (c *Choice) Report(final *summary.Summary) *summary.CrossValidation {
 	}
 	return &summary.CrossValidation{
 		Summary:          *final,
-		Folds:            c.search.Folds,
+		Folds:            c.job.Search.Folds,
+		FoldsBy:          c.job.FoldsBy(),
 		Path:             steps,
 		Best:             c.best,
 		OneStandardError: c.oneStandardError,
@@ -99,10 +111,11 @@ func (c *Choice) Report(final *summary.Summary) *summary.CrossValidation {
 }
 
 // foldShares returns each fold's share of the rows' total weight. If the rows weigh
-// the same, so do the folds, whose sizes differ by one row at most.
-func foldShares(ctx context.Context, comm *collective.Comm, shard *load.Shard, folds int) ([]float64, error) {
-	sums := make([]float64, 2*folds)
-	rows, weights := sums[:folds], sums[folds:]
+// the same, so do folds whose sizes differ by one row at most.
+func foldShares(ctx context.Context, comm *collective.Comm, data *input.Data) ([]float64, error) {
+	shard, parts, folds := data.Shard, data.Split.Parts, data.Split.Runs()
+	sums := make([]float64, 2*parts)
+	rows, weights := sums[:parts], sums[parts:]
 	for i, fold := range shard.Folds {
 		weight := 1.0
 		if shard.Weights != nil {
@@ -114,17 +127,20 @@ func foldShares(ctx context.Context, comm *collective.Comm, shard *load.Shard, f
 	if err := collective.Allreduce(ctx, comm, sums, collective.Sum); err != nil {
 		return nil, err
 	}
+	first := data.Split.Scored(0)
+	rows, weights = rows[first:], weights[first:]
+	areEven := slices.Max(rows)-slices.Min(rows) <= 1
 	kernel.Scale(rows, 1/task.Sum(rows), rows)
 	kernel.Scale(weights, 1/task.Sum(weights), weights)
-	if floats.EqualApprox(rows, weights, 1e-12) {
+	if areEven && floats.EqualApprox(rows, weights, 1e-12) {
 		return slices.Repeat([]float64{1 / float64(folds)}, folds), nil
 	}
 	return weights, nil
 }
 
 // checkFolds makes sure that every fold has rows to score, and that the fit without it sees every class.
-func checkFolds(ctx context.Context, comm *collective.Comm, data *input.Data, folds int) (notes []string, _ error) {
-	shard, groups := data.Shard, data.Task.Groups()
+func checkFolds(ctx context.Context, comm *collective.Comm, job *settings.Job, data *input.Data) (notes []string, _ error) {
+	shard, groups, folds := data.Shard, data.Task.Groups(), data.Split.Parts
 	counts := make([]int64, folds*groups)
 	rowsByGroup := func(fold int) []int64 { return counts[fold*groups:][:groups] }
 	for i, target := range shard.Labels {
@@ -146,7 +162,10 @@ func checkFolds(ctx context.Context, comm *collective.Comm, data *input.Data, fo
 				foldsWithClass++
 			}
 		}
-		if foldsWithClass < 2 {
+		if data.Split.Forward && rowsByGroup(0)[k] == 0 {
+			return nil, fmt.Errorf("the first rows of the class %q have the weight 0, so the first fit would never see it; remove such rows", class)
+		}
+		if foldsWithClass < 2 && !data.Split.Forward {
 			return nil, fmt.Errorf(
 				"the class %q is too rare to cross-validate: its %s all in one fold, so the fit without that fold would never see it; "+
 					"bring more rows of it, remove it, or merge it with %s", class, rowsAre(rows), settings.LabelMapUsage())
@@ -157,15 +176,22 @@ func checkFolds(ctx context.Context, comm *collective.Comm, data *input.Data, fo
 	}
 	for fold := range folds {
 		if slices.Max(rowsByGroup(fold)) == 0 {
-			return nil, fmt.Errorf("every row of fold %d has the weight 0; lower %v, or remove such rows", fold+1, foldsField)
+			return nil, errWeightless(job, fold)
 		}
 	}
 	if len(rare) > 0 {
 		notes = append(notes, fmt.Sprintf(
 			"warning: %d of the classes, such as %q, are too rare to be in all %d folds, so the folds' losses differ more than they would",
-			len(rare), rare[0], folds))
+			len(rare), rare[0], data.Split.Runs()))
 	}
 	return notes, nil
+}
+
+func errWeightless(job *settings.Job, fold int) error {
+	if job.Search.Fold != "" {
+		return fmt.Errorf("every row of a fold in %q has the weight 0; remove those rows", job.Search.Fold)
+	}
+	return fmt.Errorf("every row of fold %d has the weight 0; lower %v, or remove such rows", fold+1, foldsField)
 }
 
 func rowsAre(n int64) string {

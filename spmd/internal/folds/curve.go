@@ -85,7 +85,7 @@ func (p *point) average(foldShares []float64) {
 		p.LossMean += share * p.heldOut[fold]
 		p.trainingMean += share * p.training[fold]
 	}
-	degrees := float64(len(foldShares) - 1)
+	degrees := float64(max(len(foldShares)-1, 1)) // a single fold shows no spread
 	for fold, share := range foldShares {
 		p.LossStderr = math.Hypot(p.LossStderr, (p.heldOut[fold]-p.LossMean)*math.Sqrt(share/degrees))
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/ringopt/ringopt/io/model"
 	"github.com/ringopt/ringopt/spmd/internal/baseline"
 	"github.com/ringopt/ringopt/spmd/internal/load"
+	"github.com/ringopt/ringopt/spmd/internal/partition"
 	"github.com/ringopt/ringopt/spmd/internal/task"
 )
 
@@ -30,6 +31,8 @@ type Data struct {
 	MatrixColumns int
 	// Unseen has this rank's held-out or validation rows. It is nil if the job has none.
 	Unseen *load.Table
+	// Split says what the shard's Folds are for, in a cross-validation.
+	Split partition.Split
 
 	// Rows and Weight are the number and the total weight of the training rows.
 	Rows   int64
@@ -50,7 +53,15 @@ type Data struct {
 // Load reads all the rows, chooses the task by their labels, and sets aside those that the
 // model is to be scored on. initial is the model to start from, or nil. All ranks call it.
 func (s *Source) Load(ctx context.Context, comm *collective.Comm, initial *model.Model) (*Data, error) {
-	table, heldOut, notes, err := s.readTraining(ctx, comm, initial)
+	table, heldOut, err := s.readTraining(ctx, comm, initial)
+	if err != nil {
+		return nil, err
+	}
+	keys, err := s.readKeys(ctx, comm, table, heldOut)
+	if err != nil {
+		return nil, err
+	}
+	notes, err := s.fitColumns(ctx, comm, table, heldOut)
 	if err != nil {
 		return nil, err
 	}
@@ -78,10 +89,13 @@ func (s *Source) Load(ctx context.Context, comm *collective.Comm, initial *model
 	if heldOut > 0 {
 		unseen = table.Split(heldOut)
 	}
+	var split partition.Split
 	if s.job.Search != nil {
-		if err := dealFolds(ctx, comm, table, t, s.job.Search.Folds); err != nil {
+		split, warnings, err = s.dealFolds(ctx, comm, table, t, keys)
+		if err != nil {
 			return nil, err
 		}
+		notes = append(notes, warnings...)
 	}
 	shard, err := table.EncodeSpread(ctx, comm, t.Target, spreadFrom(s.job, t, s.Encoder() != nil))
 	if err != nil {
@@ -118,6 +132,7 @@ func (s *Source) Load(ctx context.Context, comm *collective.Comm, initial *model
 		Encoder:           s.Encoder(),
 		MatrixColumns:     s.MatrixColumns,
 		Unseen:            unseen,
+		Split:             split,
 		Rows:              table.Rows,
 		Weight:            weight,
 		ClassFactors:      factors,
@@ -140,33 +155,45 @@ func fitBaselines(ctx context.Context, comm *collective.Comm, t *task.Task, rows
 	return constant, unweighted, err
 }
 
-// readTraining reads the training data, and turns a table's columns into features. It also
-// returns how many of the rows are to be held out; the encoder learns nothing from those.
+// readTraining reads the training data. It also returns how many of the rows are to be held out.
 func (s *Source) readTraining(ctx context.Context, comm *collective.Comm, initial *model.Model) (
-	table *load.Table, heldOut int64, notes []string, err error) {
-	options, share := s.job.ReadOptions(), s.job.Holdout
-	if err := s.Training.Open(ctx, comm, options); err != nil {
-		return nil, 0, nil, err
+	table *load.Table, heldOut int64, err error) {
+	if err := s.Training.Open(ctx, comm, s.job.ReadOptions()); err != nil {
+		return nil, 0, err
 	}
 	if err := s.Check(initial); err != nil {
-		return nil, 0, nil, err
+		return nil, 0, err
 	}
 	s.askForReferences()
-	notes = slices.Clone(s.Training.Notes)
-	table, err = readTable(ctx, comm, s.Training, s.job.DataName(), options)
-	if err != nil {
-		return nil, 0, nil, err
+	if err := s.askForKeys(false); err != nil {
+		return nil, 0, err
 	}
+	return s.readOpened(ctx, comm)
+}
+
+// readOpened is readTraining for a plan that is open, and whose schema is complete.
+func (s *Source) readOpened(ctx context.Context, comm *collective.Comm) (table *load.Table, heldOut int64, err error) {
+	table, err = readTable(ctx, comm, s.Training, s.job.DataName(), s.job.ReadOptions())
+	if err != nil {
+		return nil, 0, err
+	}
+	share := s.job.Holdout
 	heldOut = int64(math.Round(share * float64(table.Rows)))
 	if share > 0 && (heldOut == 0 || heldOut == table.Rows) {
-		return nil, 0, nil, fmt.Errorf("%s of %d rows leaves one side empty; choose a share nearer 0.5, or none",
+		return nil, 0, fmt.Errorf("%s of %d rows leaves one side empty; choose a share nearer 0.5, or none",
 			option.Field("Options.Holdout").Set(share), table.Rows)
 	}
+	return table, heldOut, nil
+}
+
+// fitColumns turns a table's columns into features. The encoder learns nothing from the rows that are to be held out.
+func (s *Source) fitColumns(ctx context.Context, comm *collective.Comm, table *load.Table, heldOut int64) (notes []string, _ error) {
+	notes = slices.Clone(s.Training.Notes)
 	columns, err := table.Fit(ctx, comm, heldOut)
 	if columns != nil {
 		notes = append(notes, columns.Notes...)
 	}
-	return table, heldOut, notes, err
+	return notes, err
 }
 
 // askForReferences gives every categorical column a reference, if the job has standard errors. Without
@@ -207,12 +234,4 @@ func (s *Source) chooseTask(ctx context.Context, comm *collective.Comm, table *l
 		return nil, err
 	}
 	return t, s.job.CheckSolverTakes(t.Loss)
-}
-
-// dealFolds gives each training row a fold, so that every fold has its share of every class.
-func dealFolds(ctx context.Context, comm *collective.Comm, table *load.Table, t *task.Task, folds int) error {
-	if table.Rows < int64(folds) {
-		return fmt.Errorf("%d rows cannot fill %d folds; lower %v, or bring more rows", table.Rows, folds, option.Field("Search.Folds"))
-	}
-	return table.Deal(ctx, comm, folds, t.Groups(), func(l dataset.Label) int { return t.Group(t.Target(l)) })
 }

@@ -33,6 +33,7 @@ type Source struct {
 
 	job     *settings.Job
 	renames []*rename // nil unless the rows are in memory
+	keyName string    // of the column that makes the folds, if one does
 }
 
 // Find looks for the job's files, and divides them among the ranks. All ranks call it.

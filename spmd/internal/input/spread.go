@@ -1,6 +1,8 @@
 package input
 
 import (
+	"math"
+
 	"github.com/ringopt/ringopt/solvers"
 	"github.com/ringopt/ringopt/solvers/method"
 	"github.com/ringopt/ringopt/spmd/internal/settings"
@@ -9,6 +11,9 @@ import (
 
 // spreadFrom returns the number of features from which a job spreads its weights over the ranks.
 func spreadFrom(job *settings.Job, t *task.Task, isTable bool) int {
+	if job.Search != nil && job.Search.OnValidation {
+		return math.MaxInt // the unseen rows need the weights of their own features
+	}
 	problem := job.Outline(t.Loss)
 	if t.Loss.Multiclass {
 		problem.Classes = len(t.Classes)

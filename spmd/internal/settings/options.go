@@ -141,6 +141,12 @@ type Search struct {
 	// OneStandardError makes the final fit use the step [summary.CrossValidation.OneStandardError]
 	// instead of the best one.
 	OneStandardError bool
+	// Group, Time and Fold each name a column that makes the folds. The rows of a Group stay in one fold. With
+	// Time, which holds numbers or dates, each fit is scored on the rows that follow its own. Fold gives each
+	// row's fold. The column gives no features, unless Options.Columns gives it a type or a term.
+	Group, Time, Fold string
+	// OnValidation scores the penalties on the rows of Options.Validate or Options.Holdout, in place of folds.
+	OnValidation bool
 	// OnFit is called after each fit on the path, by one goroutine at a time. total grows if
 	// the path does, and equals done only in the last call.
 	OnFit func(done, total int)
@@ -246,5 +252,9 @@ var table = []row{
 	{field: "Search.MinRatio"},
 	{field: "Search.OneStandardError"},
 	{field: "Search.GroupRatio", key: "--group-ratio"},
+	{field: "Search.Group", key: "--group"},
+	{field: "Search.Time", key: "--time"},
+	{field: "Search.Fold", key: "--fold"},
+	{field: "Search.OnValidation", key: "--choose-on"},
 	{field: "Search.OnFit", perRank: true},
 }

@@ -3,6 +3,7 @@ package settings
 import (
 	"cmp"
 	"fmt"
+	"slices"
 
 	"github.com/ringopt/ringopt/internal/option"
 	"github.com/ringopt/ringopt/spmd/internal/load"
@@ -43,11 +44,83 @@ func (s *Search) Check(o *Options) error {
 	case s.GroupRatio > 0 && o.stdErrorsField() != "":
 		return o.errSelects(groupRatio)
 	}
+	if err := s.checkFolds(o); err != nil {
+		return err
+	}
 	mixed := s.withMix(*o)
 	if mixed.streams() {
 		return fmt.Errorf("%s keeps no rows, and %s reads them many times; use another solver", o.Solver, cv)
 	}
 	return mixed.Check()
+}
+
+// A KeyColumn is a column that makes the folds, with the option that names it.
+type KeyColumn struct {
+	Field option.Field
+	Spec  string
+}
+
+// KeyColumn returns the column that makes the job's folds. Its Spec is empty if none does.
+func (j *Job) KeyColumn() KeyColumn {
+	if j.Search == nil {
+		return KeyColumn{}
+	}
+	return cmp.Or(j.Search.keyColumns()...)
+}
+
+func (s *Search) keyColumns() []KeyColumn {
+	all := []KeyColumn{{"Search.Group", s.Group}, {"Search.Time", s.Time}, {"Search.Fold", s.Fold}}
+	return slices.DeleteFunc(all, func(c KeyColumn) bool { return c.Spec == "" })
+}
+
+// checkFolds refuses options that ask for folds in two ways.
+func (s *Search) checkFolds(o *Options) error {
+	const folds, onValidation option.Field = "Search.Folds", "Search.OnValidation"
+	keys := s.keyColumns()
+	switch {
+	case len(keys) > 1:
+		return fmt.Errorf("%v and %v each make the folds; give one of them", keys[0].Field, keys[1].Field)
+	case len(keys) > 0 && o.Rows != nil:
+		return fmt.Errorf("the Rows have no named columns; leave out %v", keys[0].Field)
+	case s.Fold != "" && s.Folds > 0:
+		return fmt.Errorf("%v makes a fold of each value in its column; leave out %v", keys[0].Field, folds)
+	case !s.OnValidation:
+		return nil
+	case len(keys) > 0:
+		return fmt.Errorf("%v makes no folds; leave out either it or %v", onValidation, keys[0].Field)
+	case s.Folds > 0:
+		return fmt.Errorf("%v makes no folds; leave out either it or %v", onValidation, folds)
+	case s.OneStandardError:
+		return fmt.Errorf("%v makes no folds, which a standard error needs; leave out either it or %v",
+			onValidation, option.Field("Search.OneStandardError"))
+	case len(o.Validate) == 0 && o.Holdout == 0:
+		return fmt.Errorf("%v needs unseen rows; give %v or %v", onValidation, option.Field("Options.Validate"), option.Field("Options.Holdout"))
+	}
+	return nil
+}
+
+// FoldsBy says in a word what makes the job's folds. It is empty if chance does.
+func (j *Job) FoldsBy() string {
+	s := j.Search
+	switch {
+	case s.Group != "":
+		return "group"
+	case s.Time != "":
+		return "time"
+	case s.Fold != "":
+		return "column"
+	case s.OnValidation:
+		return "validation"
+	}
+	return ""
+}
+
+// WithFolds returns the job with the number of folds that its rows turned out to make.
+func (j *Job) WithFolds(folds int) *Job {
+	job, search := *j, *j.Search
+	search.Folds = folds
+	job.Search = &search
+	return &job
 }
 
 // withMix gives the options penalties in the search's ratio, so that a solver is checked

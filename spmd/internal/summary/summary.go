@@ -172,8 +172,10 @@ type PathStep struct {
 // A CrossValidation is the summary of the final fit, with the path that chose its penalty.
 type CrossValidation struct {
 	Summary
-	Folds int        `json:"folds"`
-	Path  []PathStep `json:"path"`
+	Folds int `json:"folds"`
+	// FoldsBy is "group", "time", "column" or "validation". It is empty for folds that were dealt at random.
+	FoldsBy string     `json:"folds_by,omitempty"`
+	Path    []PathStep `json:"path"`
 	// Best is the step with the lowest loss, counted from 0.
 	Best int `json:"best_step"`
 	// OneStandardError is the first step whose loss is within a standard error of the lowest.
