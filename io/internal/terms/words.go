@@ -17,10 +17,13 @@ type splitter struct {
 	words []wordSpan
 	// grams lists a text's grams, as parts of text.
 	grams []gramSpan
-	// These are scratch space.
-	normal  []byte
-	starts  []int32
-	indices []int32
+	// hashes and indices have an entry for each gram. Row.hashGrams fills them in.
+	hashes  []uint64
+	indices []uint32
+	// These are scratch space. warmth takes the results of gramTable.warm.
+	normal []byte
+	starts []int32
+	warmth uint64
 }
 
 type wordSpan struct {

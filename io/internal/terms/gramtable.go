@@ -1,0 +1,61 @@
+package terms
+
+import (
+	"math/bits"
+
+	"github.com/zeebo/xxh3"
+)
+
+// A gramTable holds two numbers for each gram. It knows a gram by its hash alone, so a look-up touches
+// one line of memory where a dictionary touches four. Among ten million grams, two share a hash once in
+// 200,000 vocabularies, and they then share a feature.
+type gramTable struct {
+	// Slots is in the order of the hashes, but for linear probing. So one table can be added to another
+	// in a single sweep of both.
+	Slots []gramSlot
+	Used  int
+}
+
+// A gramSlot is free if its Hash is 0.
+type gramSlot struct {
+	Hash        uint64
+	Rows, Value uint32
+}
+
+func gramHash(gram string) uint64 { return xxh3.HashString(gram) | 1 }
+
+// reserve makes room for so many more grams.
+func (t *gramTable) reserve(more int) {
+	if 8*(t.Used+more) < 5*len(t.Slots) {
+		return
+	}
+	old := t.Slots
+	t.Slots = make([]gramSlot, 3*(t.Used+more)+16)
+	for _, slot := range old {
+		if slot.Hash != 0 {
+			*t.slot(slot.Hash) = slot
+		}
+	}
+}
+
+// slot returns a gram's slot, or the free one that it would take.
+func (t *gramTable) slot(hash uint64) *gramSlot {
+	at, _ := bits.Mul64(hash, uint64(len(t.Slots)))
+	for t.Slots[at].Hash != hash && t.Slots[at].Hash != 0 {
+		at++
+		if at == uint64(len(t.Slots)) {
+			at = 0
+		}
+	}
+	return &t.Slots[at]
+}
+
+// warm reads the slots of some grams. The reads do not depend on each other, so the processor waits for
+// all of them at once, and not for one after another. The result only keeps them from being optimised away.
+func (t *gramTable) warm(hashes []uint64) (sum uint64) {
+	for _, hash := range hashes {
+		at, _ := bits.Mul64(hash, uint64(len(t.Slots)))
+		sum += t.Slots[at].Hash
+	}
+	return sum
+}
