@@ -33,11 +33,21 @@ type Survey struct {
 	levels atomic.Int64
 	// references is nil until they are chosen.
 	references *references
+	// learning has an item for each of the Learners.
+	learning map[*terms.Entry]*sharedLearning
+}
+
+// sharedLearning is what the surveyors of one term share.
+type sharedLearning struct {
+	// mu guards the term's learner in the survey, and spare has empty ones.
+	mu    sync.Mutex
+	spare sync.Pool
 }
 
 // NewSurvey returns an empty survey.
 func (s *Schema) NewSurvey() *Survey {
 	survey := &Survey{Tallies: map[string]*Tally{}, Learners: map[string]terms.Learner{}, schema: s}
+	survey.learning = map[*terms.Entry]*sharedLearning{}
 	for k := range s.added {
 		entry := &s.added[k]
 		newLearner := terms.Added(entry.Kind).NewLearner
@@ -45,9 +55,21 @@ func (s *Schema) NewSurvey() *Survey {
 			learner := newLearner(entry, s.HashBits)
 			gob.Register(learner)
 			survey.Learners[entry.Name()] = learner
+			survey.learning[entry] = &sharedLearning{}
 		}
 	}
 	return survey
+}
+
+// LearnedBytes estimates the memory of the vocabularies and combinations that the added terms have collected.
+func (s *Survey) LearnedBytes() (bytes int64) {
+	for _, learner := range s.Learners {
+		growing, ok := learner.(terms.GrowingLearner)
+		if ok {
+			bytes += growing.Bytes()
+		}
+	}
+	return bytes
 }
 
 // reserve makes room for so many columns in a survey that has none yet. Growing a map to

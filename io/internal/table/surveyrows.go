@@ -33,12 +33,12 @@ func (v *Surveyor) countDoubtfulLabel(i int, labelled bool) {
 func (v *Surveyor) teachTerms() {
 	s, weights := v.survey, v.block.Weights
 	var cells []terms.Cell
-	for k, entry := range s.schema.added {
-		newLearner := terms.Added(entry.Kind).NewLearner
-		if newLearner == nil {
+	for k := range s.schema.added {
+		entry := &s.schema.added[k]
+		learner := s.borrowLearner(entry)
+		if learner == nil {
 			continue
 		}
-		learner := newLearner(&entry, s.schema.HashBits)
 		placed, _ := learner.(terms.PlacedLearner)
 		for row, i := range v.chosen {
 			weight := 1.0
@@ -51,9 +51,33 @@ func (v *Surveyor) teachTerms() {
 			cells = v.readInputs(cells, int(i), v.addedInputs[k])
 			learner.Observe(cells, weight)
 		}
-		s.mu.Lock()
-		s.Learners[entry.Name()].Merge(learner)
-		s.mu.Unlock()
+		s.returnLearner(entry, learner)
+	}
+}
+
+// borrowLearner returns an empty learner for a term, or nil if the term needs none.
+func (s *Survey) borrowLearner(entry *terms.Entry) terms.Learner {
+	newLearner := terms.Added(entry.Kind).NewLearner
+	if newLearner == nil {
+		return nil
+	}
+	spare, ok := s.learning[entry].spare.Get().(terms.Learner)
+	if ok {
+		return spare
+	}
+	return newLearner(entry, s.schema.HashBits)
+}
+
+// returnLearner adds what a borrowed learner has seen to the survey.
+func (s *Survey) returnLearner(entry *terms.Entry, learner terms.Learner) {
+	shared := s.learning[entry]
+	shared.mu.Lock()
+	s.Learners[entry.Name()].Merge(learner)
+	shared.mu.Unlock()
+	reusable, ok := learner.(terms.ReusableLearner)
+	if ok {
+		reusable.Reset()
+		shared.spare.Put(learner)
 	}
 }
 

@@ -4,6 +4,8 @@ import (
 	"math/bits"
 
 	"github.com/zeebo/xxh3"
+
+	"github.com/ringopt/ringopt/internal/pages"
 )
 
 // A gramTable holds two numbers for each gram. It knows a gram by its hash alone, so a look-up touches
@@ -30,12 +32,14 @@ func (t *gramTable) reserve(more int) {
 		return
 	}
 	old := t.Slots
-	t.Slots = make([]gramSlot, 3*(t.Used+more)+16)
+	t.Slots = pages.Make[gramSlot](3*(t.Used+more) + 16)
+	clear(t.Slots) // a fresh page that is read before it is written faults twice
 	for _, slot := range old {
 		if slot.Hash != 0 {
 			*t.slot(slot.Hash) = slot
 		}
 	}
+	pages.Release(old)
 }
 
 // slot returns a gram's slot, or the free one that it would take.

@@ -63,6 +63,17 @@ type PlacedLearner interface {
 	SetPlace(place Place)
 }
 
+// A ReusableLearner can forget its rows and keep its memory, and so serve for another piece of the input.
+type ReusableLearner interface {
+	Reset()
+}
+
+// A GrowingLearner is one whose memory grows with the rows.
+type GrowingLearner interface {
+	// Bytes estimates that memory.
+	Bytes() int64
+}
+
 // An Estimate tells how large the training data will be once a term has encoded it.
 type Estimate struct {
 	// Features is what the term's Len will return.

@@ -120,6 +120,11 @@ func (l *productLearner) count(key string, rows int64) int {
 	return code
 }
 
+func (l *productLearner) Bytes() int64 {
+	const bytesPerKey, bytesPerSums = 60, 100
+	return int64(cap(l.Keys.Text) + bytesPerKey*len(l.Rows) + bytesPerSums*len(l.Sums))
+}
+
 func (l *productLearner) giveUp() {
 	l.Keys, l.Rows, l.Sums, l.TooMany = dictionary.Dictionary{}, nil, nil, true
 }

@@ -62,6 +62,13 @@ func (l *textLearner) Observe(cells []Cell, _ float64) {
 	}
 }
 
+func (l *textLearner) Reset() {
+	clear(l.Grams.Slots)
+	l.Grams.Used, l.Text = 0, l.Text[:0]
+}
+
+func (l *textLearner) Bytes() int64 { return int64(16*len(l.Grams.Slots) + cap(l.Text)) }
+
 func (l *textLearner) take(free *gramSlot, gram gramSlot) {
 	*free = gram
 	l.Grams.Used++
