@@ -94,8 +94,11 @@ func tabulateColumns(columns []dataset.Finding) string {
 		if column.Levels > 0 {
 			levels = strconv.Itoa(column.Levels)
 		}
-		name := abbreviate(column.Name, maxNameLength)
-		fmt.Fprintf(table, "%d\t%s\t%s\t%s\t%s\t%s\n", k+1, name, column.Type, missing, levels, describeValues(column))
+		name, kind := abbreviate(column.Name, maxNameLength), string(column.Type)
+		if column.Holds != "" {
+			kind += " (" + column.Holds + ")"
+		}
+		fmt.Fprintf(table, "%d\t%s\t%s\t%s\t%s\t%s\n", k+1, name, kind, missing, levels, describeValues(column))
 	}
 	table.Flush()
 

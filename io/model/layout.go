@@ -48,6 +48,18 @@ func highestIndex(encoder *table.Encoder) uint64 {
 	return encoder.Named()
 }
 
+// noteTerms names the added terms, for an export that has their weights but cannot compute their features.
+func (m *Model) noteTerms(export string) []string {
+	if m.Encoding == nil || len(m.Encoding.Terms) == 0 {
+		return nil
+	}
+	var names []string
+	for k := range m.Encoding.Terms {
+		names = append(names, m.Encoding.Terms[k].Name())
+	}
+	return []string{export + " has the weights of these terms, and cannot compute their features: " + table.List(names)}
+}
+
 // usesIndexZero reports whether the feature with index 0 has a weight.
 func (l layout) usesIndexZero() bool { return len(l.indices) > 0 && l.indices[0] == 0 }
 

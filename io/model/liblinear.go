@@ -113,6 +113,7 @@ func (m *Model) ExportLIBLINEAR(w io.Writer) (notes []string, err error) {
 	if m.Encoding != nil {
 		notes = append(notes, "the model is of a table; ringopt convert -m MODEL DATA -o FILE.svm writes rows with its features' numbers")
 	}
+	notes = append(notes, m.noteTerms("a LIBLINEAR model")...)
 	labels, note := m.wholeLabels()
 	if note != "" {
 		notes = append(notes, note)

@@ -62,6 +62,7 @@ func (m *Model) ExportONNX(w io.Writer, options ONNXOptions) (notes []string, er
 		notes = append(notes, "the graph takes the table's features, not its raw columns; "+
 			"its metadata names them, and ringopt convert -m MODEL computes them")
 	}
+	notes = append(notes, m.noteTerms("the graph")...)
 	if l.exposure != "" {
 		const note = `the graph's input "offset" must be the logarithm of the column %q, plus any offset column`
 		notes = append(notes, fmt.Sprintf(note, l.exposure))

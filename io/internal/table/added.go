@@ -89,6 +89,11 @@ func (s *Schema) joinedRequest(kind *terms.Kind, spec string) (request terms.Req
 	for _, factor := range s.splitFactors(kind, spec) {
 		column, part := s.cutPart(kind, factor)
 		names, err := s.selectInputs(kind, column)
+		whole, unknownPart := s.cutSuffix(column, '.', func(string) bool { return kind.Parts != "" })
+		if err != nil && unknownPart != "" && findColumn(s.Names, whole) >= 0 {
+			return request, fmt.Errorf("%s asks for %s of the column %s, which is no part; give one of %s",
+				termOption(kind.Name), Quote(unknownPart), Quote(whole), kind.Parts)
+		}
 		if err != nil {
 			return request, err
 		}

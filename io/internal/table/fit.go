@@ -221,7 +221,8 @@ func (f *fitter) trainingRange(column *Column) (least, greatest float64) {
 
 // summarise describes a column of the training rows, for a term.
 func (f *fitter) summarise(column *Column) terms.Summary {
-	summary := terms.Summary{Name: column.Name, Type: column.Type}
+	summary := terms.Summary{Name: column.Name, Type: column.Type, Reference: column.Reference}
+	summary.Replaced = f.schema.role(column.Name).hasAny(replaced)
 	t := f.training.Tallies[column.Name]
 	if t == nil {
 		return summary

@@ -13,6 +13,7 @@ var crossKind = Kind{
 		"x.spline8, x.hats20, x.bins5 or x.category; repeatable",
 	Joins:      true,
 	HasPart:    isPart,
+	Parts:      "category, number, scaled, binsN, hatsN, splineN, " + listParts(),
 	Plan:       planCross,
 	Needs:      crossNeeds,
 	NewLearner: newProductLearner,

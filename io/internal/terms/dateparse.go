@@ -148,6 +148,9 @@ func (n dateNumber) year() int {
 	return 2000 + n.value
 }
 
+// lastSecond is the end of the year 9999.
+const lastSecond = 253402300799
+
 // in returns the moment that the fields give in an order, and whether there is such a day.
 func (w *writtenDate) in(order dateOrder) (moment, bool) {
 	a, b, c := w.numbers[0], w.numbers[1], w.numbers[2]
@@ -178,7 +181,8 @@ func (w *writtenDate) in(order dateOrder) (moment, bool) {
 		return moment{}, false
 	}
 	date := time.Date(year, time.Month(month), day, 0, 0, 0, 0, time.UTC)
-	return moment{seconds: date.Unix() + int64(w.clock), hasDay: true, hasClock: w.hasClock}, day <= 28 || date.Day() == day
+	when := moment{seconds: min(date.Unix()+int64(w.clock), lastSecond), hasDay: true, hasClock: w.hasClock}
+	return when, day <= 28 || date.Day() == day
 }
 
 // parseDate splits text into the fields of a date. It fails if anything else is there.
@@ -186,14 +190,17 @@ func parseDate(text string) (w writtenDate, ok bool) {
 	if isDecimal(text) {
 		return parseBareNumber(text)
 	}
+	endsInClock := false // whether the latest number was the clock's
 	for text != "" {
 		c := text[0]
 		switch {
 		case isDigit(c):
+			hadClock := w.hasClock
 			text, ok = w.takeNumber(text)
+			endsInClock = w.hasClock && !hadClock
 		case isASCIILetter(c):
 			text, ok = w.takeWord(text)
-		case w.hasClock && (c == '+' || c == '-') && len(text) > 1 && isDigit(text[1]) && w.count != 1:
+		case (w.hasClock && c == '+' || endsInClock && c == '-') && len(text) > 1 && isDigit(text[1]):
 			text, ok = strings.TrimLeft(text[1:], "0123456789:"), true // an offset from UTC
 		case w.hasClock && (c == '(' || c == '['):
 			text, ok = "", true // the name of a zone

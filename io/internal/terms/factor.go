@@ -129,6 +129,8 @@ type factor struct {
 	names []string
 	// whenMissing is what a basis gives for a missing value.
 	whenMissing support
+	// reference, if set, is a category whose rows get no features.
+	reference string
 	// cycle is set for a grouping by a date, whose values are kept from low to high.
 	cycle     *cycle
 	low, high int
@@ -142,6 +144,7 @@ func loadFactor(plan factorPlan, slot factorSlot) (f factor, err error) {
 	}
 	switch plan.kind {
 	case categoryFactor:
+		f.reference = slot.entry.word(slot.key("reference"))
 		return f, nil
 	case numberFactor, scaledFactor, trendPart:
 		f.basis, err = loadLine(slot)

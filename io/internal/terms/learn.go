@@ -25,6 +25,9 @@ type Training struct {
 type Summary struct {
 	Name string
 	Type Type
+	// Replaced tells that the column has lost its own term. Reference is as in a [Column].
+	Replaced  bool
+	Reference string
 	// Present counts the rows that have the column, and Missing those of them that have
 	// no value. Nonzeros counts the numbers other than zero.
 	Present, Missing, Nonzeros int64

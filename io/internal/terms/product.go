@@ -163,6 +163,9 @@ func (p *product) Encode(cells []Cell, row *Row) error {
 			return errors.New("the product of the numbers overflows; check the row")
 		}
 	}
+	if len(row.grid) == 0 {
+		return nil
+	}
 	if p.hashed {
 		addHashedProducts(row)
 		return nil
@@ -215,14 +218,20 @@ func (f *factor) apply(cell *Cell, row *Row) error {
 		x, missing = float64(when.seconds), !when.has(f.kind)
 	}
 	switch {
-	case f.basis == nil && missing:
+	case f.basis == nil && f.cycle == nil:
+		row.key = append(row.key[:0], MissingLevel...)
+		if !missing {
+			row.key = appendCategory(row.key[:0], cell)
+		}
+		row.group = appendLevel(row.group, view(row.key))
+		if view(row.key) == f.reference {
+			row.grid = row.grid[:0]
+		}
+	case f.cycle != nil && missing:
 		row.group = appendLevel(row.group, MissingLevel)
 	case f.cycle != nil:
 		value := min(max(f.cycle.of(int64(x)), f.low), f.high)
 		row.group = append(f.cycle.spell(row.group, value), ':')
-	case f.basis == nil:
-		row.key = appendCategory(row.key[:0], cell)
-		row.group = appendLevel(row.group, view(row.key))
 	case missing:
 		row.multiplyGrid(len(f.names), &f.whenMissing)
 	default:

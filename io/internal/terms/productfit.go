@@ -25,12 +25,15 @@ type productFitter struct {
 	hashed, amounts bool
 	// isVoid tells that the term is a single factor, which does not vary enough to learn from.
 	isVoid bool
-	notes  []string
+	// references has the reference of each grouping, as a group spells it, or is nil.
+	references []string
+	notes      []string
 }
 
 func fitProduct(training *Training, into Record) (Estimate, error) {
 	f := &productFitter{Training: training, learner: training.Learner.(*productLearner), entry: into.Entry, plans: plansOf(into.Entry)}
 	f.settleTypes()
+	f.chooseReferences()
 	for k := range f.plans {
 		fit := f.fitNumbers
 		if f.plans[k].isDate() {
@@ -86,6 +89,38 @@ func (f *productFitter) settleTypes() {
 	if f.Sampled && hasCategory && !f.hashed {
 		f.notes = append(f.notes, sampledNote(f.entry, "categories"))
 	}
+}
+
+// chooseReferences gives a cross of two plain columns their references, if each that is a category has one.
+// The columns' own terms then stand in for the features that are left out, as in R's a*b.
+func (f *productFitter) chooseReferences() {
+	if len(f.plans) != 2 {
+		return
+	}
+	for k, column := range f.Columns {
+		isPlain := f.plans[k].kind == numberFactor || f.plans[k].kind == categoryFactor && column.Reference != ""
+		if !isPlain || column.Replaced {
+			return
+		}
+	}
+	for k, column := range f.Columns {
+		if column.Reference != "" {
+			level := string(appendCategory(nil, &Cell{Text: column.Reference}))
+			f.entry.Words[factorSlot{f.entry, k}.key("reference")] = []string{level}
+			f.references = append(f.references, strings.TrimSuffix(string(appendLevel(nil, level)), ":"))
+		}
+	}
+}
+
+func (f *productFitter) hasReference(group string) bool {
+	for _, reference := range f.references {
+		level, rest := cutLevel(group)
+		if level == reference {
+			return true
+		}
+		group = rest
+	}
+	return false
 }
 
 func sampledNote(entry *Entry, what string) string {
@@ -152,6 +187,9 @@ func (f *productFitter) listGroups() []*group {
 	}
 	for code, rows := range f.learner.Rows {
 		name, order, isComplete := f.readKey(f.learner.Keys.At(code))
+		if f.hasReference(name) {
+			continue
+		}
 		g := byName[name]
 		if g == nil {
 			g = &group{name: name, order: order}

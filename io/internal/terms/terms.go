@@ -59,7 +59,9 @@ type Kind struct {
 	// Needs, if set, takes the place of Reads and Replaces, where those differ from column to column.
 	Needs func(entry *Entry, column int) (reads Type, replaces bool)
 	// HasPart, if set, reports whether a word may follow a joined column and a point, as in when.hour.
+	// Parts lists those words, for a message.
 	HasPart func(part string) bool
+	Parts   string
 	// Plan is set if a kind takes settings or parts. It returns the terms that a request stands for,
 	// with the settings in their entries. An error says what is wrong with a setting.
 	Plan func(request Request) ([]Entry, error)

@@ -96,6 +96,9 @@ func cutIntoPieces(selections []selection) (pieces []piece) {
 
 // checkNoTies refuses equally wide rules that give a feature different values.
 func checkNoTies(pieces []piece, selections []selection) error {
+	if len(pieces) == 0 { // the rules name only terms that have no features
+		return nil
+	}
 	furthest := pieces[0] // of the pieces so far that have its width
 	for _, p := range pieces[1:] {
 		a, b := selections[furthest.rule].Rule, selections[p.rule].Rule
