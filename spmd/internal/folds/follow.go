@@ -189,16 +189,20 @@ func (f *follower) eachRun(ctx context.Context, follow func(ctx context.Context,
 // In unseen, which scores each fit, only those rows have their weights.
 func (f *follower) problemOfRun(run int) (posed objective.Problem, unseen []float64) {
 	posed = f.problem.Objective
-	if run == f.job.Search.Folds {
+	if run == f.job.Search.Folds && !f.job.Search.OnValidation {
 		return posed, nil
 	}
 	rows := len(posed.Labels)
 	posed.Weights = slices.Repeat([]float64{1}, rows)
 	copy(posed.Weights, f.problem.Objective.Weights)
 	unseen = make([]float64, rows)
-	for i, fold := range f.problem.Data.Shard.Folds {
-		if int(fold) == run {
+	split := f.problem.Data.Split
+	trainsAs := min(run, split.Runs()-1) // validation rows are no part of the run on all rows
+	for i, part := range f.problem.Data.Shard.Folds {
+		if split.Scores(run, int(part)) {
 			unseen[i] = posed.Weights[i]
+		}
+		if !split.Trains(trainsAs, int(part)) {
 			posed.Weights[i] = 0
 		}
 	}
