@@ -3,10 +3,12 @@ package objective
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/internal/pages"
+	"github.com/ringopt/ringopt/internal/parallel"
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
 )
 
@@ -36,13 +38,7 @@ func (manyOutputs) prepare(o *Objective) {
 
 func (manyOutputs) pack(o *Objective, w []float64) []float64 {
 	d, intercepts := o.Columns(), o.X.Columns()*o.stride
-	o.EachStrip(d, func(lo, hi int) {
-		for j := lo; j < hi; j++ {
-			for k := range o.Classes {
-				o.packed[j*o.stride+k] = w[k*(d+1)+j]
-			}
-		}
-	})
+	o.eachColumnStrip(func(lo, hi int) { kernel.Transpose(o.packed[lo*o.stride:], o.stride, w[lo:], d+1, o.Classes, hi-lo) })
 	o.FillBorrowed(o.packed[:intercepts], o.stride)
 	for k := range o.Classes {
 		o.packed[intercepts+k] = o.Part(w, k)[d]
@@ -68,19 +64,27 @@ func (manyOutputs) accumulate(o *Objective, w *worker, lo int, slopes []float64)
 	o.X.AccumulateProducts(w.vector, lo, slopes, o.stride)
 	intercepts := w.vector[len(w.vector)-o.stride:]
 	for at := 0; at < len(slopes); at += o.stride {
-		for k, slope := range slopes[at:][:len(intercepts)] {
-			intercepts[k] += slope
-		}
+		kernel.AddFloat64(intercepts, intercepts, slopes[at:][:o.stride])
 	}
 }
 
 func (manyOutputs) gradient(o *Objective, dst []float64, scale, share float64, w []float64) {
 	d := o.Columns()
-	o.EachStrip(d, func(lo, hi int) {
-		for j := lo; j < hi; j++ {
-			ridge := share * o.Ridge(j)
-			for k, sum := range o.sums[j*o.stride:][:o.Classes] {
-				dst[k*(d+1)+j] = scale*sum + ridge*w[k*(d+1)+j]
+	o.eachColumnStrip(func(lo, hi int) {
+		// Transposing would lose w if that were dst, so each number takes its ridge on the way.
+		const tileColumns = 64 // whose lines stay in the L1 cache while all classes go by
+		var ridges [tileColumns]float64
+		for first := lo; first < hi; first += tileColumns {
+			tile := ridges[:min(tileColumns, hi-first)]
+			for j := range tile {
+				tile[j] = share * o.Ridge(first+j)
+			}
+			for k := range o.Classes {
+				sums := o.sums[first*o.stride+k:]
+				to, from := dst[k*(d+1)+first:][:len(tile)], w[k*(d+1)+first:][:len(tile)]
+				for j, ridge := range tile {
+					to[j] = scale*sums[j*o.stride] + ridge*from[j]
+				}
 			}
 		}
 	})
@@ -101,6 +105,15 @@ func (manyOutputs) curveInto(o *Objective, w *worker, q, z, _ []float64, lo int)
 	return z
 }
 
+// eachColumnStrip is [Objective.EachStrip] over this rank's Columns, for work on all their classes.
+func (o *Objective) eachColumnStrip(visit func(lo, hi int)) {
+	threads := 1
+	if o.Columns()*o.Classes >= tuning.LongVector {
+		threads = o.Threads
+	}
+	parallel.Do(threads, func(thread int) { visit(parallel.Share(o.Columns(), thread, threads)) })
+}
+
 func (o *Objective) rowWeight(i int) float64 {
 	if o.Weights == nil {
 		return 1
@@ -109,33 +122,18 @@ func (o *Objective) rowWeight(i int) float64 {
 }
 
 // softmax returns the weighted losses and slopes of some rows, and leaves their probabilities in
-// w.probabilities. It sums the exponentials of all classes but the likeliest, so that a class
+// w.probabilities. It sums the exponentials of all classes but the label, so that a label
 // that is nearly certain keeps the digits of its loss and its slope.
 func (o *Objective) softmax(w *worker, z []float64, lo int) (value, slope []float64) {
-	const farBelow = 1e3 // exp(-farBelow) is 0
 	value, slope = w.value[:len(z)/o.stride], w.slope[:len(z)]
 	probabilities := w.probabilities[:len(z)]
 
 	// Find how far each margin is below its row's largest.
-	var tops [MaxBlockRows]int32
 	for i := range value {
-		margins := z[i*o.stride:][:o.Classes]
-		top := 0
-		for k, margin := range margins {
-			if margin > margins[top] {
-				top = k
-			}
-		}
-		below := o.rowsOf(probabilities, i, i+1)
-		for k, margin := range margins {
-			below[k] = margins[top] - margin
-		}
-		for k := len(margins); k < len(below); k++ {
-			below[k] = farBelow
-		}
+		margins, below := z[i*o.stride:][:o.Classes], probabilities[i*o.stride:][:o.Classes]
+		_, top := kernel.Extremes(margins)
+		kernel.Affine(below, -1, margins, top)
 		value[i] = below[int(o.Labels[lo+i])]
-		below[top] = farBelow
-		tops[i] = int32(top)
 	}
 	kernel.Decay(probabilities)
 
@@ -143,44 +141,46 @@ func (o *Objective) softmax(w *worker, z []float64, lo int) (value, slope []floa
 	for i := range value {
 		p, slopes := o.rowsOf(probabilities, i, i+1), o.rowsOf(slope, i, i+1)
 		label, weight := int(o.Labels[lo+i]), o.rowWeight(lo+i)
-		var others float64
-		for _, e := range p {
-			others += e
+		for k := o.Classes; k < len(p); k++ {
+			p[k] = 0
 		}
-		share := 1 / (1 + others)
-		p[tops[i]] = 1
-		for k := range p {
-			p[k] *= share
-			slopes[k] = weight * p[k]
-		}
-		slopes[label] -= weight
-		if label == int(tops[i]) {
-			slopes[label] = -weight * others * share
-		}
-		value[i] = weight * (value[i] + math.Log1p(others))
+		own := p[label]
+		p[label] = 0
+		others := kernel.Sum(p)
+		share := 1 / (own + others)
+		kernel.Scale(p, share, p)
+		kernel.Scale(slopes, weight, p)
+		p[label], slopes[label] = own*share, -weight*others*share
+		value[i] = weight * (value[i] + math.Log1p(others+(own-1)))
 	}
 	return value, slope
 }
 
 // softmaxHessianTimes sets dst, which may be q, to the rows' weighted Hessians diag(p) - pp'
-// times q. It follows softmax. It counts the probabilities whose logarithm q moves by more than limit.
+// times q. It follows softmax. It counts the rows in which q moves a probability's logarithm by more than limit.
 func (o *Objective) softmaxHessianTimes(w *worker, dst, q []float64, lo int, limit float64) (exceeded float64) {
 	for i := range len(q) / o.stride {
 		p := o.rowsOf(w.probabilities, i, i+1)
 		moves, out := o.rowsOf(q, i, i+1), o.rowsOf(dst, i, i+1)
 		weight := o.rowWeight(lo + i)
-		var mean float64
-		for k, move := range moves {
-			mean += p[k] * move
+		kernel.Affine(out, 1, moves, -kernel.Dot(p, moves))
+		if !math.IsInf(limit, 1) && weight != 0 && movesFar(out, p, limit) {
+			exceeded++
 		}
-		for k, move := range moves {
-			out[k] = weight * p[k] * (move - mean)
-			if !(math.Abs(move-mean) <= limit) && out[k] != 0 {
-				exceeded++
-			}
-		}
+		kernel.Multiply(out, out, p)
+		kernel.Scale(out, weight, out)
 	}
 	return exceeded
+}
+
+// movesFar reports whether a class that is possible moves by more than limit.
+func movesFar(moves, probabilities []float64, limit float64) bool {
+	for k, move := range moves {
+		if !(math.Abs(move) <= limit) && move*probabilities[k] != 0 {
+			return true
+		}
+	}
+	return false
 }
 
 // Probabilities returns the classes' probabilities for rows lo:hi at p, laid out as their
@@ -199,28 +199,60 @@ func (o *Objective) Chances(p *Point, thread, lo, hi int) []float64 {
 
 // ClassHessian returns the Hessian in the intercepts, row by row, in one round.
 func (o *Objective) ClassHessian(p *Point) []float64 {
-	sums := make([][]float64, len(o.workers))
-	for thread := range sums {
-		sums[thread] = make([]float64, o.stride*o.stride)
-	}
+	width := (o.stride + kernel.Strip - 1) / kernel.Strip * kernel.Strip
+	sums := make([]*outerSum, len(o.workers))
 	o.Sweep(p.Batch, func(thread, lo, hi int) {
-		probabilities := o.Probabilities(p, thread, lo, hi)
-		weighted := o.workers[thread].slope[:len(probabilities)]
-		for i := range hi - lo {
-			kernel.Scale(o.rowsOf(weighted, i, i+1), -o.rowWeight(lo+i)*reciprocal(p.weight), o.rowsOf(probabilities, i, i+1))
+		if sums[thread] == nil {
+			sums[thread] = newOuterSum(width)
 		}
-		kernel.DenseOuter(sums[thread], probabilities, weighted, o.stride)
+		probabilities := o.Probabilities(p, thread, lo, hi)
+		for i := range hi - lo {
+			sums[thread].add(o.rowWeight(lo+i)*reciprocal(p.weight), o.rowsOf(probabilities, i, i+1))
+		}
 	})
+	sums = slices.DeleteFunc(sums, func(sum *outerSum) bool { return sum == nil })
+	for _, sum := range sums {
+		sum.flush()
+	}
+
 	hessian := make([]float64, o.Classes*o.Classes)
 	for k := range o.Classes {
 		row := hessian[k*o.Classes:][:o.Classes]
 		for _, sum := range sums {
-			kernel.AddFloat64(row, row, sum[k*o.stride:][:o.Classes])
+			kernel.Axpy(row[k+1:], -1, sum.upper[k*width:][k+1:o.Classes], row[k+1:])
+		}
+		for l := range k {
+			row[l] = hessian[l*o.Classes+k]
 		}
 		// A row adds up to zero, which gives its diagonal entry with no cancellation.
-		row[k] = 0
 		row[k] = -kernel.Sum(row)
 	}
 	o.Allreduce(hessian, collective.Sum)
 	return hessian
+}
+
+// An outerSum adds up the weighted outer products of vectors. They wait in a panel for the Gram kernel.
+type outerSum struct {
+	upper, panel, scaled []float64
+	waiting              int
+}
+
+const outerPanelRows = 128
+
+func newOuterSum(width int) *outerSum {
+	return &outerSum{upper: make([]float64, width*width), panel: make([]float64, outerPanelRows*width), scaled: make([]float64, width)}
+}
+
+func (s *outerSum) add(weight float64, x []float64) {
+	kernel.Scale(s.scaled[:len(x)], math.Sqrt(weight), x)
+	kernel.Pack(s.panel, outerPanelRows, s.waiting, s.scaled)
+	s.waiting++
+	if s.waiting == outerPanelRows {
+		s.flush()
+	}
+}
+
+func (s *outerSum) flush() {
+	kernel.Gram(s.upper, len(s.scaled), 1, s.panel, outerPanelRows, s.waiting)
+	s.waiting = 0
 }

@@ -11,7 +11,7 @@ import (
 
 // Newton is batch expansion for a preconditioner so good that a step or two of L-BFGS solves a
 // batch. It needs no second track. Its batch grows fourfold once a step gains no more than the
-// batch's sampling error.
+// batch's sampling error. Many classes on wide sparse rows go to package classdual first.
 var Newton = method.Method{
 	Name: "bet-newton", Summary: "batch expansion in leaps, on a sampled Hessian",
 	Can:            method.AllLosses | method.PenaltyFactors | method.AllLayouts | method.SpreadWeights,
@@ -24,7 +24,16 @@ var Newton = method.Method{
 }
 
 func solveNewton(run *method.Run) {
-	track, goesOn := expand(run, precondition.ForPath(run.Objective, run.Kept), run.Continue)
+	reached, ended := ascendFirst(run)
+	if ended {
+		return
+	}
+	preconditioner := precondition.ForPath(run.Objective, run.Kept)
+	if reached != nil {
+		descent.NewTrack(run, preconditioner, descent.NewFrugalLBFGS, reached).Finish()
+		return
+	}
+	track, goesOn := expand(run, preconditioner, run.Continue)
 	if goesOn {
 		track.Finish()
 	}

@@ -22,6 +22,8 @@ type block struct {
 	onRank0 bool // no other rank has the matrix
 	// independent picks [cholesky.Matrix.FactorIndependent].
 	independent bool
+	// classes is how many such blocks are built together, if more than one.
+	classes int
 
 	columns objective.Subset
 	matrix  *cholesky.Matrix
@@ -60,6 +62,7 @@ func (b *block) plan(o *objective.Objective, pools *pools, batchRows int64) tuni
 		Partial:   b.size < o.AllColumns() && !pools.areCategories,
 		AllRows:   b.allRows,
 		Double:    b.double,
+		Classes:   b.classes,
 	})
 }
 

@@ -14,6 +14,11 @@ type classEstimate[E any] interface {
 	estimate
 	// passes returns the cost of a build on a batch, in passes over all rows, or 0 if it is negligible.
 	passes(batchRows int64) float64
+	// sampleRows returns how many rows of a batch a build reads, beyond those for its moments.
+	sampleRows(batchRows int64) float64
+	// serveClasses tells the estimate that there will be one for each of so many classes. It
+	// returns the curvatures, which its clones share.
+	serveClasses(classes int) *curvatures
 	// clone returns an estimate for another class. The two share their workspace and what the
 	// first has learnt about the columns, so they must not be built at the same time.
 	clone() E
@@ -27,6 +32,7 @@ type classBlocks[E classEstimate[E]] struct {
 	// The estimates are built on view, whose loss takes the margins of at for its curvatures.
 	view *objective.Objective
 	at   objective.Point
+	rows *curvatures // of all the estimates
 
 	estimates    []E // one for each class, and then one for each contrast
 	useContrasts bool
@@ -42,7 +48,7 @@ type classBlocks[E classEstimate[E]] struct {
 }
 
 func newClassBlocks[E classEstimate[E]](o, view *objective.Objective, first E) *classBlocks[E] {
-	c := &classBlocks[E]{o: o, view: view, estimates: []E{first}}
+	c := &classBlocks[E]{o: o, view: view, rows: first.serveClasses(o.Classes), estimates: []E{first}}
 	c.at.Margins = pages.Make[float64](o.X.Rows())
 	return c
 }
@@ -108,40 +114,21 @@ func (c *classBlocks[E]) build(at *objective.Point) {
 		return
 	}
 	c.shared = !affordable
-	if c.useContrasts && !c.shared {
-		c.contrasts = findContrasts(o.ClassHessian(at), o.Classes)
-	}
-
-	probabilities, stride := pages.Make[float64](len(at.Margins)), o.Stride()
-	defer pages.Release(probabilities)
-	o.Sweep(at.Batch, func(thread, lo, hi int) { copy(probabilities[lo*stride:], o.Probabilities(at, thread, lo, hi)) })
-
 	c.at.Batch = at.Batch
-	blocks := o.Classes + len(c.contrasts)
 	if c.shared {
-		blocks = 1
+		c.buildOne(0, at, floor, meanClassCurvature)
+	} else {
+		c.buildClasses(at, floor)
 	}
-	for k := range blocks {
-		o.Sweep(at.Batch, func(_, lo, hi int) {
-			for i := lo; i < hi; i++ {
-				p, label := probabilities[i*stride:][:o.Classes], int(o.Labels[i])
-				switch {
-				case c.shared:
-					c.at.Margins[i] = max(meanClassCurvature(p, label), floor)
-				case k < o.Classes:
-					c.at.Margins[i] = max(classCurvature(k, p, label), floor)
-				default:
-					c.at.Margins[i] = max(contrastCurvature(c.contrasts[k-o.Classes], p, label), floor)
-				}
-			}
-		})
-		if k == len(c.estimates) {
-			c.estimates = append(c.estimates, c.estimates[0].clone())
+	if c.useContrasts && !c.shared {
+		sample := *at
+		if at.Batch.Rows() == o.Rows {
+			sample.Batch = o.Batch(tuning.ContrastRows(o.Rows, o.Classes), 0)
 		}
-		if c.free != nil && !c.shared {
-			c.holdWeights(k)
-		}
-		c.estimates[k].build(&c.at, 0)
+		c.contrasts = findContrasts(o.ClassHessian(&sample), o.Classes)
+	}
+	for m, contrast := range c.contrasts {
+		c.buildOne(o.Classes+m, at, floor, func(p []float64, label int) float64 { return contrastCurvature(contrast, p, label) })
 	}
 
 	c.rebuilds++
@@ -150,16 +137,59 @@ func (c *classBlocks[E]) build(at *objective.Point) {
 	}
 }
 
+// buildClasses builds every class's estimate. One pass gives all their moments.
+func (c *classBlocks[E]) buildClasses(at *objective.Point, floor float64) {
+	classes := newClassCurvatures(c.o, at, floor)
+	sums := classes.sumColumns(c.rows.allOnes())
+	defer sums.release()
+	for k := range c.o.Classes {
+		if c.o.Err() != nil {
+			break
+		}
+		classes.ofClass(c.at.Margins, k)
+		if c.free != nil {
+			c.holdWeights(k)
+		}
+		c.rows.known = func(squares, means []float64) { sums.ofClass(squares, means, k) }
+		c.estimate(k).build(&c.at, 0)
+	}
+	c.rows.known = nil
+}
+
+// buildOne builds an estimate from a curvature that depends on all of a row's probabilities.
+func (c *classBlocks[E]) buildOne(index int, at *objective.Point, floor float64, curvature func(p []float64, label int) float64) {
+	o := c.o
+	o.Sweep(at.Batch, func(thread, lo, hi int) {
+		probabilities := o.Probabilities(at, thread, lo, hi)
+		for i := lo; i < hi; i++ {
+			c.at.Margins[i] = max(curvature(probabilities[(i-lo)*o.Stride():][:o.Classes], int(o.Labels[i])), floor)
+		}
+	})
+	c.estimate(index).build(&c.at, 0)
+}
+
+// estimate returns one of the estimates, which it makes if that is new.
+func (c *classBlocks[E]) estimate(index int) E {
+	for len(c.estimates) <= index {
+		c.estimates = append(c.estimates, c.estimates[0].clone())
+	}
+	return c.estimates[index]
+}
+
+// buildPasses returns how often a build of every class's block reads a batch.
+func (c *classBlocks[E]) buildPasses(batchRows int64) float64 {
+	sample := min(1, c.estimates[0].sampleRows(batchRows)/float64(batchRows))
+	return 1 + float64(c.o.Classes)*sample + float64(len(c.contrasts))*(1+sample)
+}
+
 // affordsEveryClass reports whether a block for each class takes at most a third of what is left
-// of the budget. A block costs up to two passes over the batch, and two rounds, or about ten
-// if the weights are spread.
+// of the budget. A block costs two rounds, or about ten if the weights are spread.
 func (c *classBlocks[E]) affordsEveryClass(batch objective.Batch) bool {
-	passes, rounds := 2*float64(batch.Rows())/float64(c.o.Rows), 2
+	passes, rounds := c.buildPasses(batch.Rows())*float64(batch.Rows())/float64(c.o.Rows), 2
 	if c.o.IsSpread() {
 		rounds = 10
 	}
-	blocks := 3 * c.o.Classes
-	return c.o.Affords(float64(blocks)*passes, int64(blocks*rounds))
+	return c.o.Affords(3*passes, int64(3*c.o.Classes*rounds))
 }
 
 // ofClass returns the estimate that serves class k.
@@ -209,5 +239,5 @@ func (c *classBlocks[E]) policy(at *objective.Point) policy {
 		return rebuildNow
 	}
 	passesOverBatch := c.estimates[0].passes(batchRows) * tuning.ClassBuildFactor * float64(c.o.Rows) / float64(batchRows)
-	return classBlocksPolicy(passesOverBatch, c.rebuilds)
+	return classBlocksPolicy(passesOverBatch, c.buildPasses(batchRows), c.rebuilds)
 }

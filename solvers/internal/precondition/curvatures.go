@@ -26,6 +26,9 @@ type curvatures struct {
 	// inverseSquares is 1 over the mean square of each column of X. If it is nil, every norm is 1.
 	inverseSquares []float64
 
+	// known, if not nil, gives this rank's sums for the next moments, so that they need no pass. means may be empty.
+	known func(squares, means []float64)
+
 	threadSums [][]float64
 }
 
@@ -106,7 +109,9 @@ func (c *curvatures) measure(at *objective.Point, want request) moments {
 		return c.threadSums[thread]
 	}
 	c.batch = at.Batch
-	o.VisitBatch(at.Batch)
+	if c.known == nil {
+		o.VisitBatch(at.Batch)
+	}
 	o.Sweep(at.Batch, func(thread, lo, hi int) {
 		sums := sumsOf(thread)
 		values := c.record(at, thread, lo, hi, want.damping)
@@ -116,6 +121,9 @@ func (c *curvatures) measure(at *objective.Point, want request) moments {
 			sums[sumWeight] += float64(hi - lo)
 		} else {
 			sums[sumWeight] += kernel.Sum(o.Weights[lo:hi])
+		}
+		if c.known != nil {
+			return
 		}
 		if !want.skipSquares {
 			o.X.AccumulateSquares(sums[scalars:], lo, values)
@@ -132,6 +140,12 @@ func (c *curvatures) measure(at *objective.Point, want request) moments {
 		}
 	}
 	m := moments{squares: sums[scalars:][:d], means: sums[scalars+d:]}
+	if c.known != nil {
+		c.known(m.squares, m.means)
+	}
+	if c.known != nil && want.skipSquares {
+		clear(m.squares)
+	}
 	if copyMeans {
 		copy(m.means, m.squares)
 	}

@@ -69,6 +69,10 @@ func (h *diagonal) passes(batchRows int64) float64 {
 	return none.plan(h.o, &pools{}, batchRows).Passes
 }
 
+func (h *diagonal) sampleRows(int64) float64 { return 0 }
+
+func (h *diagonal) serveClasses(int) *curvatures { return h.rows }
+
 func (h *diagonal) clone() singleInverse { return diagonalOn(h.rows) }
 
 func (h *diagonal) coordinates() Coordinates {

@@ -59,12 +59,12 @@ func blockPolicy(rows *curvatures, passes float64, size int) policy {
 }
 
 // classBlocksPolicy is for the blocks of the multinomial loss, which have been rebuilt so many
-// times on their batch. Builds get further and further apart, and costly ones also wait for
-// iterations in proportion to their passes.
-func classBlocksPolicy(passes float64, rebuilds int) policy {
+// times on their batch. A build takes the time of so many passes, or 0 if that is negligible, and
+// reads the rows so often. Builds get further and further apart, the more so the more they cost.
+func classBlocksPolicy(passes, reads float64, rebuilds int) policy {
 	if passes == 0 {
-		gap := 1 << min(rebuilds/2, 8)
-		return policy{maxIterations: float64(min(gap, tuning.MaxClassRebuildGap))}
+		gap := max(float64(int(1)<<min(rebuilds/2, 8)), reads*float64(rebuilds)/4)
+		return policy{maxIterations: min(gap, tuning.MaxClassRebuildGap)}
 	}
 	backoff := 1 << min(rebuilds, tuning.MaxClassBackoff)
 	return policy{maxIterations: passes / 2 * float64(backoff)}

@@ -89,6 +89,15 @@ func (h *sampledMatrix) passes(batchRows int64) float64 {
 	return h.block.plan(h.diagonal.o, &pools{}, batchRows).Passes
 }
 
+func (h *sampledMatrix) sampleRows(batchRows int64) float64 {
+	return h.block.plan(h.diagonal.o, &pools{}, batchRows).SampleRows
+}
+
+func (h *sampledMatrix) serveClasses(classes int) *curvatures {
+	h.block.classes = classes
+	return h.diagonal.rows
+}
+
 func (h *sampledMatrix) clone() *sampledMatrix {
 	c := &sampledMatrix{diagonal: diagonalOn(h.diagonal.rows), block: h.block.clone()}
 	c.entries.Entries = pages.Make[float64](len(h.entries.Entries))

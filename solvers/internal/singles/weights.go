@@ -36,12 +36,15 @@ func (m *Merged) Expand(w []float64) []float64 {
 	for k := range m.Outputs() {
 		from, to := m.Part(w, k), m.original.Part(expanded, k)
 		m.eachKept(func(j, column uint32) { to[j] = from[column] })
-		m.eachSingle(func(j, column uint32, share float64) {
-			ratio := valueAt(m.PenaltyScales, int(column)) / m.originalScale(j)
-			to[j] = share * ratio * ratio * from[column]
-		})
 		to[len(to)-1] = from[m.end]
 	}
+	fromLength, toLength, outputs := m.Columns()+1, m.original.Columns()+1, m.Outputs()
+	m.eachSingle(func(j, column uint32, share float64) {
+		ratio := valueAt(m.PenaltyScales, int(column)) / m.originalScale(j)
+		for k := range outputs {
+			expanded[k*toLength+int(j)] = share * ratio * ratio * w[k*fromLength+int(column)]
+		}
+	})
 	return expanded
 }
 

@@ -49,3 +49,6 @@ const (
 	// had no bearing on each other would give 1.
 	MaxContrastEigenvalue = 0.5
 )
+
+// ContrastRows returns how many rows the contrasts are found from. A row costs the square of the classes.
+func ContrastRows(rows int64, classes int) int64 { return max(4096, 128*rows/int64(classes)) }

@@ -10,6 +10,8 @@ const (
 	// singlePrecisionColumns is the size from which a block is summed in single precision,
 	// which halves the cost of its products.
 	singlePrecisionColumns = 96
+	// classesInAPass is how many classes' blocks may each have a whole sample. More classes share those rows.
+	classesInAPass = 10
 )
 
 // A HessianShape is what the cost of estimating a block of the Hessian depends on.
@@ -22,6 +24,7 @@ type HessianShape struct {
 	Partial      bool // some columns have no part in the block
 	AllRows      bool // every row of the batch is needed, not a sample
 	Double       bool // single precision is not enough
+	Classes      int  // how many such blocks are built together, or 0 for one
 }
 
 // A HessianPlan says how to estimate the block.
@@ -62,6 +65,7 @@ func PlanHessian(shape HessianShape) HessianPlan {
 
 	// The sample has at least ten rows for each column, and more while they cost under half a pass.
 	halfPassRows := batchRows * passCost / sumCost / 2
+	halfPassRows *= min(1, classesInAPass/float64(max(shape.Classes, 1)))
 	plan.SampleRows = math.Ceil(min(max(10*k, 256, halfPassRows), 2000*k))
 	if shape.AllRows {
 		plan.SampleRows = batchRows

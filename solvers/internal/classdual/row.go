@@ -1,0 +1,98 @@
+package classdual
+
+import (
+	"math"
+
+	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/solvers/internal/tuning"
+)
+
+// A rowSolver maximises the dual objective in one row's probabilities.
+//
+// If those move from q0 to q, the row's margins move from z to v = z - c (q - q0), where c has
+// an entry for each class. The best q is softmax(v). Newton's method solves for v, and its steps
+// are damped as far as the softmax's self-concordance requires. Near the optimum one step is enough.
+//
+// All its slices have the stride's length. The padding stays at 0.
+type rowSolver struct {
+	classes int
+	// The caller sets these.
+	margins, coupling []float64
+
+	moved         []float64 // v - z
+	probabilities []float64 // softmax(v)
+	miss          []float64 // softmax(v) - q0
+	step, divisor []float64
+	shares        []float64 // has no padding
+}
+
+func newRowSolver(classes, stride int) *rowSolver {
+	r := &rowSolver{classes: classes, shares: make([]float64, classes)}
+	for _, field := range []*[]float64{&r.margins, &r.coupling, &r.moved, &r.probabilities, &r.miss, &r.step, &r.divisor} {
+		*field = make([]float64, stride)
+	}
+	return r
+}
+
+// solve takes a row's slopes, which are q0 less 1 for its label. It returns q - q0, which lasts until the
+// next call, and about the row's part of the duality gap before the move. It overwrites the margins.
+func (r *rowSolver) solve(slopes []float64, label int) (change []float64, gap float64) {
+	clear(r.moved)
+	for trial := range tuning.MaxRowSteps {
+		r.findMiss(slopes, label)
+		if trial == 0 {
+			gap = r.divergence()
+		}
+		size := r.findStep()
+		if size <= tuning.LinearRowStep {
+			// The softmax is nearly linear over so short a step, and q = softmax(v) (1 + step).
+			kernel.Multiply(r.step, r.step, r.probabilities)
+			kernel.AddFloat64(r.miss, r.miss, r.step)
+			return r.miss, gap
+		}
+		length := math.Log1p(size) / size
+		kernel.Axpy(r.moved, length, r.step, r.moved)
+		kernel.Axpy(r.margins, length, r.step, r.margins)
+	}
+	clear(r.miss)
+	return r.miss, gap
+}
+
+// findMiss sets probabilities and miss from the margins.
+func (r *rowSolver) findMiss(slopes []float64, label int) {
+	p, margins := r.probabilities, r.margins[:r.classes]
+	_, top := kernel.Extremes(margins)
+	kernel.Affine(p[:r.classes], -1, margins, top)
+	kernel.Decay(p)
+	clear(p[r.classes:])
+	kernel.Scale(p, 1/kernel.Sum(p), p)
+	kernel.Axpy(r.miss, -1, slopes, p)
+	r.miss[label]--
+}
+
+// divergence returns the sum of (p - q0)^2 / (p + q0). Where the two are close, that is their Kullback-Leibler divergence.
+func (r *rowSolver) divergence() float64 {
+	const rounding = 1e-15 // of p + q0, which must stay positive
+	kernel.Affine(r.divisor, 2, r.probabilities, rounding)
+	kernel.Axpy(r.divisor, -1, r.miss, r.divisor)
+	kernel.Divide(r.divisor, r.miss, r.divisor)
+	return kernel.Dot(r.divisor, r.miss)
+}
+
+// findStep sets step to Newton's step for v, less its mean under the probabilities. It returns the step's range.
+func (r *rowSolver) findStep() (size float64) {
+	step, divisor := r.step[:r.classes], r.divisor[:r.classes]
+	p, coupling := r.probabilities[:r.classes], r.coupling[:r.classes]
+
+	// The residual is v - z + c (p - q0), and the step is (shift - residual) / (1 + c p).
+	kernel.Multiply(step, coupling, r.miss[:r.classes])
+	kernel.AddFloat64(step, step, r.moved[:r.classes])
+	kernel.Multiply(divisor, coupling, p)
+	kernel.Affine(divisor, 1, divisor, 1)
+	kernel.Divide(r.shares, p, divisor)
+	shift := kernel.Dot(r.shares, step) / kernel.Sum(r.shares)
+	kernel.Affine(step, -1, step, shift)
+	kernel.Divide(step, step, divisor)
+	least, most := kernel.Extremes(step)
+	return most - least
+}
