@@ -1,5 +1,4 @@
-// Glm times Gamma and Tweedie fits beside glum's, quantile regression beside scikit-learn's, and
-// what standard errors add to a whole job.
+// Glm times quantile regression beside scikit-learn's, and what standard errors add to a whole job.
 package main
 
 import (
@@ -17,13 +16,12 @@ import (
 )
 
 var (
-	parts     = flag.String("parts", "solve,quantile,errors", "what to time")
-	workloads = flag.String("workloads", "claims,claims-large", "the tables for solve and errors")
-	losses    = flag.String("losses", "gamma,tweedie", "the losses for solve and errors; poisson is a third")
+	parts     = flag.String("parts", "quantile,errors", "what to time")
+	workloads = flag.String("workloads", "claims,claims-large", "the tables for errors")
+	losses    = flag.String("losses", "gamma,tweedie", "the losses for errors; poisson is a third")
 	share     = flag.Float64("share", 1, "the share of each workload's rows to use")
 	housing   = flag.String("housing", "", "California's housing.csv, for quantile")
-	python    = flag.String("python", "", "a Python with glum, pandas and scikit-learn, for solve and quantile")
-	solvers   = flag.String("solvers", "irls-ls,lbfgs,irls-cd", "glum's solvers to try")
+	python    = flag.String("python", "", "a Python with pandas and scikit-learn, for quantile")
 	programs  = flag.String("lp-solvers", "highs-ipm,highs-ds", "scikit-learn's solvers to try")
 	runs      = flag.Int("runs", 3, "timed runs of each contender, of which the median counts")
 )
@@ -51,12 +49,10 @@ func (b bench) run(part string) error {
 	switch {
 	case part == "errors":
 		return eachTask(b.timeStandardErrors)
-	case part != "solve" && part != "quantile":
-		return fmt.Errorf("there is no part %q; give -parts some of solve, quantile and errors", part)
+	case part != "quantile":
+		return fmt.Errorf("there is no part %q; give -parts quantile, errors or both", part)
 	case *python == "":
-		return errors.New("name the peers' Python with -python")
-	case part == "solve":
-		return eachTask(b.raceGlum)
+		return errors.New("name the peer's Python with -python")
 	case *housing == "":
 		return errors.New("name housing.csv with -housing, or leave quantile out of -parts")
 	}

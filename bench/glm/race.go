@@ -17,9 +17,9 @@ var peerScript string
 
 // A peerFit is what peer.py reports. Objective is that of the peer's weights, and Ours that of ringopt's.
 type peerFit struct {
-	Version, Solver    string
-	Tolerance, Seconds float64
-	Objective, Ours    float64
+	Version, Solver string
+	Seconds         float64
+	Objective, Ours float64
 }
 
 func runPeer(args ...string) (f peerFit, _ error) {
@@ -60,24 +60,6 @@ func (b bench) race(title string, optimum float64, flags []string, peer func() (
 	return nil
 }
 
-// raceGlum first lets glum find its fastest solver and its loosest tolerance.
-func (b bench) raceGlum(t task) error {
-	exact, err := b.train(t.flags("--tol", "1e-10")...)
-	if err != nil {
-		return err
-	}
-	optimum := fmt.Sprint(exact.Objective)
-	best, err := runPeer("glum", t.path, b.model, t.loss, optimum, *solvers, "100")
-	if err != nil {
-		return err
-	}
-	return b.race(t.workload+", "+t.loss, exact.Objective, t.flags(), func() (peerFit, error) {
-		f, err := runPeer("glum", t.path, b.model, t.loss, optimum, best.Solver, fmt.Sprint(best.Tolerance))
-		f.Solver += fmt.Sprintf(" to a gradient of %.1g", f.Tolerance)
-		return f, err
-	})
-}
-
 // raceQuantileRegressor fits the median with no penalty. The peer gets the features that ringopt made.
 func (b bench) raceQuantileRegressor() error {
 	flags := []string{*housing, "--label", "median_house_value", "--loss", "quantile", "--l2", "0"}
@@ -91,7 +73,7 @@ func (b bench) raceQuantileRegressor() error {
 	}
 	candidates := *programs
 	return b.race("housing, median", exact.Objective, flags, func() (peerFit, error) {
-		f, err := runPeer(append([]string{"quantile", rows, b.model, names}, strings.Split(candidates, ",")...)...)
+		f, err := runPeer(append([]string{rows, b.model, names}, strings.Split(candidates, ",")...)...)
 		candidates = f.Solver // the later runs need only the fastest
 		return f, err
 	})

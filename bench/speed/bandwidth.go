@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"math/rand/v2"
 	"runtime"
 	"slices"
@@ -18,15 +19,10 @@ import (
 	"github.com/ringopt/ringopt/spmd"
 )
 
-// A passRate is in bytes of the matrix per second.
-type passRate struct {
-	columns, threads int
-	pass, read       float64
-}
-
-// bandwidth times margins, losses and gradient over float64 rows that are far
+// printBandwidth times margins, losses and gradient over float64 rows that are far
 // larger than any cache, beside a sum of the same memory.
-func (b *bench) bandwidth() error {
+func printBandwidth() error {
+	printHead("A gradient pass over dense rows", "Threads", "GB/s", "A plain sum's GB/s", "Share")
 	values := pages.Make[float64](int(100e6 * *share))
 	random := rand.New(rand.NewPCG(1, 1))
 	for k := range values {
@@ -48,7 +44,7 @@ func (b *bench) bandwidth() error {
 				point := o.NewPoint()
 				copy(point.W[:columns], values)
 				var pass, read []float64
-				for range 3 * *runs {
+				for range 9 {
 					pass = append(pass, rate(len(values), func() { o.Evaluate(point) }))
 					read = append(read, rate(len(values), func() {
 						parallel.Do(threads, func(thread int) {
@@ -57,7 +53,9 @@ func (b *bench) bandwidth() error {
 						})
 					}))
 				}
-				b.passes = append(b.passes, passRate{columns, threads, harness.Median(pass), harness.Median(read)})
+				ours, plain := harness.Median(pass), harness.Median(read)
+				printRow(fmt.Sprint(columns, " columns"), fmt.Sprint(threads),
+					fmt.Sprintf("%.1f", ours/1e9), fmt.Sprintf("%.1f", plain/1e9), fmt.Sprintf("%.0f%%", 100*ours/plain))
 			}
 		}
 		return nil

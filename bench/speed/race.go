@@ -2,226 +2,175 @@ package main
 
 import (
 	"fmt"
-	"math"
-	"os"
-	"path/filepath"
-	"runtime"
-	"slices"
 	"time"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/ringopt/ringopt/bench/internal/harness"
 	"github.com/ringopt/ringopt/bench/internal/workload"
-	"github.com/ringopt/ringopt/internal/report/chart"
 )
 
-type bench struct {
-	ringopt, model, scratch string
-	liblinear, sklearn      *peer
-	report
-	panels []chart.Panel
+// A timing is the result of one run of a contender. The exported fields are remembered between runs of this program.
+type timing struct {
+	Seconds float64
+	// Gap is the true one, from scoring the weights.
+	Gap float64
+	// Stopped is set if the run was ended at a time limit, and left no weights.
+	Stopped bool
+
+	wallSeconds, peakBytes, passes float64
+}
+
+// reached reports whether the run finished the task. If not, its seconds are only a lower bound.
+func (t timing) reached() bool { return !t.Stopped && t.Gap <= tolerance }
+
+// An outcome has the median timings of a row. Without a peer, theirs is ringopt's own logistic solve.
+type outcome struct {
+	ours, theirs timing
+	setting      setting
+	version      string
 }
 
 // A contender makes one timed run.
 type contender func() (timing, error)
 
-// An entrant is a contender, and the place for its median timing.
-type entrant struct {
-	median *timing
-	run    contender
+// warmSeconds is the wall time below which a run is repeated, and only the second counts. A short run is easily
+// doubled by what comes first: starting threads, or a virtual machine that is slow to hand out idle memory.
+const warmSeconds = 2
+
+func (t timing) counts() bool { return t.Stopped || t.wallSeconds >= warmSeconds || *quick }
+
+func (run contender) warmed() (timing, error) {
+	t, err := run()
+	if err != nil || t.counts() {
+		return t, err
+	}
+	return run()
 }
 
-// race runs the entrants in turn, for so many rounds or until the budget is spent.
-// Each that finishes must be within the tolerance.
-func race(rounds int, entrants ...entrant) error {
-	timings := make([][]timing, len(entrants))
-	for start := time.Now(); rounds > 0 && time.Since(start) < *budget; rounds-- {
-		for k, e := range entrants {
-			l, err := e.run()
+// race alternates two contenders, and returns their medians. ringopt has made its first run already.
+func race(first timing, ours, theirs contender) (o outcome, err error) {
+	var ourRuns, theirRuns []timing
+	for round := range *runs {
+		mine := first
+		if round > 0 || !first.counts() {
+			mine, err = ours.warmed()
 			if err != nil {
-				return err
+				return o, err
 			}
-			if !(math.Abs(l.gap) <= tolerance) {
-				return fmt.Errorf("contender %d (%s) ended at a true gap of %.2g", k, l.Solver, l.gap)
-			}
-			timings[k] = append(timings[k], l)
 		}
-	}
-	for k, e := range entrants {
-		median := func(of func(timing) float64) float64 {
-			var values []float64
-			for _, l := range timings[k] {
-				values = append(values, of(l))
-			}
-			return harness.Median(values)
-		}
-		m := timings[k][0]
-		m.seconds = median(func(l timing) float64 { return l.seconds })
-		m.Peak = median(func(l timing) float64 { return l.Peak })
-		m.Load = median(func(l timing) float64 { return l.Load })
-		m.Solve = median(func(l timing) float64 { return l.Solve })
-		*e.median = m
-	}
-	return nil
-}
-
-// at returns the peer as a contender, at one setting.
-func (r *peer) at(p *problem, s setting, threads int) contender {
-	return func() (timing, error) {
-		l, err := r.run(p, s, threads, *limit)
-		l.Solver = s.Solver
-		// A solver that stops by itself short of the gap would need longer still.
-		if l.gap > tolerance {
-			l.over = true
-			l.gap = 0
-		}
-		return l, err
-	}
-}
-
-// prepare finds the optimum, and the peers' settings.
-func (b *bench) prepare(p *problem) (liblinear, sklearn setting, err error) {
-	_, w, err := b.fit(p, "--tol", "1e-10")
-	if err != nil {
-		return liblinear, sklearn, err
-	}
-	p.optimum = p.value(w)
-	liblinear, err = b.liblinear.tune(p)
-	if err == nil && b.sklearn != nil && !p.l1 {
-		sklearn, err = b.sklearn.tune(p)
-	}
-	return liblinear, sklearn, err
-}
-
-// ridge makes all the measurements on one workload with the L2 penalty.
-func (b *bench) ridge(p *problem) error {
-	r := ridgeResult{name: p.name}
-	var err error
-	r.liblinearAt, r.sklearnAt, err = b.prepare(p)
-	if err != nil || *tuneOnly {
-		return err
-	}
-	if !*alone {
-		if err := b.racePeers(p, &r); err != nil {
-			return err
-		}
-	}
-	if err := b.raceVariants(p, &r); err != nil {
-		return err
-	}
-	b.ridges = append(b.ridges, r)
-	if *plotPath == "" || *alone {
-		return nil
-	}
-	return b.curves(p, r)
-}
-
-// racePeers races ringopt against the peers. Each of its runs follows one of theirs.
-func (b *bench) racePeers(p *problem, r *ridgeResult) error {
-	entrants := []entrant{
-		{&r.liblinear, b.liblinear.at(p, r.liblinearAt, 1)},
-		{&r.ours, b.ours(p)},
-		{&r.liblinearLoad, liblinearLoad(p, r.liblinearAt.Program)},
-		{&r.oneCore, b.ours(p, "--threads", "1")},
-	}
-	// Only dense products use a second core.
-	threaded := p.dense() && slices.Contains([]string{"newton-cholesky", "newton-cg", "lbfgs"}, r.sklearnAt.Solver)
-	if b.sklearn != nil {
-		entrants = append(entrants, entrant{&r.sklearn, b.sklearn.at(p, r.sklearnAt, runtime.NumCPU())})
-		if threaded {
-			entrants = append(entrants, entrant{&r.sklearnOneCore, b.sklearn.at(p, r.sklearnAt, 1)})
-		}
-	}
-	err := race(*runs, entrants...)
-	if !threaded {
-		r.sklearnOneCore = r.sklearn
-	}
-	return err
-}
-
-// raceVariants races ringopt against itself. A virtual machine is slow to hand out
-// memory that has lain idle, so these runs follow each other without a pause.
-func (b *bench) raceVariants(p *problem, r *ridgeResult) error {
-	tenth, err := workload.Path(p.name, *share/10)
-	if err != nil {
-		return err
-	}
-	plain := func(path string, flags ...string) contender {
-		return func() (timing, error) {
-			return b.train(path, append(flags, "--intercept=false", "-o", b.model+"-other")...)
-		}
-	}
-	if _, _, err := b.fit(p); err != nil {
-		return err
-	}
-	return race(3**runs,
-		entrant{&r.tenth, plain(tenth)},
-		entrant{&r.ranks, plain(p.path, "-n", fmt.Sprint(runtime.NumCPU()), "--threads", "1")},
-		entrant{&r.oneRank, plain(p.path, "--threads", "1")},
-		entrant{&r.sideBySide, onEveryCore(plain(p.path, "--threads", "1"))},
-		entrant{&r.intercept, func() (timing, error) { return b.train(p.path, "-o", b.model+"-other") }},
-		entrant{&r.plain, plain(p.path)},
-		entrant{&r.predict, func() (l timing, err error) {
-			_, l.seconds, err = harness.Run(time.Hour, "sh", "-c", `exec "$0" predict -m "$1" "$2" >/dev/null`, b.ringopt, b.model, p.path)
-			return l, err
-		}})
-}
-
-// onEveryCore runs copies of a job that share nothing, which shows the most that
-// the machine's cores can give.
-func onEveryCore(run contender) contender {
-	return func() (timing, error) {
-		var group errgroup.Group
-		start := time.Now()
-		for range runtime.NumCPU() {
-			group.Go(func() error {
-				_, err := run()
-				return err
-			})
-		}
-		err := group.Wait()
-		return timing{seconds: time.Since(start).Seconds() / float64(runtime.NumCPU())}, err
-	}
-}
-
-// lasso races ringopt against LIBLINEAR with the L1 penalty.
-func (b *bench) lasso(p *problem) (err error) {
-	r := duel{name: p.name + ", l1 = 1/n"}
-	p.l1 = true
-	r.at, _, err = b.prepare(p)
-	if err != nil || *tuneOnly {
-		return err
-	}
-	err = race(*runs, entrant{&r.ours, b.ours(p)}, entrant{&r.theirs, b.liblinear.at(p, r.at, 1)})
-	b.duels = append(b.duels, r)
-	return err
-}
-
-// small times a job that is nearly all start-up and reading, beside LIBLINEAR at
-// its default tolerance, however far from the optimum that stops.
-func (b *bench) small() error {
-	path := filepath.Join(os.Getenv("RINGOPT_TEST_DATA"), "sets", "a9a")
-	if _, err := os.Stat(path); err != nil {
-		fmt.Fprintln(os.Stderr, "a9a is left out: RINGOPT_TEST_DATA names no folder with sets/a9a")
-		return nil
-	}
-	r := duel{name: "a9a", at: setting{list(*programs)[0], "0", 0.01}}
-	var ours, theirs []float64
-	for range 10 * *runs {
-		l, err := b.train(path)
+		other, err := theirs.warmed()
 		if err != nil {
-			return err
+			return o, err
 		}
-		_, seconds, err := harness.Run(time.Hour, r.at.Program, "-q", "-s", "0", path, b.model)
-		if err != nil {
-			return err
-		}
-		r.ours = l
-		ours = append(ours, l.seconds)
-		theirs = append(theirs, seconds)
+		ourRuns, theirRuns = append(ourRuns, mine), append(theirRuns, other)
 	}
-	r.ours.seconds, r.theirs.seconds = harness.Median(ours), harness.Median(theirs)
-	b.duels = append(b.duels, r)
-	return nil
+	return outcome{ours: median(ourRuns), theirs: median(theirRuns)}, nil
 }
+
+// median returns the median time and memory, with the worst gap.
+func median(timings []timing) timing {
+	m := timings[0]
+	var seconds, peaks []float64
+	for _, t := range timings {
+		seconds, peaks = append(seconds, t.Seconds), append(peaks, t.peakBytes)
+		m.Gap, m.Stopped = max(m.Gap, t.Gap), m.Stopped || t.Stopped
+	}
+	m.Seconds, m.peakBytes = harness.Median(seconds), harness.Median(peaks)
+	return m
+}
+
+// measure runs one row.
+func (b *bench) measure(t task) (o outcome, err error) {
+	if len(t.peers) == 0 && *tuneOnly {
+		return o, nil
+	}
+	p := &problem{task: t}
+	p.path, err = workload.Seeded(t.workload, *share, *seed)
+	if err == nil && t.clock != loading {
+		p.data, err = b.loadData(p.path, t.label)
+	}
+	if err != nil {
+		return o, err
+	}
+	if t.l1Share > 0 {
+		p.penalty = fmt.Sprintf("--l1 %.3g", t.l1Share*p.largestL1())
+	}
+	first, err := b.runRingopt(p, p.command())
+	if err != nil {
+		return o, err
+	}
+	p.ours = first.CrossValidation
+	if t.clock == loading {
+		return b.racePeers(p, first, 0)
+	}
+	// Runs repeat to the byte, so the first one's weights stand for all.
+	value, err := b.scoreModel(p, first)
+	if err != nil {
+		return o, err
+	}
+	if len(t.peers) > 0 {
+		return b.racePeers(p, first, value)
+	}
+	baseline := b.contender(p, []string{"train"})
+	if t.countsPasses {
+		baseline = func() (timing, error) { return timing{}, nil }
+	}
+	return race(first.timing(p.clock), b.contender(p, p.command()), baseline)
+}
+
+func (b *bench) contender(p *problem, command []string) contender {
+	return func() (timing, error) {
+		r, err := b.runRingopt(p, command)
+		return r.timing(p.clock), err
+	}
+}
+
+// racePeers races ringopt against the best of the task's peers. value is the objective at ringopt's weights.
+func (b *bench) racePeers(p *problem, first run, value float64) (o outcome, err error) {
+	trials := trials{bench: b, problem: p, memory: recall(p.path)}
+	if p.clock != loading {
+		p.optimum, err = b.findOptimum(p, trials.memory)
+		if err != nil {
+			return o, err
+		}
+		if !(value <= p.optimum*(1+tolerance)) {
+			return o, fmt.Errorf("ringopt's true gap is %.2g", value/p.optimum-1)
+		}
+	}
+	for {
+		best, err := trials.best()
+		if err != nil {
+			return o, err
+		}
+		o = outcome{ours: first.timing(p.clock), theirs: best.timing}
+		if !*tuneOnly {
+			allowed := p.allowance(best.timing, o.ours)
+			o, err = race(o.ours, b.contender(p, p.command()), func() (timing, error) { return b.runPeer(p, best.setting, allowed, true) })
+			if err != nil {
+				return o, err
+			}
+		}
+		o.setting = best.setting
+		o.version, err = b.version(best.peer)
+		if err != nil {
+			return o, err
+		}
+		// A setting may reach the gap in one run and miss it in the next, or at the penalty that a later cv chooses.
+		missed := best.reached() && !o.theirs.reached() && !o.theirs.Stopped
+		if !missed || *quick {
+			return o, b.addCurves(p, o)
+		}
+		if err := trials.remember(best.setting, o.theirs); err != nil {
+			return o, err
+		}
+	}
+}
+
+// allowance returns how long a peer may run. One that never reached the gap in tuning is stopped at one and a half times the target.
+func (p *problem) allowance(tuned, ours timing) time.Duration {
+	if tuned.reached() || p.target == 0 {
+		return *limit
+	}
+	return min(*limit, duration(1.5*p.target*ours.Seconds))
+}
+
+func duration(seconds float64) time.Duration { return time.Duration(seconds * float64(time.Second)) }

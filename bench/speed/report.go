@@ -1,142 +1,134 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"math"
-	"runtime"
+	"slices"
 	"strings"
 )
 
-// A ridgeResult holds the median timings on one workload.
-type ridgeResult struct {
-	name                                                         string
-	ours, oneCore                                                timing
-	plain, intercept, oneRank, ranks, sideBySide, tenth, predict timing
-	liblinear, liblinearLoad                                     timing
-	sklearn, sklearnOneCore                                      timing
-	liblinearAt, sklearnAt                                       setting
-}
-
-// A duel is a whole job beside LIBLINEAR's.
-type duel struct {
-	name         string
-	ours, theirs timing
-	at           setting
-}
-
+// A report prints the tables, a row at a time.
 type report struct {
-	ridges []ridgeResult
-	duels  []duel
-	passes []passRate
+	head     []string // of the table that is being printed
+	finished []result // the rows beside a peer
+	missed   []string // the rows that fail, or miss their target
 }
 
-func row(cells ...string) { fmt.Println("|", strings.Join(cells, " | "), "|") }
+type result struct {
+	task
+	outcome
+}
 
-func header(cells ...string) {
+func (r result) ratio() float64 { return r.theirs.Seconds / r.ours.Seconds }
+
+func (r result) ratioText() string { return r.theirs.qualify(twoDigits(r.ratio())) }
+
+func printRow(cells ...string) { fmt.Println("|", strings.Join(cells, " | "), "|") }
+
+func printHead(cells ...string) {
 	fmt.Println()
-	row(cells...)
+	printRow(cells...)
 	fmt.Println("|" + strings.Repeat("---|", len(cells)))
 }
 
-// seconds writes a time with about three significant digits.
-func seconds(s float64) string {
-	decimals := max(0, 2-int(math.Floor(math.Log10(max(s, 0.1)))))
-	return fmt.Sprintf("%.*f s", decimals, s)
+// digits writes a number with at least so many significant digits.
+func digits(x float64, count int) string {
+	return fmt.Sprintf("%.*f", max(0, count-1-int(math.Floor(math.Log10(max(x, 0.01))))), x)
 }
 
-func megabytes(bytes float64) string { return fmt.Sprintf("%.0f MB", bytes/1e6) }
+func twoDigits(x float64) string { return digits(x, 2) }
 
 // qualify marks a figure that rests on a peer which did not reach the gap.
-func (l timing) qualify(figure string) string {
-	if l.seconds == 0 {
-		return ""
+func (t timing) qualify(figure string) string {
+	if t.reached() {
+		return figure
 	}
-	if l.over {
-		return "over " + figure
-	}
-	return figure
+	return "over " + figure
 }
 
-func (l timing) time() string { return l.qualify(seconds(l.seconds)) }
+func (t timing) time() string { return t.qualify(digits(t.Seconds, 3) + " s") }
 
-func (l timing) versus(ours float64) string { return l.qualify(fmt.Sprintf("%.1f", l.seconds/ours)) }
+var (
+	peerHead = []string{"Row", "ringopt", "Peer", "Its setting", "Its time", "Ratio", "Target"}
+	ownHead  = []string{"Row", "ringopt", "Passes", "L2 logistic", "Measure", "Target"}
+)
 
-func (s setting) flags() string { return fmt.Sprintf("`-s %s -e %g`", s.Solver, s.Tolerance) }
-
-func (s setting) options() string {
-	if s.Solver == "" {
-		return ""
-	}
-	return fmt.Sprintf("%s, %g", s.Solver, s.Tolerance)
-}
-
-func (r *report) print() {
-	if len(r.ridges) > 0 {
-		r.printRidges()
-		r.printVariants()
-	}
-	header("Whole job", "ringopt", "its solver", "LIBLINEAR", "its flags", "times faster")
-	for _, d := range r.duels {
-		row(d.name, d.ours.time(), "`"+d.ours.Solver+"`", d.theirs.time(), d.at.flags(), d.theirs.versus(d.ours.seconds))
-	}
-	header("A gradient pass over dense rows", "threads", "GB/s", "a plain sum's GB/s", "share")
-	for _, p := range r.passes {
-		row(fmt.Sprint(p.columns, " columns"), fmt.Sprint(p.threads),
-			fmt.Sprintf("%.1f", p.pass/1e9), fmt.Sprintf("%.1f", p.read/1e9), fmt.Sprintf("%.0f%%", 100*p.pass/p.read))
-	}
-}
-
-func (r *report) printRidges() {
-	line := r.table("Beside the peers")
-	type R = ridgeResult
-	line("**Whole job:** ringopt", func(r R) string { return r.ours.time() })
-	line("its solver", func(r R) string { return "`" + r.ours.Solver + "`" })
-	line("its true gap", func(r R) string { return fmt.Sprintf("%.0e", r.ours.gap) })
-	line("LIBLINEAR", func(r R) string { return r.liblinear.time() })
-	line("its flags", func(r R) string { return r.liblinearAt.flags() })
-	line("**times faster**", func(r R) string { return r.liblinear.versus(r.ours.seconds) })
-	line("on one core", func(r R) string { return r.liblinear.versus(r.oneCore.seconds) })
-	line("**Solve:** ringopt", func(r R) string { return seconds(r.ours.Solve) })
-	line("scikit-learn", func(r R) string { return r.sklearn.time() })
-	line("its solver and tolerance", func(r R) string { return r.sklearnAt.options() })
-	line("**times faster**", func(r R) string { return r.sklearn.versus(r.ours.Solve) })
-	line("one core each", func(r R) string { return r.sklearnOneCore.versus(r.oneCore.Solve) })
-	line("**Loading:** ringopt", func(r R) string { return seconds(r.ours.Load) })
-	line("times faster than LIBLINEAR", func(r R) string { return r.liblinearLoad.versus(r.ours.Load) })
-	line("**Peak memory:** ringopt", func(r R) string { return megabytes(r.ours.Peak) })
-	line("over LIBLINEAR's", func(r R) string { return ratio(r.ours.Peak, r.liblinear.Peak) })
-	var logs float64
-	for _, result := range r.ridges {
-		logs += math.Log(result.ours.Peak / result.liblinear.Peak)
-	}
-	fmt.Printf("\nThe geometric mean of the ratios of memory is %.2f.\n", math.Exp(logs/float64(len(r.ridges))))
-}
-
-func (r *report) printVariants() {
-	line := r.table("Back to back")
-	type R = ridgeResult
-	line("whole job", func(r R) string { return r.plain.time() })
-	line("loading", func(r R) string { return seconds(r.plain.Load) })
-	line("`predict`, whole job", func(r R) string { return r.predict.time() })
-	line("with an intercept: time, over that without", func(r R) string { return ratio(r.intercept.seconds, r.plain.seconds) })
-	ranksTitle := fmt.Sprintf("%d ranks of one thread: times faster than one", runtime.NumCPU())
-	line(ranksTitle, func(r R) string { return ratio(r.oneRank.seconds, r.ranks.seconds) })
-	line("the same for lone jobs, side by side", func(r R) string { return ratio(r.oneRank.seconds, r.sideBySide.seconds) })
-	line("ten times the rows: time", func(r R) string { return fmt.Sprintf("%.1f", r.plain.seconds/r.tenth.seconds) })
-	line("memory", func(r R) string { return fmt.Sprintf("%.1f", r.plain.Peak/r.tenth.Peak) })
-}
-
-func ratio(a, b float64) string { return fmt.Sprintf("%.2f", a/b) }
-
-// table prints the head of a table with a column for each workload. It returns a function that prints one row.
-func (r *report) table(title string) func(string, func(ridgeResult) string) {
-	cells := func(title string, cell func(ridgeResult) string) []string {
-		list := []string{title}
-		for _, result := range r.ridges {
-			list = append(list, cell(result))
+// add prints a row, or that it failed.
+func (r *report) add(t task, o outcome, err error) {
+	if *tuneOnly {
+		if err == nil && len(t.peers) > 0 {
+			fmt.Printf("%s: %s, %v, %s\n", t.name, o.setting.peer.name, o.setting, o.theirs.time())
 		}
-		return list
+		return
 	}
-	header(cells(title, func(r ridgeResult) string { return r.name })...)
-	return func(title string, cell func(ridgeResult) string) { row(cells(title, cell)...) }
+	head := peerHead
+	if len(t.peers) == 0 {
+		head = ownHead
+	}
+	if !slices.Equal(head, r.head) {
+		r.head = head
+		printHead(head...)
+	}
+	switch {
+	case err != nil:
+		r.missed = append(r.missed, t.name)
+		printRow(append([]string{t.name, "**failed**"}, make([]string, len(head)-2)...)...)
+	case len(t.peers) > 0:
+		row := result{t, o}
+		r.finished = append(r.finished, row)
+		printRow(t.name, o.ours.time(), o.setting.peer.name+" "+o.version, "`"+o.setting.String()+"`", o.theirs.time(), row.ratioText(),
+			r.verdict(t, "%g", row.ratio() >= t.target))
+	case t.countsPasses:
+		passes := fmt.Sprintf("%.0f", o.ours.passes)
+		printRow(t.name, o.ours.time(), passes, "", passes+" passes", r.verdict(t, "at most %g", o.ours.passes <= t.target))
+	default:
+		multiple := o.ours.Seconds / o.theirs.Seconds
+		printRow(t.name, o.ours.time(), fmt.Sprintf("%.0f", o.ours.passes), o.theirs.time(), twoDigits(multiple)+" times as long",
+			r.verdict(t, "at most %g", multiple <= t.target))
+	}
+}
+
+// verdict writes a row's target, and notes if it was missed.
+func (r *report) verdict(t task, format string, met bool) string {
+	if t.target == 0 {
+		return ""
+	}
+	if !met {
+		r.missed = append(r.missed, t.name)
+		format += ", **missed**"
+	}
+	return fmt.Sprintf(format, t.target)
+}
+
+// finish prints the range of the ratios, and the memory of the whole jobs.
+func (r *report) finish() {
+	if len(r.finished) > 0 {
+		byRatio := func(a, b result) int { return cmp.Compare(a.ratio(), b.ratio()) }
+		worst, best := slices.MinFunc(r.finished, byRatio), slices.MaxFunc(r.finished, byRatio)
+		fmt.Printf("\nThe peer's time over ringopt's runs from %s (%s, beside %s) to %s (%s, beside %s).\n",
+			worst.ratioText(), worst.name, worst.setting.peer.name, best.ratioText(), best.name, best.setting.peer.name)
+	}
+	if len(r.missed) > 0 {
+		fmt.Printf("\nThese rows fail or miss their targets: %s.\n", strings.Join(r.missed, ", "))
+	}
+	jobs := slices.DeleteFunc(r.finished, func(row result) bool { return row.theirs.peakBytes == 0 })
+	if len(jobs) > 0 {
+		printHead("Peak memory", "ringopt", "Peer", "ringopt's over the peer's")
+	}
+	for _, row := range jobs {
+		ours, theirs := row.ours.peakBytes, row.theirs.peakBytes
+		printRow(row.name, fmt.Sprintf("%.0f MB", ours/1e6), fmt.Sprintf("%.0f MB", theirs/1e6), fmt.Sprintf("%.2f", ours/theirs))
+	}
+}
+
+func printCommands(selected []task) {
+	printHead("Row", "Workload", "ringopt's command")
+	for _, t := range selected {
+		command := "`" + strings.Join(t.command(), " ") + "`"
+		if t.l1Share > 0 {
+			command += fmt.Sprintf(", with `--l1` at %g of the least that leaves no weight", t.l1Share)
+		}
+		printRow(t.name, t.workload, command)
+	}
 }

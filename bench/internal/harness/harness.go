@@ -40,14 +40,17 @@ func run(body func(ringopt, scratch string) error) error {
 }
 
 // Machine describes the processor and the compiler.
-func Machine() string {
+func Machine() string { return Processor() + ", " + runtime.Version() }
+
+// Processor gives the processor's name and its number of cores.
+func Processor() string {
 	cpu := runtime.GOARCH
 	info, _ := os.ReadFile("/proc/cpuinfo") // absent on other systems
 	match := regexp.MustCompile(`model name\s*: (.*)`).FindSubmatch(info)
 	if match != nil {
 		cpu = string(match[1])
 	}
-	return fmt.Sprintf("%s, %d cores, %s", cpu, runtime.NumCPU(), runtime.Version())
+	return fmt.Sprintf("%s, %d cores", cpu, runtime.NumCPU())
 }
 
 // Version returns the version of an installed Debian package.
