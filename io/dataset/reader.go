@@ -1,6 +1,7 @@
 package dataset
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/ringopt/ringopt/io/internal/cache"
@@ -32,6 +33,8 @@ type (
 	PackedFrame = table.PackedFrame
 	// An Unpacker turns packed frames into frames.
 	Unpacker = table.Unpacker
+	// CompactRows are the entries of rows whose values are mostly 1.
+	CompactRows = table.CompactRows
 )
 
 // maxTableReaders bounds a Reader's memory where many files differ in their layouts.
@@ -131,29 +134,30 @@ func (r *Reader) readFrame(file int, text []byte, keepWords bool) (*Frame, error
 
 // Encode turns a frame of a file into rows, by the input's encoder.
 func (r *Reader) Encode(file int, f *Frame) (*Block, error) {
-	return r.encode(file, f, (*table.Coder).Encode)
-}
-
-// EncodeFeatures is Encode for a frame that a surveyor has found a label in every row of.
-// The block has only Starts, Indices and Values.
-func (r *Reader) EncodeFeatures(file int, f *Frame) (*Block, error) {
-	return r.encode(file, f, (*table.Coder).EncodeFeatures)
-}
-
-func (r *Reader) encode(file int, f *Frame, encode func(*table.Coder, *Frame) (*Block, error)) (*Block, error) {
-	m := r.in.matchings[file]
-	if m == nil {
+	if r.in.matchings[file] == nil {
 		return r.noRows()
 	}
-	encoder := r.in.options.Encoder
-	t := r.tableReader(file)
+	block, err := r.coder(file).Encode(f)
+	return block, cmp.Or(err, r.in.options.Encoder.Overgrown())
+}
+
+// EncodePacked is Encode for a frame that has rows, and in which a surveyor has found a label in every one.
+// It returns only their features, and either as compact rows or else as a block.
+func (r *Reader) EncodePacked(file int, p *PackedFrame, u *Unpacker) (*CompactRows, *Block, error) {
+	coder := r.coder(file)
+	compact, err := coder.EncodePacked(p, u)
+	if compact != nil || err != nil {
+		return compact, nil, err
+	}
+	block, err := coder.EncodeFeatures(u.Unpack(p))
+	return nil, block, cmp.Or(err, r.in.options.Encoder.Overgrown())
+}
+
+func (r *Reader) coder(file int) *table.Coder {
+	t, m := r.tableReader(file), r.in.matchings[file]
 	if t.coder == nil {
-		t.coder = encoder.NewCoder(r.in.use, r.in.renames, m.kept, &r.in.Remarks)
+		t.coder = r.in.options.Encoder.NewCoder(r.in.use, r.in.renames, m.kept, &r.in.Remarks)
 		t.coder.ReadWeights(m.weight)
 	}
-	block, err := encode(t.coder, f)
-	if err != nil {
-		return block, err
-	}
-	return block, encoder.Overgrown()
+	return t.coder
 }

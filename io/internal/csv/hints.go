@@ -38,17 +38,23 @@ func (h Hints) Skipped() int {
 // countNames counts the fields that are hinted names. Numbers do not count, since
 // a row may have them too.
 func (h Hints) countNames(fields []string) int {
-	words := make([]string, 0, len(fields))
+	if len(h.Names) == 0 {
+		return 0
+	}
+	var words []string
 	for k, value := range fields {
 		if k == 0 {
 			value = strings.TrimPrefix(value, "# ")
+		}
+		if _, ok := plainDecimals(value); ok {
+			continue
 		}
 		value = table.Normal(value)
 		if isWord(value) {
 			words = append(words, value)
 		}
 	}
-	if len(words) == 0 || len(h.Names) == 0 {
+	if len(words) == 0 {
 		return 0
 	}
 	return len(table.Match(words, h.Names))

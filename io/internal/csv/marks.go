@@ -84,7 +84,7 @@ func gatherEvidence(rows []record, column int) markEvidence {
 			break
 		}
 		if column < len(r.fields) && r.fields[column] != "" {
-			e.add(text.ToUTF8(r.fields[column]), r.line)
+			e.add(r.fields[column], r.line)
 		}
 	}
 	if e.words > (e.points+e.commas+e.ambiguous+e.unmarked)/4 {
@@ -94,6 +94,13 @@ func gatherEvidence(rows []record, column int) markEvidence {
 }
 
 func (e *markEvidence) add(value string, line int) {
+	// A point that groups thousands has three digits after it.
+	decimals, _ := plainDecimals(value)
+	if decimals > 0 && decimals != 3 {
+		e.points++
+		return
+	}
+	value = text.ToUTF8(value)
 	if !strings.ContainsAny(value, ".,") {
 		if isWord(value) {
 			e.words++

@@ -26,8 +26,7 @@ type Parser struct {
 	mayBeNoRow [256]bool
 	frame      *table.Frame
 	spellings  table.Spellings
-	// separators has the separator in every byte.
-	separators uint64
+	stops      stopMap
 	// words is used only if cachesWords is set.
 	words       wordCache
 	cachesWords bool
@@ -40,6 +39,8 @@ type column struct {
 	field int32 // in the frame
 	// cachedRun counts the columns from this one on whose words are looked for in the cache.
 	cachedRun int32
+	// numberRun counts the Auto columns from this one on that have its mark, without the file's last.
+	numberRun int32
 }
 
 // noMark is for a column whose decimals are in quotes or in doubt. They are read as words.
@@ -71,18 +72,32 @@ func NewParser(d *Dialect, outline *table.Outline, request table.Request) *Parse
 			p.marks = append(p.marks, d.Marks[k])
 		}
 	}
-	p.separators = uint64(d.Separator) * everyByte
-	// Where spaces separate, a field's bytes do not tell where it ends.
-	run := int32(0)
-	for k := len(p.columns) - 1; k >= 0 && d.Separator != ' '; k-- {
-		run++
-		if p.columns[k].kind != table.Text {
-			run = 0
-		}
-		p.columns[k].cachedRun = run
-		p.cachesWords = p.cachesWords || run > 0
+	if slices.Equal(p.names, outline.Names) {
+		p.names = outline.Names // so that the frames of all parsers are quick to compare
+	}
+	// Where spaces separate, a field's first stop need not be its end.
+	if d.Separator != ' ' {
+		p.countRuns()
 	}
 	return p
+}
+
+func (p *Parser) countRuns() {
+	var next column
+	for k := len(p.columns) - 1; k >= 0; k-- {
+		c := &p.columns[k]
+		switch {
+		case c.kind == table.Text:
+			c.cachedRun = next.cachedRun + 1
+			p.cachesWords = true
+		case c.kind != table.Auto || k == len(p.columns)-1:
+		case c.mark == next.mark:
+			c.numberRun = next.numberRun + 1
+		default:
+			c.numberRun = 1
+		}
+		next = *c
+	}
 }
 
 func (d *Dialect) unquotedMark(column int) byte {
@@ -110,6 +125,7 @@ func (p *Parser) Parse(block []byte, f *table.Frame) error {
 	}
 	f.Names, f.Marks = p.names, p.marks
 	p.text = append(block, number.Padding...)
+	p.stops.mark(block, p.Separator)
 	p.frame = f
 	p.spellings = p.spellings[:0]
 	p.quotedBreaks = 0
@@ -215,12 +231,20 @@ func (p *Parser) row(at int, cells []float64) (end int, fits bool, err error) {
 			c = &p.columns[k]
 		case c.kind == table.Skip:
 			if data[at] > '"' && k < last && separator != ' ' {
-				end := nextStop(data, at, p.separators)
+				end := p.stops.next(at)
 				if data[end] == separator {
 					at = end + 1
 					continue
 				}
 			}
+		case c.numberRun > 0:
+			var n int
+			n, at = p.plainNumbers(cells[c.field:][:c.numberRun], at, c.mark)
+			if n > 0 {
+				k += n - 1
+				continue
+			}
+			fallthrough
 		case c.kind != table.Text:
 			// This is the quick path for a plain number that the separator or the line break follows at once.
 			if data[at] == ' ' {

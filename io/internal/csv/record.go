@@ -103,10 +103,30 @@ func usualWidth(list []record) (width, count int) {
 	return width, count
 }
 
+// plainDecimals reports whether a value is digits, with at most a minus before them and a point
+// between them. It returns how many follow the point. A wide table's sample has millions of those.
+func plainDecimals(value string) (decimals int, ok bool) {
+	digits := strings.TrimPrefix(value, "-")
+	point := -1
+	for k := range len(digits) {
+		switch {
+		case digits[k]-'0' <= 9:
+		case digits[k] == '.' && point < 0 && k > 0 && k < len(digits)-1:
+			point = k
+		default:
+			return 0, false
+		}
+	}
+	if point < 0 {
+		return 0, digits != ""
+	}
+	return len(digits) - 1 - point, true
+}
+
 // classOf is table.Classify for a value whose decimal mark is not known. It counts
 // booleans and infinities as numerals.
 func classOf(value string) table.Class {
-	if value != "" && !strings.ContainsFunc(value, func(r rune) bool { return r < '0' || r > '9' }) {
+	if _, ok := plainDecimals(value); ok {
 		return table.Numeral
 	}
 	class, _ := table.Classify(text.ToUTF8(value), table.Either)

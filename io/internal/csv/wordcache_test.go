@@ -16,7 +16,7 @@ func describeBlocks(blocks []string, separator byte, useCache bool) string {
 	p := NewParser(&Dialect{Separator: separator}, &outline, func(name string) (string, table.Kind) { return name, kinds[name] })
 	if !useCache {
 		for k := range p.columns {
-			p.columns[k].cachedRun = 0
+			p.columns[k].cachedRun, p.columns[k].numberRun = 0, 0
 		}
 	}
 	var f table.Frame

@@ -74,7 +74,7 @@ func (r *Reader) makeCursors(request table.Request) {
 			inVector[column] = true
 		}
 		if wanted(v.name) {
-			r.vectors = append(r.vectors, f.newVectorCursor(v))
+			r.vectors = append(r.vectors, f.newVectorCursor(v, request))
 		}
 	}
 	for k := range f.leaves {

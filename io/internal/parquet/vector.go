@@ -41,7 +41,13 @@ type vectorCursor struct {
 	name                        string
 	kind, size, indices, values *cursor
 
-	items map[int]*vectorItem
+	request table.Request
+
+	// items lists those that rows have had. near has the position plus 1 of each whose index is
+	// below table.MaxKeyedIndex, and far those of the others.
+	items []vectorItem
+	near  []int32
+	far   map[int]int32
 	// frames and rows count those that have been started.
 	frames, rows int
 	// nullField is the frame's field for a null vector, or noField.
@@ -55,11 +61,13 @@ type vectorItem struct {
 	name string
 	// The last frame that had the item, its field in that frame, and the last row that had it.
 	frame, field, row int
+	// isPlain tells that the request takes it as it is.
+	isPlain bool
 }
 
-func (f *File) newVectorCursor(v *vector) *vectorCursor {
+func (f *File) newVectorCursor(v *vector, request table.Request) *vectorCursor {
 	return &vectorCursor{
-		name: v.name, items: map[int]*vectorItem{},
+		name: v.name, request: request, far: map[int]int32{},
 		kind: f.newCursor(v.kind), size: f.newCursor(v.size), indices: f.newCursor(v.indices), values: f.newCursor(v.values),
 	}
 }
@@ -70,7 +78,9 @@ func (v *vectorCursor) startFrame(p *pageSource, group *rowGroup, row int64) err
 	v.nullField = noField
 	// Indices that keep changing must not fill the memory.
 	if len(v.items) > table.MaxColumns {
-		clear(v.items)
+		v.items = nil
+		clear(v.near)
+		clear(v.far)
 	}
 	for _, c := range []*cursor{v.kind, v.size, v.indices, v.values} {
 		if err := c.seek(p, &group.Columns[c.column].MetaData, row); err != nil {
@@ -144,15 +154,37 @@ func (v *vectorCursor) readShape(p *pageSource) (kind, size float64, err error) 
 	return kind, size, err
 }
 
-func (v *vectorCursor) addItem(f *table.Frame, index int, cell float64) error {
-	item := v.items[index]
-	if item == nil {
-		item = &vectorItem{name: table.ItemName(v.name, index)}
-		v.items[index] = item
+// findItem returns the item that has an index, which it makes on first use.
+func (v *vectorCursor) findItem(index int) *vectorItem {
+	if index < len(v.near) && v.near[index] > 0 {
+		return &v.items[v.near[index]-1]
 	}
+	if position, ok := v.far[index]; ok {
+		return &v.items[position-1]
+	}
+	name := table.ItemName(v.name, index)
+	jobName, kind := v.request(name)
+	v.items = append(v.items, vectorItem{name: name, isPlain: jobName == name && kind == table.Auto})
+	if index < table.MaxKeyedIndex {
+		v.near = append(v.near, make([]int32, max(index+1-len(v.near), 0))...)
+		v.near[index] = int32(len(v.items))
+	} else {
+		v.far[index] = int32(len(v.items))
+	}
+	return &v.items[len(v.items)-1]
+}
+
+func (v *vectorCursor) addItem(f *table.Frame, index int, cell float64) error {
+	item := v.findItem(index)
 	if item.frame != v.frames {
 		item.frame = v.frames
 		item.field = addField(f, item.name)
+		if f.Items.Vector == "" {
+			f.Items.Vector = v.name
+		}
+		if item.isPlain && index < table.MaxKeyedIndex && f.Items.Vector == v.name {
+			f.Items.Add(item.field, index)
+		}
 	}
 	if item.row == v.rows {
 		return v.faultf("has the index %d twice", index)

@@ -44,6 +44,8 @@ type Coder struct {
 	// addedInputs has the inputs of each added term.
 	addedInputs [][]termInput
 	keptFields  []int
+	// itemColumns has the column plus 1 of a vector's items.
+	itemColumns itemCache[int32]
 
 	// outcomes remembers what each word of the frame gave. It is indexed as meanings is.
 	outcomes []outcome
@@ -60,6 +62,8 @@ type Coder struct {
 	cells   []terms.Cell
 	present []bool
 	entries []entry
+	runs    []packedRun
+	compact CompactRows
 }
 
 // A shortcut says that a field's numbers from low to high are, unchanged, the values
@@ -106,9 +110,10 @@ func (e *Encoder) NewCoder(use Use, rename rows.Renames, keep []string, remarks 
 	return c
 }
 
-// plan prepares for frames with these names, unless the present plan is for them.
-func (c *Coder) plan(names []string, dense bool) {
-	if c.steps != nil && dense == c.dense && SameNames(names, c.names) {
+// plan prepares for frames with the names of this one, unless the present plan is for them.
+func (c *Coder) plan(f *Frame) {
+	names, dense := f.Names, !f.Sparse()
+	if c.steps != nil && dense == c.dense && sameNames(names, c.names) {
 		return
 	}
 	e := c.encoder
@@ -116,10 +121,17 @@ func (c *Coder) plan(names []string, dense bool) {
 	c.dense = dense
 	c.steps = slices.Grow(c.steps[:0], len(names))
 	c.denseOrder = slices.Grow(c.denseOrder[:0], len(names))
+	c.itemColumns.start(&f.Items)
 	for field, name := range names {
+		known := c.itemColumns.place(&f.Items, field)
+		if *known == 0 {
+			if k, ok := e.findField(field, name); ok {
+				*known = int32(k + 1)
+			}
+		}
 		var s step
-		if k, ok := e.findField(field, name); ok {
-			s = c.columnStep(field, k)
+		if *known > 0 {
+			s = c.columnStep(field, int(*known-1))
 		} else {
 			s = step{shortcut: noShortcut(field, 0), column: -1}
 			s.unused = name == "" || !e.Sparse || name == c.weightName || slices.Contains(c.keep, name)
@@ -185,7 +197,7 @@ func (c *Coder) EncodeFeatures(f *Frame) (*rows.Block, error) { return c.encode(
 
 func (c *Coder) encode(f *Frame, withLabels bool) (*rows.Block, error) {
 	e, b := c.encoder, &c.block
-	c.plan(f.Names, !f.Sparse())
+	c.plan(f)
 	c.recallOutcomes(f)
 	c.begin(f, e.label)
 
@@ -195,7 +207,7 @@ func (c *Coder) encode(f *Frame, withLabels bool) (*rows.Block, error) {
 		lacking = c.findLacking(0)
 	}
 	hasAdded := len(e.Terms) > 0
-	comesSorted := c.dense && !e.Sparse && e.HashBits == 0 && e.open == nil && !hasAdded
+	comesSorted := c.dense && e.givesSortedRows()
 	for i := range f.Len() {
 		var err error
 		if withLabels {
@@ -239,6 +251,11 @@ func (c *Coder) encode(f *Frame, withLabels bool) (*rows.Block, error) {
 	}
 	c.reportRemarks()
 	return b, nil
+}
+
+// givesSortedRows reports whether the entries of a dense frame's row come by rising index, if its fields are taken in that order.
+func (e *Encoder) givesSortedRows() bool {
+	return !e.Sparse && e.HashBits == 0 && e.open == nil && len(e.Terms) == 0
 }
 
 // zeroed returns n zero values, in the memory of list if that is large enough.

@@ -102,6 +102,9 @@ type Frame struct {
 	// RealNulls and Vectors are as in an [Outline].
 	RealNulls bool
 	Vectors   Vectors
+
+	// Items may be left empty. Like Names, it is never changed once the frame is complete.
+	Items Items
 }
 
 // quietNaN is the high bits of a cell that is no number. Its low 32 bits are the code of
@@ -203,6 +206,10 @@ func (f *Frame) Apply(request Request) {
 	names := make([]string, len(f.Names))
 	var textFields []int
 	for field, own := range f.Names {
+		if f.Items.index(field) >= 0 {
+			names[field] = own
+			continue
+		}
 		name, kind := request(own)
 		if kind != Skip {
 			names[field] = name

@@ -44,7 +44,7 @@ func (v *Surveyor) Pack(f *Frame, memory Memory) *PackedFrame {
 		return p
 	}
 	width := len(f.Names)
-	packCodes(p.codes, f.Cells, width, p.textFields)
+	copy(p.codes, v.codes)
 	packCells(p.rest.Cells, f.Cells, width, otherFields(p.textFields, width))
 	return p
 }
@@ -76,15 +76,6 @@ func otherFields(fields []int32, width int) []int32 {
 	return others
 }
 
-func packCodes(codes []uint16, cells []float64, width int, fields []int32) {
-	for ; len(cells) > 0; cells, codes = cells[width:], codes[len(fields):] {
-		row := codes[:len(fields)]
-		for k, field := range fields {
-			row[k] = uint16(math.Float64bits(cells[field]))
-		}
-	}
-}
-
 func unpackCodes(cells []float64, codes []uint16, width int, fields []int32) {
 	for ; len(cells) > 0; cells, codes = cells[width:], codes[len(fields):] {
 		for k, code := range codes[:len(fields)] {
@@ -113,6 +104,9 @@ func unpackCells(cells, packed []float64, width int, fields []int32) {
 // Names returns the names of the frame's fields.
 func (p *PackedFrame) Names() []string { return p.rest.Names }
 
+// HasNames reports whether the fields have these names.
+func (p *PackedFrame) HasNames(names []string) bool { return sameNames(names, p.rest.Names) }
+
 // Len returns the number of rows.
 func (p *PackedFrame) Len() int { return p.rows }
 
@@ -133,6 +127,18 @@ type Unpacker struct {
 
 // Unpack is the inverse of [Surveyor.Pack].
 func (u *Unpacker) Unpack(p *PackedFrame) *Frame {
+	f := u.withoutCodes(p)
+	if len(p.codes) > 0 {
+		width := len(f.Names)
+		f.Cells = u.makeCells(p.rows * width)
+		unpackCodes(f.Cells, p.codes, width, p.textFields)
+		unpackCells(f.Cells, p.rest.Cells, width, otherFields(p.textFields, width))
+	}
+	return f
+}
+
+// withoutCodes unpacks all of a frame but its cells.
+func (u *Unpacker) withoutCodes(p *PackedFrame) *Frame {
 	f := &u.frame
 	*f = p.rest
 	f.Words = f.Vocabulary.held
@@ -141,12 +147,6 @@ func (u *Unpacker) Unpack(p *PackedFrame) *Frame {
 			u.lines = append(u.lines, int32(len(u.lines)))
 		}
 		f.Lines = u.lines[:p.rows]
-	}
-	if len(p.codes) > 0 {
-		width := len(f.Names)
-		f.Cells = u.makeCells(p.rows * width)
-		unpackCodes(f.Cells, p.codes, width, p.textFields)
-		unpackCells(f.Cells, p.rest.Cells, width, otherFields(p.textFields, width))
 	}
 	return f
 }

@@ -4,7 +4,9 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"unsafe"
 
+	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/io/internal/rows"
 	"github.com/ringopt/ringopt/io/internal/terms"
 )
@@ -19,11 +21,13 @@ type Surveyor struct {
 	// names are those of the current frame. The lists below have an entry for each, the last two only if rows have weights.
 	names       []string
 	fields      []fieldCounts
+	tallies     []*Tally
 	sums        []numberSums
 	totals      []numberTotals
 	weighted    []weightedSums
 	weighed     []weighedTotals
 	keepsTotals bool
+	itemTallies itemCache[*Tally]
 	// textFields lists the fields that are read as Text. Packed frames share it.
 	textFields []int32
 	// counted lists the fields whose entries in fields and sums are about the current frame. Those
@@ -32,8 +36,12 @@ type Surveyor struct {
 	lacksNumbers bool
 	// textIsWords tells that the chosen rows of a dense frame have no plain number in the textFields.
 	textIsWords bool
+	// codes then has the low bits of those fields' cells, as a packed frame does.
+	codes []uint16
 	// addedInputs has the inputs of each added term.
 	addedInputs [][]termInput
+	// needsCounts tells which fields of a sparse frame are counted.
+	needsCounts []bool
 	// chosen lists the rows of the frame that count.
 	chosen []int32
 	// uses counts the chosen cells that have each word. It is indexed as meanings is.
@@ -86,7 +94,13 @@ func (s *Survey) NewSurveyor(rename rows.Renames) *Surveyor {
 // features. If the schema has no label, every row counts. If keep is not nil, only the
 // rows for which it is true count; it gets a row's number among those with a label.
 func (v *Surveyor) Add(f *Frame, at Place, keep func(row int) bool) (*rows.Block, error) {
-	if err := v.findTallies(f.Names); err != nil {
+	// A block that is shorter than a row gives a frame without names, which must not undo the work done for the last names.
+	if f.Len() == 0 && len(f.Names) == 0 {
+		v.begin(f, "")
+		v.textIsWords = false
+		return &v.block, nil
+	}
+	if err := v.findTallies(f); err != nil {
 		return nil, &rows.SyntaxError{Cause: err.Error()}
 	}
 	v.at = at
@@ -118,8 +132,9 @@ func (v *Surveyor) Add(f *Frame, at Place, keep func(row int) bool) (*rows.Block
 }
 
 // findTallies connects each field to its column's tally, unless the names are as before.
-func (v *Surveyor) findTallies(names []string) error {
-	if SameNames(names, v.names) && len(v.addedInputs) == len(v.survey.schema.added) {
+func (v *Surveyor) findTallies(f *Frame) error {
+	names := f.Names
+	if sameNames(names, v.names) && len(v.addedInputs) == len(v.survey.schema.added) {
 		return nil
 	}
 	if v.keepsTotals {
@@ -141,14 +156,12 @@ func (v *Surveyor) findTallies(names []string) error {
 	v.totals = slices.Grow(v.totals[:0], len(names))[:len(names)]
 	v.weighed = v.weighed[:0]
 	v.textFields = nil
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.reserve(len(names))
-	for field, name := range names {
+	err := v.lookUpTallies(f)
+	for field := range names {
+		v.prefetchTally(field + talliesAhead)
 		c := &v.fields[field]
-		c.tally, c.traits = nil, traits{}
-		if name != "" {
-			c.tally = s.tally(name)
+		c.tally, c.traits = v.tallies[field], traits{}
+		if c.tally != nil {
 			c.traits = c.tally.traits
 		}
 		if c.kind == Text {
@@ -161,10 +174,39 @@ func (v *Surveyor) findTallies(names []string) error {
 			hasRealNull: c.hasRealNull,
 		}
 	}
+	return err
+}
+
+// lookUpTallies sets v.tallies, and makes those that the survey lacks.
+func (v *Surveyor) lookUpTallies(f *Frame) error {
+	v.tallies = zeroed(v.tallies, len(f.Names))
+	v.itemTallies.start(&f.Items)
+	for field := range f.Items.Indices {
+		v.tallies[field] = *v.itemTallies.place(&f.Items, field)
+	}
+	s := v.survey
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.reserve(len(f.Names))
+	for field, name := range f.Names {
+		if name != "" && v.tallies[field] == nil {
+			v.tallies[field] = s.tally(name)
+			*v.itemTallies.place(&f.Items, field) = v.tallies[field]
+		}
+	}
 	if len(s.Tallies) > MaxColumns {
 		return ErrTooWide
 	}
 	return nil
+}
+
+// talliesAhead is how many fields before its use a tally is prefetched. Those of a wide table are not in the cache.
+const talliesAhead = 8
+
+func (v *Surveyor) prefetchTally(field int) {
+	if field < len(v.tallies) && v.tallies[field] != nil {
+		kernel.Prefetch(unsafe.Slice(v.tallies[field], 1))
+	}
 }
 
 // startCounts lists a field among those that are counted, and empties its counts.
@@ -176,7 +218,11 @@ func (v *Surveyor) startCounts(field int) {
 	c.levels, c.numerals, c.spellings = c.levels[:0], c.numerals[:0], c.spellings[:0]
 	c.previous = math.NaN()
 	c.wordCells, c.hasNumberWords = 0, false
-	v.sums[field] = numberSums{min: c.Min, max: c.Max, careful: v.totals[field].careful}
+	v.startSums(field)
+}
+
+func (v *Surveyor) startSums(field int) {
+	v.sums[field] = numberSums{min: math.Inf(1), max: math.Inf(-1), careful: v.totals[field].careful}
 }
 
 // chooseRows lists the rows that count, and adds them to the block.
@@ -229,16 +275,38 @@ func (v *Surveyor) tallyRows() {
 }
 
 func (v *Surveyor) tallySparse() {
+	// A field that has nothing but plain numbers needs only its sums.
+	f := v.frame
+	v.needsCounts = zeroed(v.needsCounts, len(v.fields))
+	for at, x := range f.Cells {
+		if !isNumeric(x) {
+			v.needsCounts[f.Fields[at]] = true
+		}
+	}
 	for field := range v.fields {
-		v.startCounts(field)
+		v.needsCounts[field] = v.needsCounts[field] || !v.totals[field].quick
+		if v.needsCounts[field] {
+			v.startCounts(field)
+		} else {
+			v.startSums(field)
+		}
 	}
 	for _, i := range v.chosen {
-		cells, fields := v.frame.Row(int(i))
+		cells, fields := f.Row(int(i))
 		for k, x := range cells {
-			v.tallyCell(i, int(fields[k]), x)
+			if v.needsCounts[fields[k]] {
+				v.tallyCell(i, int(fields[k]), x)
+			} else {
+				v.tallyNumber(int(fields[k]), x)
+			}
 		}
 	}
 	v.countWords()
+	for field := range v.fields {
+		if !v.needsCounts[field] {
+			v.totals[field].addFrame(&v.sums[field])
+		}
+	}
 }
 
 func (v *Surveyor) tallyDense() {

@@ -2,30 +2,45 @@ package table
 
 import (
 	"math"
+	"slices"
 
 	"github.com/zeebo/xxh3"
 )
 
 // This file tallies words. A cell only counts as a use of its word, and each distinct word is then looked at once.
 
-// countTextUses counts the uses of the words in a dense frame's textFields. If one of
-// those has a plain number after all, it counts nothing, and returns false.
+// countTextUses counts the uses of the words in a dense frame's textFields, and notes their codes. If one
+// of those has a plain number after all, it counts nothing, and returns false.
 func (v *Surveyor) countTextUses() bool {
 	cells, width := v.frame.Cells, len(v.frame.Names)
-	uses, fields := v.uses, v.textFields
+	fields := v.textFields
 	if len(fields) == 0 {
 		return false
 	}
-	for _, i := range v.chosen {
-		row := cells[int(i)*width:][:width]
-		for _, field := range fields {
-			x := row[field]
-			if isNumeric(x) {
-				clear(uses)
-				return false
-			}
-			uses[uint32(math.Float64bits(x))]++
+	n := len(v.chosen) * len(fields)
+	v.codes = slices.Grow(v.codes[:0], n)[:n]
+	for k, i := range v.chosen {
+		if !countRowUses(v.uses, v.codes[k*len(fields):], cells[int(i)*width:], fields) {
+			clear(v.uses)
+			return false
 		}
+	}
+	return true
+}
+
+// countRowUses is not inlined, so that its loop has the registers to itself.
+//
+//go:noinline
+func countRowUses(uses []int32, codes []uint16, cells []float64, fields []int32) bool {
+	codes = codes[:len(fields)]
+	for k, field := range fields {
+		// Only the cell of a word, or of nothing, leaves a number small enough to be a code.
+		code := math.Float64bits(cells[field]) ^ quietNaN
+		if code >= uint64(len(uses)) {
+			return false
+		}
+		uses[code]++
+		codes[k] = uint16(code)
 	}
 	return true
 }

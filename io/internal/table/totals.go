@@ -11,14 +11,14 @@ import (
 
 // numberTotals is what a surveyor has yet to add to a column's tally.
 type numberTotals struct {
-	// These are as in Counts. They cover only the frames that addNumbers took.
+	// These are as in Counts. They cover only the frames that addFrame took.
 	numbers, missing, zeros, rises, frames int64
 	min, max                               float64
 	// These are as in a Tally. They cover all frames.
 	sum, spans exact.Running
 	squares    *exact.Running // nil until there are any
 
-	// quick tells that addNumbers may try the column, and careful is as in numberSums.
+	// quick tells that the column may do without counts of its own in a frame, and careful is as in numberSums.
 	quick, careful bool
 	// hasRealNull is as in traits.
 	hasRealNull bool
@@ -50,14 +50,19 @@ func (v *Surveyor) addNumbers(field int, t *numberTotals) bool {
 	}
 	v.lacksNumbers = v.lacksNumbers || missing > 0
 	t.missing += missing
+	t.addFrame(&sums)
+	return true
+}
+
+// addFrame adds all figures of a frame in which the column has only plain numbers.
+func (t *numberTotals) addFrame(sums *numberSums) {
 	t.numbers += sums.count
 	t.zeros += sums.zeros
 	t.rises += sums.rises
 	t.frames += min(sums.count, 1)
 	t.min = min(t.min, sums.min)
 	t.max = max(t.max, sums.max)
-	t.addSums(&sums)
-	return true
+	t.addSums(sums)
 }
 
 // sumDistances replaces a field's plain sum with careful ones.
@@ -94,8 +99,8 @@ func (t *numberTotals) addSums(sums *numberSums) {
 
 // Flush adds the surveyor's totals to the survey.
 func (v *Surveyor) Flush() {
-	for field := range v.totals {
-		tally := v.fields[field].tally
+	for field, tally := range v.tallies {
+		v.prefetchTally(field + talliesAhead)
 		if tally == nil {
 			continue
 		}

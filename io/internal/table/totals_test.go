@@ -63,8 +63,8 @@ func describeSurvey(s *Survey) string {
 	return text.String()
 }
 
-// A sparse frame takes the plain way through every step, a cell at a time.
-func TestDenseFramesAreSurveyedAsSparseOnesAre(t *testing.T) {
+// The plain way through every step is that of a sparse frame, if no column is quick.
+func TestShortcutsDoNotChangeASurvey(t *testing.T) {
 	for variant := range 4 {
 		columns := Columns{Label: "y", Weight: "w", Exposure: "exposure", Categorical: []string{"city", "zip"}, Log: []string{"count"}}
 		schema, err := NewSchema(Outline{Names: messyNames, Header: true, RealNulls: variant&1 > 0}, columns)
@@ -75,6 +75,13 @@ func TestDenseFramesAreSurveyedAsSparseOnesAre(t *testing.T) {
 		denseSurvey, sparseSurvey := schema.NewSurvey(), schema.NewSurvey()
 		quick, plain := denseSurvey.NewSurveyor(nil), sparseSurvey.NewSurveyor(nil)
 		quick.KeepTotals()
+		mixedSurvey := schema.NewSurvey()
+		mixed := mixedSurvey.NewSurveyor(nil)
+		mixed.KeepTotals()
+		plain.findTallies(&Frame{Names: messyNames})
+		for field := range plain.totals {
+			plain.totals[field].quick = false
+		}
 
 		random := rand.New(rand.NewPCG(1, 2))
 		var dense, sparse Frame
@@ -90,6 +97,7 @@ func TestDenseFramesAreSurveyedAsSparseOnesAre(t *testing.T) {
 			fillMessy(&dense, schema, rows, false)
 			fillMessy(&sparse, schema, rows, true)
 			got, err := quick.Add(&dense, Place{Block: block}, nil)
+			mixed.Add(&sparse, Place{Block: block}, nil)
 			want, _ := plain.Add(&sparse, Place{Block: block}, nil)
 			if err != nil || fmt.Sprint(got) != fmt.Sprint(want) {
 				t.Fatalf("block %d is %v, not %v (%v)", block, got, want, err)
@@ -98,8 +106,11 @@ func TestDenseFramesAreSurveyedAsSparseOnesAre(t *testing.T) {
 			packed, written = append(packed, quick.Pack(&dense, memory)), append(written, rows)
 		}
 		quick.Flush()
-		if describeSurvey(denseSurvey) != describeSurvey(sparseSurvey) {
-			t.Errorf("dense frames give\n%s\nand sparse ones\n%s", describeSurvey(denseSurvey), describeSurvey(sparseSurvey))
+		mixed.Flush()
+		for _, survey := range []*Survey{denseSurvey, mixedSurvey} {
+			if describeSurvey(survey) != describeSurvey(sparseSurvey) {
+				t.Errorf("shortcuts give\n%s\nand the plain way\n%s", describeSurvey(survey), describeSurvey(sparseSurvey))
+			}
 		}
 		checkPackedFrames(t, packed, written)
 	}

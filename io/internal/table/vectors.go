@@ -126,7 +126,10 @@ func ItemName(parent string, index int) string { return parent + "." + strconv.I
 
 // ItemParent is the inverse of ItemName. It reports whether the column is named like an item.
 func ItemParent(column string) (parent string, ok bool) {
-	stem := strings.TrimRight(column, "0123456789")
+	stem := column
+	for stem != "" && stem[len(stem)-1]-'0' <= 9 {
+		stem = stem[:len(stem)-1]
+	}
 	parent, ok = strings.CutSuffix(stem, ".")
 	return parent, ok && stem != column
 }

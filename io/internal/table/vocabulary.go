@@ -55,7 +55,7 @@ func extended[T any](list []T, n int) []T {
 	return list
 }
 
-// SameNames is slices.Equal, but quick for the frames of one parser, which share their names.
-func SameNames(a, b []string) bool {
+// sameNames is slices.Equal, but quick for the frames of one parser, which share their names.
+func sameNames(a, b []string) bool {
 	return len(a) == len(b) && (len(a) == 0 || &a[0] == &b[0] || slices.Equal(a, b))
 }

@@ -104,6 +104,11 @@ func (t *Table) Find(ctx context.Context, comm *collective.Comm, wanted func(dat
 
 // firstMatch returns this rank's first match, as a list of one or none.
 func (t *Table) firstMatch(wanted func(dataset.Label) bool) []match {
+	isWanted := func(s dataset.Sighting) bool { return wanted(s.Label) }
+	allAreListed := len(t.Labels) > 0 && len(t.Labels) <= dataset.MaxLabels
+	if allAreListed && !slices.ContainsFunc(t.Labels, isWanted) {
+		return nil
+	}
 	for _, b := range t.blocks {
 		for i := range b.rows() {
 			if wanted(b.label(i)) {

@@ -3,8 +3,6 @@ package load
 import (
 	"context"
 	"math"
-	"math/bits"
-	"math/rand/v2"
 	"runtime"
 
 	"github.com/ringopt/ringopt/collective"
@@ -86,10 +84,7 @@ func (t *Table) EncodeSpread(ctx context.Context, comm *collective.Comm, target 
 	counts.release()
 	features.prepareLookUp()
 
-	rows, entries := countRows(t.blocks), 0
-	for _, b := range t.blocks {
-		entries += len(b.low)
-	}
+	rows, entries := countRows(t.blocks), countEntries(t.blocks)
 	s := t.newShard(rows)
 	s.Indices, s.Columns = features.indices, features.columns
 	s.Features, s.Nonzeros = len(features.indices), all.nonzeros
@@ -108,12 +103,12 @@ func (t *Table) EncodeSpread(ctx context.Context, comm *collective.Comm, target 
 		parts = byGroup(t.blocks)
 	}
 	t.blocks = nil
-	t.shuffle(parts, x, func(b *block, places []int) {
-		t.placeLabels(s.Labels, b, places, target)
-		scatter(s.Weights, b.weights, places)
-		scatter(s.Offsets, b.offsets, places)
-		scatter(s.Clusters, b.clusters, places)
-		scatter(s.Folds, b.folds, places)
+	t.shuffle(parts, x, func(b *block, moves []move) {
+		t.placeLabels(s.Labels, b, moves, target)
+		scatter(s.Weights, b.weights, moves)
+		scatter(s.Offsets, b.offsets, moves)
+		scatter(s.Clusters, b.clusters, moves)
+		scatter(s.Folds, b.folds, moves)
 	})
 	pages.Release(features.columnTable)
 	if err := t.plan.mapped.finish(); err != nil {
@@ -142,6 +137,14 @@ func countRows(blocks []*block) int {
 		rows += b.rows()
 	}
 	return rows
+}
+
+func countEntries(blocks []*block) int {
+	var entries int
+	for _, b := range blocks {
+		entries += len(b.low)
+	}
+	return entries
 }
 
 // newShard returns a shard with room for each row's label, and for its weight, offset,
@@ -184,74 +187,33 @@ func (p *Plan) hasClusters() bool {
 	return p.Input.Schema != nil && p.Input.Schema.Cluster != ""
 }
 
-// scatter copies each item to its place in dst.
-func scatter[T float64 | uint64 | uint16](dst, items []T, places []int) {
-	for i, item := range items {
-		dst[places[i]] = item
+// scatter copies the items of some rows to their places in dst, unless there are no items.
+func scatter[T float64 | uint64 | uint16](dst, items []T, moves []move) {
+	if len(items) == 0 {
+		return
+	}
+	for _, m := range moves {
+		dst[m.place] = items[m.row]
 	}
 }
 
-// placeLabels writes the target of each of a block's rows to its place in labels.
-func (t *Table) placeLabels(labels []float64, b *block, places []int, target func(dataset.Label) float64) {
+// placeLabels writes the targets of some of a block's rows to their places in labels.
+func (t *Table) placeLabels(labels []float64, b *block, moves []move, target func(dataset.Label) float64) {
 	twoNumbers := len(t.Labels) == 2 && t.Labels[0].IsNumber() && t.Labels[1].IsNumber()
 	if !twoNumbers {
-		for i, place := range places {
-			labels[place] = target(b.label(i))
+		for _, m := range moves {
+			labels[m.place] = target(b.label(m.row))
 		}
 		return
 	}
 	// This loop compiles without a branch, which would be mispredicted for half the rows.
 	targets := [2]float64{target(t.Labels[0].Label), target(t.Labels[1].Label)}
 	second := t.Labels[1].Number
-	for i, place := range places {
+	for _, m := range moves {
 		class := 0
-		if b.numbers[i] == second {
+		if b.numbers[m.row] == second {
 			class = 1
 		}
-		labels[place] = targets[class]
-	}
-}
-
-// shuffle moves rows to random places in a layout, and calls visit on each block with
-// the places of its rows. The parts fill the layout one after another, and each is
-// released before the next is copied.
-func (t *Table) shuffle(parts [][]*block, x layout, visit func(b *block, places []int)) {
-	var mostRows int
-	for _, blocks := range parts {
-		mostRows = max(mostRows, countRows(blocks))
-	}
-	buffer := pages.Make[int](mostRows)
-	defer pages.Release(buffer)
-
-	random := rand.NewPCG(hash(t.plan.seed, uint64(t.plan.rank), 1), 0)
-	first := 0
-	for _, blocks := range parts {
-		rows := countRows(blocks)
-		order := buffer[:rows]
-		fillShuffled(order, first, random)
-		places := make([][]int, len(blocks))
-		for k, b := range blocks {
-			places[k] = order[:b.rows()]
-			order = order[b.rows():]
-		}
-		x.reserve(blocks, places, first, rows)
-		eachBlock(blocks, t.threads, func(thread, k int, b *block) {
-			visit(b, places[k])
-			x.put(thread, b, places[k])
-		})
-		for _, b := range blocks {
-			b.release()
-		}
-		first += rows
-	}
-}
-
-// fillShuffled fills order with the numbers from first on, in random order. It is the
-// inside-out form of the Fisher-Yates shuffle.
-func fillShuffled(order []int, first int, random *rand.PCG) {
-	for i := range order {
-		j, _ := bits.Mul64(random.Uint64(), uint64(i+1))
-		order[i] = order[j]
-		order[j] = first + i
+		labels[m.place] = targets[class]
 	}
 }

@@ -33,23 +33,28 @@ func (f *heldFrame) release() {
 	}
 }
 
-// A frameArena is the memory in which one thread keeps its frames.
+// A frameStore is where one thread keeps its frames. Plain ones are encoded and released apart from the others.
+type frameStore struct{ plain, others frameArena }
+
+// A frameArena is the memory for some frames, and for their blocks.
 type frameArena struct {
 	arena
-	latest [groups]*cellSlab
+	latest *cellSlab
 	cells  int // in all frames so far
 }
 
 // hold keeps the frame that a surveyor has just added, with the rows that it returned.
-func (a *frameArena) hold(at address, rows *dataset.Block, f *dataset.Frame, surveyor *dataset.Surveyor) *block {
-	b := a.keep(at, rows)
+func (s *frameStore) hold(at address, rows *dataset.Block, f *dataset.Frame, surveyor *dataset.Surveyor) *block {
 	numbers, labels := surveyor.Plain()
 	plain := labels != nil
+	a := &s.others
+	if plain {
+		a, f = &s.plain, labels
+	}
+	b := a.keep(at, rows)
 	if plain {
 		a.keepValues(b, numbers)
-		f = labels
 	}
-
 	b.frame = &heldFrame{plain: plain}
 	b.frame.PackedFrame = surveyor.Pack(f, func(cells, codes int) ([]float64, []uint16) {
 		const codesPerCell = 4
@@ -65,12 +70,11 @@ func (a *frameArena) hold(at address, rows *dataset.Block, f *dataset.Frame, sur
 // allocateCells returns room for n cells of a block's frame, and gives the frame its slab.
 func (a *frameArena) allocateCells(b *block, n int) []float64 {
 	a.cells += n
-	slab := a.latest[b.group()]
-	if slab == nil || n > len(slab.free) {
-		cells := pages.Make[float64](max(n, min(a.cells/8, maxSlabCells)))
-		slab = &cellSlab{cells: cells, free: cells}
-		a.latest[b.group()] = slab
+	if a.latest == nil || n > len(a.latest.free) {
+		cells := pages.Make[float64](max(n, min(2*a.cells, maxSlabCells)))
+		a.latest = &cellSlab{cells: cells, free: cells}
 	}
+	slab := a.latest
 	room := slab.free[:n:n]
 	slab.free = slab.free[n:]
 	slab.frames.Add(1)
@@ -115,14 +119,18 @@ func (e *frameEncoder) encode(in *dataset.Input, b *block) (*block, error) {
 	}
 	var encoded *block
 	switch {
-	case e.encodeInPlace(in, b):
-	case !b.frame.plain && b.frame.Len() == b.rows():
+	case b.frame.Len() == 0, e.encodeInPlace(in, b):
+	case !b.frame.plain && b.rows() == b.frame.Len():
 		// The block has the labels, weights and offsets from the survey.
-		rows, err := e.reader.EncodeFeatures(b.File, e.restore(in, b))
-		if err != nil {
+		compact, rows, err := e.reader.EncodePacked(b.File, b.frame.PackedFrame, &e.unpacker)
+		switch {
+		case err != nil:
 			return nil, err
+		case compact != nil:
+			e.memory.keepCompact(b, compact)
+		default:
+			e.memory.keepEntries(b, rows)
 		}
-		e.memory.keepEntries(b, rows)
 	default:
 		rows, err := e.reader.Encode(b.File, e.restore(in, b))
 		if err != nil {
@@ -144,7 +152,7 @@ func (e *frameEncoder) encodeInPlace(in *dataset.Input, b *block) bool {
 	if !b.frame.plain {
 		return false
 	}
-	if !slices.Equal(e.names, b.frame.Names()) {
+	if !b.frame.HasNames(e.names) {
 		e.names = b.frame.Names()
 		e.indices = in.Encoder().PlainIndices(e.names)
 		e.pattern = nil
@@ -166,20 +174,32 @@ func (e *frameEncoder) encodeInPlace(in *dataset.Input, b *block) bool {
 	return true
 }
 
-// encodeFrames replaces the frames with rows. It takes a group at a time, so that
-// the memory of each is free for the next.
+// encodeFrames replaces the frames with rows. It takes them in the order in which their memory was
+// filled, so that each slab is free for the next rows. A plain frame's memory is that of its block's group.
 func (t *Table) encodeFrames() error {
 	encoders := make([]frameEncoder, t.threads)
-	for _, blocks := range byGroup(t.blocks) {
+	encode := func(thread int, b *block) *block {
+		e := &encoders[thread]
+		encoded, err := e.encode(t.plan.Input, b)
+		if err != nil {
+			e.err = err
+		}
+		return encoded
+	}
+	eachBlock(t.blocks, t.threads, func(thread, _ int, b *block) {
+		if b.frame.plain {
+			return
+		}
+		encoded := encode(thread, b)
+		if encoded != nil {
+			encoded.slabs = append(encoded.slabs, b.slabs...)
+			*b = *encoded
+		}
+	})
+	plain := slices.DeleteFunc(slices.Clone(t.blocks), func(b *block) bool { return b.frame == nil })
+	for _, blocks := range byGroup(plain) {
 		encoded := make([]*block, len(blocks))
-		eachBlock(blocks, t.threads, func(thread, k int, b *block) {
-			e := &encoders[thread]
-			var err error
-			encoded[k], err = e.encode(t.plan.Input, b)
-			if err != nil {
-				e.err = err
-			}
-		})
+		eachBlock(blocks, t.threads, func(thread, k int, b *block) { encoded[k] = encode(thread, b) })
 		replaceBlocks(blocks, encoded)
 	}
 	for _, e := range encoders {

@@ -1,6 +1,8 @@
 package load
 
 import (
+	"slices"
+
 	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/solvers/matrix"
@@ -11,8 +13,8 @@ type layout interface {
 	// reserve makes room for the blocks that will fill count rows from first on.
 	// places has the place of each of their rows.
 	reserve(blocks []*block, places [][]int, first, count int)
-	// put copies each row of a block to its place. Several threads call it at once.
-	put(thread int, b *block, places []int)
+	// put copies some rows of a block to their places. Several threads call it at once, while later rows are reserved.
+	put(thread int, b *block, moves []move)
 	matrix() (*matrix.Matrix, error)
 }
 
@@ -22,6 +24,25 @@ const codedFrom = 1 << 22
 
 // prefetchRows is how many rows before it is written a row's place is prefetched.
 const prefetchRows = 8
+
+// A thread reads only some of a block's rows. From so many entries on, the processor does not see the next
+// one coming, so it is prefetched so many rows before it is read.
+const longRow, rowsAhead = 24, 3
+
+// prefetchMove starts to load the first entries of the row of moves[i], if there is one.
+func (b *block) prefetchMove(moves []move, i int) {
+	if i >= len(moves) {
+		return
+	}
+	lo, hi := b.span(moves[i].row)
+	hi = min(hi, lo+256)
+	if !b.repeating {
+		kernel.Prefetch(b.low[lo:hi])
+	}
+	if b.values != nil {
+		kernel.Prefetch(b.values[lo:hi])
+	}
+}
 
 type denseLayout struct {
 	features    *featureList
@@ -58,26 +79,27 @@ func newDenseLayout(features *featureList, blocks []*block, rows, threads int) *
 // reserve has nothing to do, since every row has the same length.
 func (l *denseLayout) reserve([]*block, [][]int, int, int) {}
 
-func (l *denseLayout) put(thread int, b *block, places []int) {
+func (l *denseLayout) put(thread int, b *block, moves []move) {
 	if l.buffers[thread].columns == nil {
 		l.buffers[thread] = rowBuffer{make([]uint32, l.width), make([]float64, l.width)}
 	}
 	if l.book == nil {
-		l.putValues(b, places, l.buffers[thread])
+		l.putValues(b, moves, l.buffers[thread])
 	} else {
-		l.putCodes(b, places, l.buffers[thread])
+		l.putCodes(b, moves, l.buffers[thread])
 	}
 }
 
-func (l *denseLayout) putValues(b *block, places []int, buffer rowBuffer) {
+func (l *denseLayout) putValues(b *block, moves []move, buffer rowBuffer) {
 	width := l.width
-	for i, place := range places {
-		lo, hi := b.span(i)
-		row := l.values[place*width:][:width]
+	for i, m := range moves {
+		b.prefetchMove(moves, i+rowsAhead)
+		lo, hi := b.span(m.row)
+		row := l.values[m.place*width:][:width]
 		if hi-lo == width {
 			// The row has every feature, and dense columns are in order of index.
-			if i+prefetchRows < len(places) {
-				kernel.Prefetch(l.values[places[i+prefetchRows]*width:][:min(width, 64)])
+			if i+prefetchRows < len(moves) {
+				kernel.Prefetch(l.values[moves[i+prefetchRows].place*width:][:min(width, 64)])
 			}
 			b.copyValues(row, lo)
 			continue
@@ -92,11 +114,12 @@ func (l *denseLayout) putValues(b *block, places []int, buffer rowBuffer) {
 	}
 }
 
-func (l *denseLayout) putCodes(b *block, places []int, buffer rowBuffer) {
+func (l *denseLayout) putCodes(b *block, moves []move, buffer rowBuffer) {
 	translate := l.translations[b.book]
-	for i, place := range places {
-		lo, hi := b.span(i)
-		row := l.codes[place*l.width:][:l.width]
+	for i, m := range moves {
+		b.prefetchMove(moves, i+rowsAhead)
+		lo, hi := b.span(m.row)
+		row := l.codes[m.place*l.width:][:l.width]
 		columns := buffer.columns[:hi-lo]
 		l.features.lookUp(columns, b, lo)
 		if b.codes == nil {
@@ -156,15 +179,18 @@ func (l *sparseLayout) reserve(blocks []*block, places [][]int, first, count int
 	}
 }
 
-func (l *sparseLayout) put(thread int, b *block, places []int) {
+func (l *sparseLayout) put(thread int, b *block, moves []move) {
 	// Looking all the places up first lets their cache misses overlap.
-	starts := append(l.buffers[thread][:0], places...)
+	starts := slices.Grow(l.buffers[thread][:0], len(moves))[:len(moves)]
 	l.buffers[thread] = starts
-	for i, place := range places {
-		starts[i] = int(l.starts[place])
+	for i, m := range moves {
+		starts[i] = int(l.starts[m.place])
 	}
 	for i, start := range starts {
-		lo, hi := b.span(i)
+		lo, hi := b.span(moves[i].row)
+		if hi-lo >= longRow {
+			b.prefetchMove(moves, i+rowsAhead)
+		}
 		if i+prefetchRows < len(starts) {
 			next := starts[i+prefetchRows]
 			end := next + min(len(l.columns)-next, hi-lo, 128)
