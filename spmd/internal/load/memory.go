@@ -116,7 +116,13 @@ func (t *Table) checkRoomForLevels(ctx context.Context, comm *collective.Comm, m
 	for _, tally := range mine.Tallies {
 		levels += int64(len(tally.Rows))
 	}
-	return footprint.Check(ctx, comm, footprint.Naming(t.rowBytes(), levels), footprint.Job{AtLeast: true, CanHash: true})
+	need := footprint.Naming(t.rowBytes(), levels)
+	if comm.Size() == 1 {
+		need.Weights += mine.LearnedBytes()
+	} else { // each rank gets what all have learned, as a message and then decoded
+		need.Weights += int64(2*comm.Size()) * mine.LearnedBytes()
+	}
+	return footprint.Check(ctx, comm, need, footprint.Job{AtLeast: true, CanHash: true})
 }
 
 // checkRoomForFeatures refuses rows with too many features to list. Weights are spread from so many
