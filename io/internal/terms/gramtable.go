@@ -1,6 +1,7 @@
 package terms
 
 import (
+	"encoding/binary"
 	"math/bits"
 
 	"github.com/zeebo/xxh3"
@@ -25,6 +26,31 @@ type gramSlot struct {
 }
 
 func gramHash(gram string) uint64 { return xxh3.HashString(gram) | 1 }
+
+const slotBytes = 16
+
+// GobEncode sends only the slots that are in use.
+func (t gramTable) GobEncode() ([]byte, error) {
+	data := make([]byte, 0, slotBytes*t.Used)
+	for _, slot := range t.Slots {
+		if slot.Hash != 0 {
+			data = binary.LittleEndian.AppendUint64(data, slot.Hash)
+			data = binary.LittleEndian.AppendUint64(data, uint64(slot.Rows)<<32|uint64(slot.Value))
+		}
+	}
+	return data, nil
+}
+
+// GobDecode leaves no slot free, so the table serves only to be added to another.
+func (t *gramTable) GobDecode(data []byte) error {
+	t.Used = len(data) / slotBytes
+	t.Slots = make([]gramSlot, t.Used)
+	for k := range t.Slots {
+		numbers := binary.LittleEndian.Uint64(data[slotBytes*k+8:])
+		t.Slots[k] = gramSlot{Hash: binary.LittleEndian.Uint64(data[slotBytes*k:]), Rows: uint32(numbers >> 32), Value: uint32(numbers)}
+	}
+	return nil
+}
 
 // reserve makes room for so many more grams.
 func (t *gramTable) reserve(more int) {

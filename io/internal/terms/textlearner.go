@@ -67,7 +67,7 @@ func (l *textLearner) Reset() {
 	l.Grams.Used, l.Text = 0, l.Text[:0]
 }
 
-func (l *textLearner) Bytes() int64 { return int64(16*len(l.Grams.Slots) + cap(l.Text)) }
+func (l *textLearner) Bytes() int64 { return int64(slotBytes*len(l.Grams.Slots) + cap(l.Text)) }
 
 func (l *textLearner) take(free *gramSlot, gram gramSlot) {
 	*free = gram

@@ -85,7 +85,7 @@ func classOf(r rune) charClass {
 
 // split fills in the text and the words.
 func (s *splitter) split(text string) {
-	if !isASCII(text) && !norm.NFKC.IsNormalString(text) {
+	if !isASCII(text) && norm.NFKC.QuickSpanString(text) < len(text) {
 		s.normal = norm.NFKC.AppendString(s.normal[:0], text)
 		text = view(s.normal)
 	}
