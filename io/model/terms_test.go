@@ -19,8 +19,4 @@ func TestStoredTermsKeepTheirMeaning(t *testing.T) {
 	if err != nil || math.Abs(margin-want) > 1e-12 {
 		t.Errorf("the margin is %v, not %v (%v)", margin, want, err)
 	}
-	allocations := testing.AllocsPerRun(100, func() { r.Margin(row) })
-	if allocations >= 1 {
-		t.Errorf("scoring allocates %v times", allocations)
-	}
 }

@@ -92,6 +92,24 @@ func (f *factor) loadRange(slot factorSlot) error {
 	return nil
 }
 
+// A latestDate remembers what a text gave, since several terms read the same cell in turn.
+type latestDate struct {
+	text  []byte
+	order dateOrder
+	when  moment
+}
+
+func (d *latestDate) read(text string, order dateOrder) (moment, error) {
+	if text == view(d.text) && order == d.order {
+		return d.when, nil
+	}
+	when, err := readDate(text, order)
+	if err == nil {
+		d.text, d.order, d.when = append(d.text[:0], text...), order, when
+	}
+	return when, err
+}
+
 // A season is the waves that repeat once and twice a year. They start on the first of January.
 type season struct{}
 

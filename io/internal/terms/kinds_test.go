@@ -185,3 +185,20 @@ func TestDamagedEntriesDoNotPanic(t *testing.T) {
 		}
 	}
 }
+
+func TestNoKindAllocatesAsItEncodes(t *testing.T) {
+	columns := table.Columns{Terms: map[string][]string{
+		"date": {"city"}, "text": {"shop=chars"}, "spline": {"size"}, "bins": {"age"}, "cross": {"city.hour:size:age.category"},
+	}}
+	rows := append(datedRows(), rowsOf("25/03/2024,Très 很好!,1,30")...)
+	for _, columns.HashBits = range []int{0, 10} {
+		fit, _ := fitOnRanks(t, columns, rows, 1)
+		e, err := table.NewEncoder(fit.Encoding)
+		must(t, err)
+		coder, frame := e.NewCoder(table.Predicting, nil, nil, nil), frameOf(rows, e.Kind)
+		allocations := testing.AllocsPerRun(3, func() { _, err = coder.Encode(frame) })
+		if allocations != 0 || err != nil {
+			t.Errorf("encoding allocates %v times (%v)", allocations, err)
+		}
+	}
+}

@@ -211,7 +211,7 @@ func addHashedProducts(row *Row) {
 func (f *factor) apply(cell *Cell, row *Row) error {
 	x, missing := cell.Number, cell.Missing
 	if f.isDate && !missing {
-		when, err := readDate(cell.Text, f.order)
+		when, err := row.date.read(cell.Text, f.order)
 		if err != nil {
 			return err
 		}

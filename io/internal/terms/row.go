@@ -40,6 +40,7 @@ type Row struct {
 	key, group      []byte
 	grid, spareGrid []gridValue
 	splitter        splitter
+	date            latestDate
 }
 
 // Add sets one of the term's features. Features may come in any order, and values
