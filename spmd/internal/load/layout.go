@@ -25,25 +25,6 @@ const codedFrom = 1 << 22
 // prefetchRows is how many rows before it is written a row's place is prefetched.
 const prefetchRows = 8
 
-// A thread reads only some of a block's rows. From so many entries on, the processor does not see the next
-// one coming, so it is prefetched so many rows before it is read.
-const longRow, rowsAhead = 24, 3
-
-// prefetchMove starts to load the first entries of the row of moves[i], if there is one.
-func (b *block) prefetchMove(moves []move, i int) {
-	if i >= len(moves) {
-		return
-	}
-	lo, hi := b.span(moves[i].row)
-	hi = min(hi, lo+256)
-	if !b.repeating {
-		kernel.Prefetch(b.low[lo:hi])
-	}
-	if b.values != nil {
-		kernel.Prefetch(b.values[lo:hi])
-	}
-}
-
 type denseLayout struct {
 	features    *featureList
 	rows, width int
@@ -93,7 +74,6 @@ func (l *denseLayout) put(thread int, b *block, moves []move) {
 func (l *denseLayout) putValues(b *block, moves []move, buffer rowBuffer) {
 	width := l.width
 	for i, m := range moves {
-		b.prefetchMove(moves, i+rowsAhead)
 		lo, hi := b.span(m.row)
 		row := l.values[m.place*width:][:width]
 		if hi-lo == width {
@@ -116,8 +96,7 @@ func (l *denseLayout) putValues(b *block, moves []move, buffer rowBuffer) {
 
 func (l *denseLayout) putCodes(b *block, moves []move, buffer rowBuffer) {
 	translate := l.translations[b.book]
-	for i, m := range moves {
-		b.prefetchMove(moves, i+rowsAhead)
+	for _, m := range moves {
 		lo, hi := b.span(m.row)
 		row := l.codes[m.place*l.width:][:l.width]
 		columns := buffer.columns[:hi-lo]
@@ -188,9 +167,6 @@ func (l *sparseLayout) put(thread int, b *block, moves []move) {
 	}
 	for i, start := range starts {
 		lo, hi := b.span(moves[i].row)
-		if hi-lo >= longRow {
-			b.prefetchMove(moves, i+rowsAhead)
-		}
 		if i+prefetchRows < len(starts) {
 			next := starts[i+prefetchRows]
 			end := next + min(len(l.columns)-next, hi-lo, 128)

@@ -14,8 +14,8 @@ type move struct{ row, place int }
 
 // A shuffledPart is some blocks that fill a range of a layout's rows.
 type shuffledPart struct {
-	blocks      []*block
-	first, rows int
+	blocks               []*block
+	first, rows, entries int
 	// places has the place of each row of each block.
 	places [][]int
 }
@@ -57,7 +57,7 @@ func (t *Table) shuffle(parts [][]*block, x layout, visit func(b *block, moves [
 
 // drawPlaces gives the rows of some blocks the places from first on, in the memory of buffer.
 func drawPlaces(blocks []*block, first int, buffer []int, random *rand.PCG) *shuffledPart {
-	p := &shuffledPart{blocks: blocks, first: first, rows: countRows(blocks)}
+	p := &shuffledPart{blocks: blocks, first: first, rows: countRows(blocks), entries: countEntries(blocks)}
 	order := buffer[:p.rows]
 	fillShuffled(order, first, random)
 	for _, b := range blocks {
@@ -67,11 +67,21 @@ func drawPlaces(blocks []*block, first int, buffer []int, random *rand.PCG) *shu
 	return p
 }
 
-// copyShare copies the rows that go to one thread's share of the places. Threads that divided the
-// blocks instead would keep taking lines of the cache from each other, and would each clear every fresh page.
+// shortRow is the mean number of entries below which threads divide the places among them, and not the blocks.
+// Short rows share lines of the cache, which the threads would keep taking from each other. But a thread that reads only
+// some of a block's rows reads more slowly. Dividing the places took a fifth off the copying of rows of 11 entries, made
+// no difference at 20, and added a third at 39.
+const shortRow = 20
+
+// copyShare copies one thread's share of the rows.
 func (p *shuffledPart) copyShare(thread, threads int, moves *[]move, x layout, visit func(*block, []move)) {
-	lo, hi := parallel.Share(p.rows, thread, threads)
-	for k, b := range p.blocks {
+	lo, hi, firstBlock, step := 0, p.rows, thread, threads
+	if p.entries < shortRow*p.rows {
+		lo, hi = parallel.Share(p.rows, thread, threads)
+		firstBlock, step = 0, 1
+	}
+	for k := firstBlock; k < len(p.blocks); k += step {
+		b := p.blocks[k]
 		*moves = chooseMoves(*moves, p.places[k], p.first+lo, p.first+hi)
 		visit(b, *moves)
 		x.put(thread, b, *moves)
