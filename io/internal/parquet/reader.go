@@ -37,11 +37,13 @@ func (r *Reader) read(f *File, source io.ReaderAt, b block, request table.Reques
 		r.file = f
 		r.makeCursors(request)
 	}
+	lastFields := len(into.Names)
 	if f.hasLists {
 		into.Reset()
 	} else {
 		into.Next()
 	}
+	into.Names = slices.Grow(into.Names, lastFields+lastFields/16)
 	column, err := r.fill(b, into)
 	if err == nil {
 		return nil

@@ -102,8 +102,7 @@ func TestShortcutsDoNotChangeASurvey(t *testing.T) {
 			if err != nil || fmt.Sprint(got) != fmt.Sprint(want) {
 				t.Fatalf("block %d is %v, not %v (%v)", block, got, want, err)
 			}
-			memory := func(cells, codes int) ([]float64, []uint16) { return make([]float64, cells), make([]uint16, codes) }
-			packed, written = append(packed, quick.Pack(&dense, memory)), append(written, rows)
+			packed, written = append(packed, quick.Pack(&dense, freshMemory)), append(written, rows)
 		}
 		quick.Flush()
 		mixed.Flush()
@@ -136,4 +135,54 @@ func checkPackedFrames(t *testing.T, packed []*PackedFrame, written [][][]string
 	if len(vocabularies) < 2 || len(vocabularies) == len(packed) {
 		t.Errorf("%d frames have %d vocabularies, where some should share one", len(packed), len(vocabularies))
 	}
+}
+
+func TestPackedFramesAreEncodedAsWholeOnesAre(t *testing.T) {
+	columns := Columns{Label: "y", Weight: "w", Categorical: []string{"city", "zip"}, Reference: map[string]string{"city": "Oslo"}}
+	schema, err := NewSchema(Outline{Names: messyNames, Header: true}, columns)
+	if err != nil {
+		t.Fatal(err)
+	}
+	survey := schema.NewSurvey()
+	random := rand.New(rand.NewPCG(1, 2))
+	// Two threads' vocabularies come in turn.
+	surveyors := []*Surveyor{survey.NewSurveyor(nil), survey.NewSurveyor(nil)}
+	var frames [2]Frame
+	var packed []*PackedFrame
+	for block := range 40 {
+		rows := make([][]string, 30)
+		for i := range rows {
+			rows[i] = messyRow(random, 30*block+i)
+		}
+		v, f := surveyors[block%2], &frames[block%2]
+		fillMessy(f, schema, rows, false)
+		if _, err := v.Add(f, Place{Block: block}, nil); err != nil {
+			t.Fatal(err)
+		}
+		packed = append(packed, v.Pack(f, freshMemory))
+	}
+	encoder, err := NewEncoder(schema.Fit(survey, survey, func(Place) string { return "" }).Encoding)
+	if err != nil {
+		t.Fatal(err)
+	}
+	quick := encoder.NewCoder(Training, nil, nil, nil)
+	var u Unpacker
+	for block, p := range packed {
+		rows, err := encoder.NewCoder(Training, nil, nil, nil).Encode(u.Unpack(p))
+		if err != nil {
+			t.Fatal(err)
+		}
+		want := &CompactRows{}
+		for i := range rows.Len() {
+			want.addRow(rows.Row(i))
+		}
+		got, err := quick.EncodePacked(p, &u)
+		if fmt.Sprint(got) != fmt.Sprint(want) {
+			t.Fatalf("block %d is %v, not %v (%v)", block, got, want, err)
+		}
+	}
+}
+
+func freshMemory(cells, codes int) ([]float64, []uint16) {
+	return make([]float64, cells), make([]uint16, codes)
 }

@@ -99,7 +99,10 @@ func checkRoomForColumns(ctx context.Context, comm *collective.Comm, sources []d
 	if columns < manyColumns || options.Encoder != nil {
 		return nil
 	}
-	return footprint.Check(ctx, comm, footprint.Surveying(columns, comm.Size()), footprint.Job{Columns: columns})
+	const totalsBytes = 200 // that each thread's surveyor keeps for a column
+	need := footprint.Surveying(columns, comm.Size())
+	need.Columns += columns * totalsBytes * int64(options.Threads)
+	return footprint.Check(ctx, comm, need, footprint.Job{Columns: columns})
 }
 
 // rowBytes adds up the footprints of this rank's blocks.

@@ -22,7 +22,12 @@ func (t *Task) Count(ctx context.Context, comm *collective.Comm, shard *load.Sha
 	n := t.Groups()
 	sums := make([]float64, 2*n)
 	rows, weights := sums[:n], sums[n:]
-	for i, target := range shard.Labels {
+	uncounted := shard.Labels
+	if n == 1 && shard.Weights == nil {
+		rows[0], weights[0] = float64(len(uncounted)), float64(len(uncounted))
+		uncounted = nil
+	}
+	for i, target := range uncounted {
 		weight := 1.0
 		if shard.Weights != nil {
 			weight = shard.Weights[i]

@@ -1,0 +1,182 @@
+package table
+
+import (
+	"math"
+	"strings"
+)
+
+// This file counts the cells of one frame.
+
+// tallyRows counts the cells of the chosen rows.
+func (v *Surveyor) tallyRows() {
+	v.uses = zeroed(v.uses, len(v.meanings))
+	v.counted = v.counted[:0]
+	v.lacksNumbers, v.textIsWords = false, false
+	switch {
+	case len(v.chosen) == 0:
+	case v.frame.Sparse():
+		v.tallySparse()
+	default:
+		v.tallyDense()
+	}
+}
+
+func (v *Surveyor) tallySparse() {
+	// A field that has nothing but plain numbers needs only its sums.
+	f := v.frame
+	v.needsCounts = zeroed(v.needsCounts, len(v.fields))
+	for at, x := range f.Cells {
+		if !isNumeric(x) {
+			v.needsCounts[f.Fields[at]] = true
+		}
+	}
+	for field := range v.fields {
+		v.needsCounts[field] = v.needsCounts[field] || !v.totals[field].quick
+		if v.needsCounts[field] {
+			v.startCounts(field)
+		} else {
+			v.startSums(field)
+		}
+	}
+	for _, i := range v.chosen {
+		cells, fields := f.Row(int(i))
+		for k, x := range cells {
+			if v.needsCounts[fields[k]] {
+				v.tallyCell(i, int(fields[k]), x)
+			} else {
+				v.tallyNumber(int(fields[k]), x)
+			}
+		}
+	}
+	v.countWords()
+	for field := range v.fields {
+		if !v.needsCounts[field] {
+			v.totals[field].addFrame(&v.sums[field])
+		}
+	}
+}
+
+func (v *Surveyor) tallyDense() {
+	v.textIsWords = v.countTextUses()
+	for field := range v.totals {
+		totals := &v.totals[field]
+		if totals.quick && v.addNumbers(field, totals) {
+			continue
+		}
+		v.startCounts(field)
+		if !v.textIsWords || v.fields[field].kind != Text {
+			v.tallyColumn(field)
+		}
+	}
+	v.countWords()
+	if v.textIsWords {
+		for _, field := range v.textFields {
+			v.finishTextField(int(field))
+		}
+	}
+}
+
+// tallyColumn is tallyCell for a whole column of a dense frame. Its inner loop takes the
+// usual case, a number within the range so far, and keeps its sums in registers.
+func (v *Surveyor) tallyColumn(field int) {
+	sums := &v.sums[field]
+	cells, width := v.frame.Cells, len(v.frame.Names)
+	for rest := v.chosen; len(rest) > 0; rest = rest[1:] {
+		if !sums.careful {
+			low, high := sums.min, sums.max
+			sum, zeros := sums.sum, sums.zeros
+			n := 0
+			for ; n < len(rest); n++ {
+				x := cells[int(rest[n])*width+field]
+				if !(x >= low && x <= high) {
+					break
+				}
+				sum += x
+				zeros += isZero(x)
+			}
+			sums.sum, sums.zeros = sum, zeros
+			sums.count += int64(n)
+			rest = rest[n:]
+			if len(rest) == 0 {
+				return
+			}
+		}
+		v.tallyCell(rest[0], field, cells[int(rest[0])*width+field])
+	}
+}
+
+// isZero returns 1 or 0, without a branch.
+func isZero(x float64) int64 { return int64((math.Float64bits(x)&^(1<<63) - 1) >> 63) }
+
+// tallyCell counts one cell of row i. For a word it counts only the use, and countWords does the rest.
+func (v *Surveyor) tallyCell(i int32, field int, x float64) {
+	c := &v.fields[field]
+	if !isNumeric(x) {
+		v.uses[Code(x)+1]++
+		if Code(x) < 0 {
+			c.Missing++
+		}
+		v.tallyWord(i, field, x)
+		return
+	}
+	if c.mayBeID {
+		c.hashNumber(x)
+	}
+	v.tallyNumber(field, x)
+}
+
+func (v *Surveyor) tallyNumber(field int, x float64) {
+	sums := &v.sums[field]
+	sums.countNumber(x)
+	if sums.careful {
+		sums.addDistance(x, v.fields[field].transform, sums.count == 1)
+	} else {
+		sums.sum += x
+	}
+}
+
+// countNumber updates all figures but the sums.
+func (s *numberSums) countNumber(x float64) {
+	if x < s.min {
+		s.min = x
+	}
+	if x > s.max {
+		s.max = x
+		if x == math.Trunc(x) {
+			s.rises++
+		}
+	}
+	s.count++
+	s.zeros += isZero(x)
+}
+
+// addDistance updates careful sums. transform may be nil.
+func (s *numberSums) addDistance(x float64, transform func(float64) float64, isFirst bool) {
+	if transform != nil {
+		x = transform(x)
+	}
+	if isFirst {
+		s.origin = x
+	}
+	x -= s.origin
+	s.squares += x * x
+	s.sum += x
+}
+
+// recordFirst records a word of row i, unless an earlier one is recorded.
+func (v *Surveyor) recordFirst(first *Sighting, i int32, m *meaning) {
+	if first.Text == "" {
+		first.Place = Place{File: v.at.File, Block: v.at.Block, Line: int(v.frame.Lines[i])}
+		first.Text = strings.Clone(m.level[:min(len(m.level), quotedBytes)])
+	}
+}
+
+// hashNumber records a number of a column that may be an id.
+func (c *fieldCounts) hashNumber(x float64) {
+	if x != math.Trunc(x) {
+		c.Fractions++
+	}
+	c.hashes = append(c.hashes, hashNumber(x))
+	c.Repeats = c.Repeats || x == c.previous
+	c.previous = x
+}
