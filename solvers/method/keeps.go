@@ -5,6 +5,7 @@ import (
 	"context"
 
 	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/solvers/internal/exact"
 	"github.com/ringopt/ringopt/solvers/internal/singles"
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
 	"github.com/ringopt/ringopt/solvers/objective"
@@ -21,12 +22,28 @@ type Keeps struct {
 	PairsKey string
 	// RowCopies is how many times the method copies the matrix, such as 0.5 for half of its entries.
 	RowCopies float64
+
+	// exactOrder is the most columns, or else rows, for which the method may take exact Newton steps.
+	exactOrder int
+}
+
+// ExactBytes returns the memory of exact Newton steps on a problem whose rows or columns, whichever are fewer, number so many.
+func (k Keeps) ExactBytes(order, threads int) int64 {
+	if order > k.exactOrder {
+		return 0
+	}
+	return exact.Bytes(order, threads)
 }
 
 // Kept returns what the method keeps under some settings, with its defaults filled in.
 func (m Method) Kept(settings map[string]string) Keeps {
 	kept := m.Keeps
 	kept.Vectors = cmp.Or(kept.Vectors, tuning.StochasticVectors)
+	if m.BeginsExactly {
+		kept.exactOrder = tuning.MaxExactOrder
+	} else if m.HandsOver {
+		kept.exactOrder = tuning.MaxRescueOrder
+	}
 	if settings[kept.PairsKey] != "" {
 		kept.Pairs = int(min(m.number(settings, kept.PairsKey), tuning.MaxPairs))
 	}

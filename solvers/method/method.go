@@ -23,8 +23,12 @@ type Method struct {
 	// TakesBatchRows tells that Solve reads [Run.BatchRows].
 	TakesBatchRows bool
 	// HandsOver lets a run on a hinge or an epsilon-insensitive loss switch to a solver
-	// made for those losses, where that is faster. Without it, every step is the method's own.
+	// made for those losses, where that is faster. It also lets a slow run on a smooth loss switch
+	// to exact Newton steps. Without it, every step is the method's own.
 	HandsOver bool
+	// BeginsExactly has a run begin with Newton steps on the whole Hessian. Solve is called only if that
+	// is too large, or if those steps stall.
+	BeginsExactly bool
 	// MergesSingles lets a run on a wide problem merge the columns that only one row has,
 	// which shortens the vectors. Solve then sees other columns than the caller's.
 	MergesSingles bool

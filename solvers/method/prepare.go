@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/solvers/objective"
 )
 
@@ -18,7 +19,7 @@ func (r *Run) prepare(ctx context.Context, comm *collective.Comm, problem object
 		return err
 	}
 	r.lifted = liftBounds(&problem)
-	if r.Objective, err = objective.New(ctx, comm, problem, r.options.Threads); err != nil {
+	if r.Objective, err = objective.NewWithSquares(ctx, comm, problem, r.options.Threads, r.sumSquares); err != nil {
 		return err
 	}
 	if err := r.method.acceptsLayout(r.Objective); err != nil {
@@ -107,7 +108,8 @@ func (r *Run) shiftLabels(ctx context.Context, comm *collective.Comm, problem *o
 	}
 	extremes := []float64{math.Inf(-1), math.Inf(-1)}
 	if len(problem.Labels) > 0 {
-		extremes[0], extremes[1] = -slices.Min(problem.Labels), slices.Max(problem.Labels)
+		least, most := kernel.Extremes(problem.Labels)
+		extremes[0], extremes[1] = -least, most
 	}
 	if err := collective.Allreduce(ctx, comm, extremes, collective.Max); err != nil {
 		return err

@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 
 	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/solvers/internal/exact"
 	"github.com/ringopt/ringopt/solvers/internal/singles"
 	"github.com/ringopt/ringopt/solvers/objective"
 )
@@ -132,6 +133,9 @@ type Run struct {
 	isStage bool            // of another run; see solveInStages
 	// followsStage marks a stage that is not its run's first.
 	followsStage bool
+	// exact is nil until exact steps are taken. rescued tells that they finished a fit that the method was slow at.
+	exact   *exact.Solver
+	rescued bool
 }
 
 // Run solves a problem, of which each rank brings its shard.
@@ -181,11 +185,7 @@ func (r *Run) solve(ctx context.Context) (Result, error) {
 		r.SetBudget(r.PassesLeft(), r.RoundsLeft())
 	}
 	defer r.Comm.SetPurpose(r.Comm.SetPurpose(collective.Method))
-	if r.needsStages() {
-		r.solveInStages(ctx)
-	} else {
-		r.solveDirectly()
-	}
+	r.solveOrRescue(ctx)
 	if r.stop.latest == nil {
 		r.Fail(errors.New(r.method.Name + " returned without showing a point to Continue"))
 		return Result{}, r.Err()
@@ -236,6 +236,7 @@ func (r *Run) Continue(p *objective.Point) bool {
 	r.RelaxBudget()
 	s.judge(p)
 	r.observe(p)
+	s.pauseIfSlow()
 	s.paused = s.status == "" && r.Passes() > s.pauseAfter && s.onAllRows(p) && r.affordsHandOver()
 	if s.status != "" || s.paused || r.Err() != nil {
 		return false

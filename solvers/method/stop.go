@@ -24,6 +24,9 @@ type stopper struct {
 	// Once pauseAfter passes are done, the method is asked to return, though the run goes on.
 	pauseAfter float64
 	paused     bool
+	// Once rescueAfter passes are done, the method gives way to exact steps. A fit tries those only once.
+	rescueAfter float64
+	triedExact  bool
 
 	latest     *objective.Point
 	batchPoint []float64 // the latest weights, if they were not evaluated on all rows
@@ -59,7 +62,7 @@ func newStopper(r *Run) stopper {
 		Run:  r,
 		best: State{W: make([]float64, len(r.Resume.W)), Iteration: r.Resume.Iteration - 1},
 
-		value: inf, smallestBound: inf, boundAtProof: inf, pauseAfter: inf,
+		value: inf, smallestBound: inf, boundAtProof: inf, pauseAfter: inf, rescueAfter: inf,
 	}
 }
 

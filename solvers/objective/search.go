@@ -1,37 +1,19 @@
 package objective
 
 import (
-	"math"
-
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/solvers/internal/line"
 	"github.com/ringopt/ringopt/solvers/internal/penalty"
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
 )
 
 // Rounding is the relative error that every comparison of two values of F must
 // allow. On raw data the certificate keeps improving long after F has stopped.
-const Rounding = 1e-14
+const Rounding = line.Rounding
 
-const (
-	// A step must lower F by this share of what the slope at its start predicts.
-	armijo = 1e-4
-	// A unit step is kept if it leaves at most this share of the slope.
-	wolfe = 0.9
-	// A step that the slopes say is good may seem to raise F by this much, as
-	// in the approximate Wolfe test of Hager and Zhang.
-	noise     = 1e-10
-	maxTrials = 40
-)
-
-// acceptable tests a step of length t by the value and the slope at its two ends. The
-// slope must have shrunk to a share of what it was.
-func acceptable(t, value0, slope0, value, slope, share float64) bool {
-	flattened := math.Abs(slope) <= -share*slope0
-	fell := value <= value0+armijo*t*slope0+Rounding*value0
-	lostInNoise := value <= value0*(1+noise) && -t*slope0 <= 100*noise*value0
-	return flattened && (fell || lostInNoise)
-}
+// wolfe is the largest share of the slope that a unit step may leave, and be kept.
+const wolfe = 0.9
 
 // Search evaluates to at a good step from from, along a direction whose length
 // is about right, and returns that step. A unit step that passes the strong
@@ -52,7 +34,7 @@ func (o *Objective) Search(to, from *Point, direction []float64) float64 {
 		o.Step(to, from, direction)
 	}
 	endSlope := o.Dot(to.Gradient, direction)
-	if acceptable(1, from.Value, slope, to.Value, endSlope, wolfe) {
+	if line.Acceptable(1, from.Value, slope, to.Value, endSlope, wolfe) {
 		to.slopeRise = endSlope - slope
 		return 1
 	}
@@ -109,7 +91,7 @@ func (p *Point) rowsWithMargins() Batch {
 func (o *Objective) searchOnMargins(to, from *Point, direction []float64, share float64) float64 {
 	// Along the line, the ridge is ww/2 + t wd + t^2 dd/2.
 	ridge := [3]float64{o.ridgeDot(from.W, from.W), o.ridgeDot(from.W, direction), o.ridgeDot(direction, direction)}
-	t, slopeRise := lineMinimum(share, func(t float64) (value, slope, curvature float64) {
+	t, slopeRise := line.Minimum(share, func(t float64) (value, slope, curvature float64) {
 		value, slope, curvature, dots := o.lossAlong(from, t, ridge)
 		ww, wd, dd := dots[0], dots[1], dots[2]
 		return value + ww/2 + t*(wd+t*dd/2), slope + wd + t*dd, curvature + dd
@@ -173,44 +155,4 @@ func (o *Objective) lossAlong(from *Point, t float64, own [3]float64) (value, sl
 	}
 	scale := reciprocal(from.weight)
 	return total[sumLoss] * scale, total[sumSlope] * scale, total[sumCurvature] * scale, sums
-}
-
-// lineMinimum runs Newton's method on the slope of a convex function of t > 0. It keeps a
-// bracket around the minimum, and bisects that when Newton's step leaves it. It also returns
-// how much higher the slope is at its step than at 0.
-func lineMinimum(share float64, at func(t float64) (value, slope, curvature float64)) (step, slopeRise float64) {
-	const newtonTrials = 6 // after so many, only every other trial may be Newton's
-	value0, slope0, curvature := at(0)
-	if !(slope0 < 0) {
-		return 0, 0
-	}
-	t, slope := 0.0, slope0
-	lo, hi := 0.0, math.Inf(1)
-	leap := 4.0 // the factor by which to move while one end of the bracket is unknown
-	for trial := range maxTrials {
-		t -= slope / curvature
-		switch {
-		case lo < t && t < hi && (trial < newtonTrials || trial%2 == 0):
-			// Newton's step stands.
-		case math.IsInf(hi, 1):
-			t = max(lo, 1/leap) * leap
-			leap = min(leap*leap, 1e16)
-		case lo == 0:
-			t = hi / leap
-			leap = min(leap*leap, 1e16)
-		default:
-			t = math.Sqrt(lo) * math.Sqrt(hi)
-		}
-		var value float64
-		value, slope, curvature = at(t)
-		switch {
-		case acceptable(t, value0, slope0, value, slope, share):
-			return t, slope - slope0
-		case slope < 0:
-			lo, slopeRise = t, slope-slope0
-		default:
-			hi = t
-		}
-	}
-	return lo, slopeRise
 }

@@ -57,10 +57,16 @@ func (m *Matrix) Factor(minPivot float64) (smallest float64) {
 // factor raises each pivot to at least its floor, and clears the rest of a raised pivot's row.
 // It returns the lowest ratio of a pivot to its floor, and the rows that it raised.
 func (m *Matrix) factor(floors []float64) (lowest float64, raised []int) {
-	panel := make([]float64, panelRows*max(m.Stride-panelRows, 0))
+	return m.factorRows(0, m.Order, floors)
+}
+
+// factorRows is factor for the rows first:last, which it then subtracts from all later rows. Both
+// must be whole numbers of strips, unless last is the order.
+func (m *Matrix) factorRows(first, last int, floors []float64) (lowest float64, raised []int) {
+	panel := make([]float64, panelRows*max(m.Stride-min(first+panelRows, last), 0))
 	lowest = math.Inf(1)
-	for top := 0; top < m.Order; top += panelRows {
-		end := min(top+panelRows, m.Order)
+	for top := first; top < last; top += panelRows {
+		end := min(top+panelRows, last)
 		for i := top; i < end; i++ {
 			row := m.Row(i)
 			for k := top; k < i; k++ {
@@ -88,7 +94,7 @@ func (m *Matrix) subtractPanel(top, end int, panel []float64) {
 	for i := top; i < end; i++ {
 		kernel.Pack(panel, panelRows, i-top, m.Data[i*m.Stride+end:(i+1)*m.Stride])
 	}
-	kernel.Gram(m.Data[end*m.Stride+end:], m.Stride, -1, panel, panelRows, panelRows)
+	kernel.Gram(m.Data[end*m.Stride+end:], m.Stride, -1, panel, panelRows, end-top)
 }
 
 // Forward replaces x with inverse(R') x.

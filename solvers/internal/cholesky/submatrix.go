@@ -103,3 +103,6 @@ func (u *Updatable) Remove(p int) {
 	}
 	m.Order--
 }
+
+// Release gives the factor's memory back to the system.
+func (u *Updatable) Release() { u.matrix.Release() }

@@ -9,11 +9,8 @@ import (
 	"github.com/ringopt/ringopt/solvers/matrix"
 )
 
-// Rows wait in a panel for the dense kernel. So many rows of a thousand columns fit the L2 cache.
-const (
-	doublePanelRows = 64
-	singlePanelRows = 128
-)
+// panelRows wait in a panel for the dense kernel, which needs so many to reach its speed.
+const panelRows = 128
 
 // padded rounds a number of slots up as the dense kernels need it.
 func padded(slots int) int {
@@ -39,16 +36,61 @@ type accumulator struct {
 // newAccumulator reuses the memory of old, if that has the right size.
 func newAccumulator(l *layout, old *accumulator) *accumulator {
 	stride := padded(l.order)
+	if l.scales == nil {
+		stride = (l.order + kernel.Strip - 1) / kernel.Strip * kernel.Strip
+	}
 	a := &accumulator{layout: l, stride: stride, v: make([]float64, stride)}
 	if old != nil && old.stride == stride {
 		a.sums, a.doublePanel, a.singlePanel = old.sums, old.doublePanel, old.singlePanel
 		clear(a.sums)
+		clear(a.doublePanel) // packDense leaves the padding as it is
 		return a
 	}
 	a.sums = pages.Make[float64](stride * stride)
-	a.doublePanel = make([]float64, doublePanelRows*stride)
-	a.singlePanel = make([]float32, singlePanelRows*stride)
+	a.doublePanel = make([]float64, panelRows*stride)
+	a.singlePanel = make([]float32, panelRows*stride)
 	return a
+}
+
+// addRows adds the rows from lo on whose weight is not 0.
+func (a *accumulator) addRows(x *matrix.Matrix, lo int, weights []float64) {
+	packsDirectly := x.IsDense() && a.scales == nil && len(a.columns) == x.Columns()
+	for k, weight := range weights {
+		switch {
+		case weight == 0:
+		case packsDirectly:
+			a.packDense(x.DenseRow(lo+k, 0, x.Columns(), &a.scratch), lo+k, math.Sqrt(weight))
+		default:
+			a.add(x, lo+k, weight)
+		}
+	}
+}
+
+// packDense writes all of row i straight to the panel. On short rows, going by way of v would double the cost.
+func (a *accumulator) packDense(row []float64, i int, root float64) {
+	const width, ahead, shortRow = kernel.Strip, 512, 128
+	if len(row) <= shortRow && cap(row) >= ahead+len(row) {
+		kernel.Prefetch(row[ahead : ahead+len(row)]) // the rows that follow
+	}
+	place := func(slot int) *float64 { return &a.doublePanel[(slot/width*panelRows+a.waiting)*width+slot%width] }
+	whole := len(row) / width * width
+	for j := 0; j < whole; j += width {
+		to := (*[width]float64)(a.doublePanel[j*panelRows+a.waiting*width:])
+		x, shifts := (*[width]float64)(row[j:]), (*[width]float64)(a.shifts[j:])
+		for k := 0; k < width; k += 4 {
+			to[k], to[k+1] = root*(x[k]-shifts[k]), root*(x[k+1]-shifts[k+1])
+			to[k+2], to[k+3] = root*(x[k+2]-shifts[k+2]), root*(x[k+3]-shifts[k+3])
+		}
+	}
+	to, shifts := a.doublePanel[whole*panelRows+a.waiting*width:], a.shifts[whole:]
+	for k, x := range row[whole:] {
+		to[k] = root * (x - shifts[k])
+	}
+	if a.extra != nil {
+		*place(a.order - 2) = root * a.extra(i)
+	}
+	*place(a.order - 1) = root
+	a.countRow()
 }
 
 func (a *accumulator) add(x *matrix.Matrix, i int, weight float64) {
@@ -71,18 +113,20 @@ func (a *accumulator) add(x *matrix.Matrix, i int, weight float64) {
 
 // loadDense sets v from a dense or coded row.
 func (a *accumulator) loadDense(x *matrix.Matrix, i int, root float64) {
-	v := a.v[:len(a.columns)]
-	if len(v) == x.Columns() {
-		kernel.Scale(v, -1, a.shifts[:len(v)])
-		x.Accumulate(v, i, one)
+	v, row := a.v[:len(a.columns)], x.DenseRow(i, 0, x.Columns(), &a.scratch)
+	if len(v) == len(row) {
+		kernel.Axpy(v, -1, a.shifts[:len(v)], row)
 	} else {
-		a.scratch = append(a.scratch[:0], make([]float64, x.Columns())...)
-		x.Accumulate(a.scratch, i, one)
 		for slot, j := range a.columns {
-			v[slot] = a.scratch[j] - a.shifts[slot]
+			v[slot] = row[j] - a.shifts[slot]
 		}
 	}
-	kernel.Scale(v, root, v)
+	if root != 1 {
+		kernel.Scale(v, root, v)
+	}
+	if a.extra != nil {
+		a.v[a.order-2] = root * a.extra(i)
+	}
 	a.v[a.order-1] = root
 }
 
@@ -96,6 +140,10 @@ func (a *accumulator) loadSparse(x *matrix.Matrix, i int, root float64) {
 	}
 	touched := append(a.touched[:0], int32(ones))
 	touched = append(touched, a.shifted...)
+	if a.extra != nil {
+		v[ones-1] = root * a.extra(i)
+		touched = append(touched, int32(ones-1))
+	}
 
 	indices, values := x.Row(i)
 	kernel.PrefetchAt(targets, indices)
@@ -135,15 +183,18 @@ func (a *accumulator) addScattered() {
 
 // enqueue copies v to the panel, and adds the panel to the sums when it is full.
 func (a *accumulator) enqueue() {
-	capacity := doublePanelRows
 	if a.scales == nil {
-		kernel.Pack(a.doublePanel, capacity, a.waiting, a.v)
+		kernel.Pack(a.doublePanel, panelRows, a.waiting, a.v)
 	} else {
-		capacity = singlePanelRows
-		kernel.PackRough(a.singlePanel, capacity, a.waiting, a.v, a.scales)
+		kernel.PackRough(a.singlePanel, panelRows, a.waiting, a.v, a.scales)
 	}
+	a.countRow()
+}
+
+// countRow is for a row that has been written to the panel.
+func (a *accumulator) countRow() {
 	a.waiting++
-	if a.waiting == capacity {
+	if a.waiting == panelRows {
 		a.flush()
 	}
 }
@@ -151,9 +202,9 @@ func (a *accumulator) enqueue() {
 // flush adds the rows that wait in the panel to the sums.
 func (a *accumulator) flush() {
 	if a.scales == nil {
-		kernel.Gram(a.sums, a.stride, 1, a.doublePanel, doublePanelRows, a.waiting)
+		kernel.Gram(a.sums, a.stride, 1, a.doublePanel, panelRows, a.waiting)
 	} else {
-		kernel.RoughGram(a.sums, a.stride, a.singlePanel, singlePanelRows, a.waiting)
+		kernel.RoughGram(a.sums, a.stride, a.singlePanel, panelRows, a.waiting)
 	}
 	a.waiting = 0
 }

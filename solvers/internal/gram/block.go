@@ -8,7 +8,7 @@ import (
 )
 
 // A Block is X'DX on some columns. The rows and columns of the result are called slots.
-// They are the chosen Columns, then the Pools, and last a column of ones.
+// They are the chosen Columns, then the Pools, then any Extra column, and last a column of ones.
 //
 // The exported fields may change between one [Sum] and the next.
 type Block struct {
@@ -21,6 +21,8 @@ type Block struct {
 	Shifts []float64
 	// Pools are for sparse rows only.
 	Pools Pools
+	// Extra, if not nil, gives each of this rank's rows its entry in one more column, such as its label.
+	Extra func(row int) float64
 
 	// Scatter has sparse rows multiply their entries in pairs. That is cheaper than the dense
 	// kernel if a row has few entries in the block.
@@ -47,7 +49,13 @@ type Pools struct {
 type Range struct{ Lo, Hi, Pool int }
 
 // Order returns the number of slots.
-func (b *Block) Order() int { return len(b.Columns) + b.Pools.Count + 1 }
+func (b *Block) Order() int {
+	order := len(b.Columns) + b.Pools.Count + 1
+	if b.Extra != nil {
+		order++
+	}
+	return order
+}
 
 // Row returns a row of the result, from its diagonal entry on. It lasts until the next sum.
 func (b *Block) Row(slot int) []float64 {
@@ -75,6 +83,7 @@ type layout struct {
 	targets []target  // for each column of sparse rows
 	scales  []float64 // for each slot, padded; nil in double precision
 	scatter bool
+	extra   func(row int) float64
 }
 
 // A target is a sparse column's slot, and what its entries are multiplied by there. A column
@@ -86,7 +95,7 @@ type target struct {
 
 func (b *Block) begin(x *matrix.Matrix, threads int) {
 	l := &b.layout
-	*l = layout{columns: b.Columns, order: b.Order(), scatter: b.Scatter, targets: l.targets}
+	*l = layout{columns: b.Columns, order: b.Order(), scatter: b.Scatter, extra: b.Extra, targets: l.targets}
 	l.shifts = make([]float64, l.order)
 	for slot, shift := range b.Shifts {
 		if shift != 0 {
@@ -136,12 +145,7 @@ func (b *Block) accumulatorOf(thread int) *accumulator {
 }
 
 func (b *Block) add(thread int, x *matrix.Matrix, lo int, weights []float64) {
-	sum := b.accumulatorOf(thread)
-	for k, weight := range weights {
-		if weight != 0 {
-			sum.add(x, lo+k, weight)
-		}
-	}
+	b.accumulatorOf(thread).addRows(x, lo, weights)
 }
 
 func (b *Block) finish(reduce func([]float64)) {

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/ringopt/ringopt/internal/option"
+	"github.com/ringopt/ringopt/solvers/method"
 )
 
 const (
@@ -35,7 +36,11 @@ type explorer struct {
 // explore scores the plan's penalties, and then any others that could be better, unless the
 // user set the range. It returns as many points as the search has steps.
 func explore(ctx context.Context, f *follower, plan *plan) (path curve, notes []string, _ error) {
-	first, err := f.follow(ctx, f.problem.Solver, plan.penalties)
+	if err := f.sumProducts(ctx); err != nil {
+		return nil, nil, err
+	}
+	defer f.releaseProducts()
+	first, err := f.follow(ctx, plan.penalties, func() (method.Method, error) { return f.problem.Solver, nil })
 	if err != nil {
 		return nil, nil, err
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/collective/memory"
 	"github.com/ringopt/ringopt/internal/option"
+	"github.com/ringopt/ringopt/solvers/foldfit"
 	"github.com/ringopt/ringopt/solvers/method"
 	"github.com/ringopt/ringopt/solvers/objective"
 	"github.com/ringopt/ringopt/spmd/internal/fit"
@@ -32,6 +33,8 @@ type follower struct {
 	latest [][]float64
 	// passes counts each run's passes over the rows.
 	passes []float64
+	// products, if not nil, makes fits without the rows.
+	products *foldfit.Folds
 
 	mu          sync.Mutex // held while a run records a fit
 	done, total int        // fits
@@ -55,18 +58,29 @@ func zeroesWeights(job *settings.Job, problem *fit.Problem) bool {
 }
 
 // follow takes every run along some penalties, and returns a point for each.
-func (f *follower) follow(ctx context.Context, solver method.Method, penalties []float64) (curve, error) {
+// It asks for a solver only if some fits must read the rows.
+func (f *follower) follow(ctx context.Context, penalties []float64, pickSolver func() (method.Method, error)) (curve, error) {
 	f.total += len(f.latest) * len(penalties)
 	f.reportProgress()
 	points := make(curve, len(penalties))
 	for step, penalty := range penalties {
 		points[step] = f.newPoint(penalty)
 	}
-	err := f.eachRun(ctx, func(ctx context.Context, comm *collective.Comm, run, threads int) error {
-		return f.followRun(ctx, comm, solver, points, run, threads)
-	})
+	left, err := f.followProducts(points)
 	if err != nil {
 		return nil, err
+	}
+	if slices.ContainsFunc(left, func(points curve) bool { return len(points) > 0 }) {
+		solver, err := pickSolver()
+		if err != nil {
+			return nil, err
+		}
+		err = f.eachRun(ctx, func(ctx context.Context, comm *collective.Comm, run, threads int) error {
+			return f.followRun(ctx, comm, solver, left[run], run, threads)
+		})
+		if err != nil {
+			return nil, err
+		}
 	}
 	for _, p := range points {
 		p.average(f.foldShares)
@@ -80,12 +94,14 @@ func (f *follower) newPoint(penalty float64) *point {
 
 // followOne scores one more penalty, with the solver that suits it.
 func (f *follower) followOne(ctx context.Context, penalty float64) (*point, error) {
-	p := f.newPoint(penalty)
-	posed, err := f.problem.WithGroupL1(p.GroupL1).WithPenalties(ctx, f.comm, f.job, p.L2, p.L1)
-	if err != nil {
-		return nil, err
-	}
-	points, err := f.follow(ctx, posed.Solver, []float64{penalty})
+	points, err := f.follow(ctx, []float64{penalty}, func() (method.Method, error) {
+		p := f.newPoint(penalty)
+		posed, err := f.problem.WithGroupL1(p.GroupL1).WithPenalties(ctx, f.comm, f.job, p.L2, p.L1)
+		if err != nil {
+			return method.Method{}, err
+		}
+		return posed.Solver, nil
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -94,13 +110,12 @@ func (f *follower) followOne(ctx context.Context, penalty float64) (*point, erro
 
 // followRun makes one run's fits, and records them in the points.
 func (f *follower) followRun(ctx context.Context, comm *collective.Comm, solver method.Method, points curve, run, threads int) error {
-	posed, unseen := f.problemOfRun(run)
-	path := method.Path{Unseen: unseen}
-	for _, p := range points {
-		path.L2 = append(path.L2, p.L2*f.problem.Data.Task.RidgeFactor)
-		path.L1 = append(path.L1, p.L1)
-		path.GroupL1 = append(path.GroupL1, p.GroupL1)
+	if len(points) == 0 {
+		return nil
 	}
+	posed, unseen := f.problemOfRun(run)
+	path := f.pathOf(points)
+	path.Unseen = unseen
 	path.Each = func(step int, result method.Result, unseenLoss float64) error {
 		if err := cmp.Or(checkNotCutShort(result.Status), context.Cause(ctx)); err != nil {
 			return err
@@ -116,14 +131,7 @@ func (f *follower) followRun(ctx context.Context, comm *collective.Comm, solver 
 		if err != nil {
 			return err
 		}
-
-		f.mu.Lock()
-		defer f.mu.Unlock()
-		points[step].record(run, result, size, unseenLoss)
-		f.done++
-		if f.done < f.total {
-			f.reportProgress()
-		}
+		f.record(points[step], run, result, size, unseenLoss)
 		return nil
 	}
 	return solver.Follow(ctx, comm, posed, path, method.Options{
@@ -135,6 +143,27 @@ func (f *follower) followRun(ctx context.Context, comm *collective.Comm, solver 
 		Poll:      f.job.Poll,
 		Resume:    method.State{W: f.latest[run], BatchRows: f.problem.Data.Rows},
 	})
+}
+
+// pathOf returns the penalties of some points, as a solver takes them.
+func (f *follower) pathOf(points curve) (path method.Path) {
+	for _, p := range points {
+		path.L2 = append(path.L2, p.L2*f.problem.Data.Task.RidgeFactor)
+		path.L1 = append(path.L1, p.L1)
+		path.GroupL1 = append(path.GroupL1, p.GroupL1)
+	}
+	return path
+}
+
+// record gives a point the result of one run's fit, and counts that as done.
+func (f *follower) record(p *point, run int, result method.Result, size weightsSize, unseenLoss float64) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	p.record(run, result, size, unseenLoss)
+	f.done++
+	if f.done < f.total {
+		f.reportProgress()
+	}
 }
 
 // reportProgress calls OnFit. The last fit of a call to follow is reported only when it is
@@ -196,17 +225,25 @@ func (f *follower) problemOfRun(run int) (posed objective.Problem, unseen []floa
 	posed.Weights = slices.Repeat([]float64{1}, rows)
 	copy(posed.Weights, f.problem.Objective.Weights)
 	unseen = make([]float64, rows)
-	split := f.problem.Data.Split
-	trainsAs := min(run, split.Runs()-1) // validation rows are no part of the run on all rows
 	for i, part := range f.problem.Data.Shard.Folds {
-		if split.Scores(run, int(part)) {
+		if f.problem.Data.Split.Scores(run, int(part)) {
 			unseen[i] = posed.Weights[i]
 		}
-		if !split.Trains(trainsAs, int(part)) {
+		if !f.trains(run, int(part)) {
 			posed.Weights[i] = 0
 		}
 	}
 	return posed, unseen
+}
+
+// trains reports whether a run trains on a part of the rows.
+func (f *follower) trains(run, part int) bool {
+	split := f.problem.Data.Split
+	if run < split.Runs() {
+		return split.Trains(run, part)
+	}
+	// Validation rows are no part of the run on all rows.
+	return !f.job.Search.OnValidation || split.Trains(split.Runs()-1, part)
 }
 
 // pathTolerance is the gap to prove for each fit on the path. It is looser with an L1 penalty,

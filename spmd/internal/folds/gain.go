@@ -103,6 +103,11 @@ func (e *explorer) canReach(ctx context.Context, fold int, target float64) (bool
 	if target <= 0 || known.isFinal || known.lowest < target {
 		return known.lowest < target, nil
 	}
+	least, isKnown, err := e.leastLoss(fold)
+	if err != nil || isKnown {
+		*known = floor{lowest: least, isFinal: true}
+		return least < target, err
+	}
 	problem, _ := e.problemOfRun(fold)
 	problem.L2, problem.L1 = 0, 0
 	if e.job.Search.GroupRatio > 0 {

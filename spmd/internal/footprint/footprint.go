@@ -76,6 +76,8 @@ func Listing(rowBytes, mine, total int64, ranks int, spread bool) Need {
 // A Shape is one rank's part of a problem.
 type Shape struct {
 	Rows, Stored, MatrixBytes int64
+	// AllRows counts those of all ranks.
+	AllRows int64
 	// Features counts those whose weights the rank has, and Borrowed those whose weights other ranks lend it.
 	Features, Borrowed int64
 	// Merged counts the features that the solver does without, having merged them into others.
@@ -127,7 +129,7 @@ func run(s Shape, kept method.Keeps) Need {
 	outputs := int64(s.Outputs)
 	vector := 8 * outputs * (s.Features - s.Merged)
 	need := Need{
-		Rows:    int64(kept.RowCopies*float64(s.MatrixBytes)) + hessianBytes(s),
+		Rows:    int64(kept.RowCopies*float64(s.MatrixBytes)) + max(hessianBytes(s), exactBytes(s, kept)),
 		Weights: vector*int64(kept.Vectors) + vector*2*int64(kept.Pairs)/int64(max(s.HistoryRanks, 1)),
 	}
 	need.Weights += 8 * outputs * s.Borrowed * borrowedVectors
@@ -149,6 +151,14 @@ func hessianBytes(s Shape) int64 {
 	const mostBytes, bytesPerEntry, bytesPerPair = 32 << 20, 8, 32
 	block := min(s.Features+s.Borrowed, 1<<12) * int64(s.Outputs)
 	return min(mostBytes, bytesPerEntry*s.Stored, bytesPerPair*block*block)
+}
+
+// exactBytes is for the matrices of exact Newton steps, which take the sampled Hessian's place.
+func exactBytes(s Shape, kept method.Keeps) int64 {
+	if s.Outputs > 1 {
+		return 0
+	}
+	return kept.ExactBytes(int(min(s.AllRows, s.Features+s.Borrowed)), s.Threads)
 }
 
 // CrossValidating is [Solving] for so many folds, of which some are fitted at once.

@@ -1,0 +1,160 @@
+package exact
+
+import (
+	"slices"
+
+	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/solvers/internal/certificate"
+	"github.com/ringopt/ringopt/solvers/internal/gram"
+	"github.com/ringopt/ringopt/solvers/internal/quadratic"
+	"github.com/ringopt/ringopt/solvers/objective"
+)
+
+// maxFlatSteps in a row that do not lower F end a fit. They give a sharpened certificate its turn.
+const maxFlatSteps = 6
+
+// A columnSolver takes the steps by columns. A step takes a pass and a round for the Hessian, and usually
+// one more of each for the search. Least squares has only one Hessian, and its first step needs no gradient.
+type columnSolver struct {
+	*objective.Objective
+	shifts  []float64
+	moments *gram.Moments // that have been summed, and are not in the set yet
+	set     *quadratic.ActiveSet
+	// curvature is the Hessian's entry for the intercept.
+	curvature float64
+}
+
+func (s *columnSolver) solve(start []float64, judge Judge) {
+	isLeastSquares := IsLeastSquares(s.Loss)
+	at := s.NewPoint()
+	copy(at.W, start)
+	if isLeastSquares {
+		s.solveFromMoments(at.W)
+	}
+	s.Evaluate(at)
+
+	var trial *objective.Point
+	damper := damper{share: 1}
+	for flat := 0; judge.Continue(at) && flat < maxFlatSteps; flat++ {
+		if !isLeastSquares {
+			s.sumMoments(s.curvatures(at, damper))
+			s.takeMoments()
+		}
+		if s.Err() != nil {
+			return
+		}
+		direction, settled := s.direction(at)
+		if isLeastSquares && settled && !certificate.Exists(s.Objective) && !judge.Estimate(at, -kernel.Dot(at.Gradient, direction)/2) {
+			return
+		}
+		if trial == nil {
+			trial = s.NewPoint()
+		}
+		length := s.search(trial, at, direction)
+		if length == 0 {
+			return
+		}
+		if trial.Value < at.Value*(1-objective.Rounding) {
+			flat = -1
+		}
+		damper.adapt(length)
+		at, trial = trial, at
+	}
+}
+
+// solveFromMoments moves w to the minimum of a least-squares problem, as far as the rounding of its matrix allows.
+func (s *columnSolver) solveFromMoments(w []float64) {
+	if s.set == nil && s.moments == nil {
+		s.sumMoments(RowWeights(s.Objective))
+	}
+	if s.set == nil {
+		s.takeMoments()
+	}
+	if s.Err() != nil {
+		return
+	}
+	d := s.Columns()
+	gradient := make([]float64, d)
+	s.set.Gradient(gradient, w[:d])
+	s.set.Minimise(Terms(&s.Problem), w[:d], gradient, nil)
+	s.Confine(w)
+	w[d] = s.set.Intercept(w[:d])
+}
+
+// RowWeights returns the Diagonal that has the weights of an objective's rows.
+func RowWeights(o *objective.Objective) gram.Diagonal {
+	if o.Weights != nil {
+		return gram.Weights(o.Weights)
+	}
+	ones := slices.Repeat([]float64{1}, objective.MaxBlockRows)
+	return func(_, lo, hi int) []float64 { return ones[:hi-lo] }
+}
+
+// curvatures returns the Diagonal that has the rows' damped curvatures at a point, times their weights.
+func (s *columnSolver) curvatures(at *objective.Point, damper damper) gram.Diagonal {
+	type block [3][objective.MaxBlockRows]float64
+	blocks, weights := make([]block, s.Threads), RowWeights(s.Objective)
+	return func(thread, lo, hi int) []float64 {
+		values, slopes, curvatures := blocks[thread][0][:hi-lo], blocks[thread][1][:hi-lo], blocks[thread][2][:hi-lo]
+		s.Loss.Evaluate(values, slopes, curvatures, at.Margins[lo:hi], s.Labels[lo:hi])
+		for k, weight := range weights(thread, lo, hi) {
+			curvatures[k] = weight * damper.curvature(values[k], slopes[k], curvatures[k])
+		}
+		return curvatures
+	}
+}
+
+func (s *columnSolver) sumMoments(diagonal gram.Diagonal) {
+	if s.set == nil {
+		s.shifts = gram.Shifts(s.Objective)
+	} else {
+		s.set.Release()
+	}
+	s.VisitBatch(s.All())
+	s.moments = &gram.SumMoments(s.Objective, s.shifts, diagonal)[0]
+}
+
+// takeMoments makes the set from the moments, and frees those.
+func (s *columnSolver) takeMoments() {
+	moments := *s.moments
+	s.moments = nil
+	defer moments.Release()
+	s.set = quadratic.NewActiveSet(quadratic.NewModel(moments, moments, s.Weight, s.Intercept))
+	s.curvature = moments.Weight() / s.Weight
+}
+
+// direction returns the step to the minimum of the penalty plus the loss's quadratic model, and whether that is exact.
+func (s *columnSolver) direction(at *objective.Point) (direction []float64, settled bool) {
+	d, terms := s.Columns(), Terms(&s.Problem)
+	w, gradient := slices.Clone(at.W[:d]), make([]float64, d)
+	for j := range gradient {
+		gradient[j] = at.Gradient[j] - s.set.Means[j]*at.Gradient[d] - terms[j].Ridge*w[j]
+	}
+	settled = s.set.Minimise(terms, w, gradient, nil)
+	direction = s.Vector()
+	copy(direction, s.set.Step)
+	if s.HoldsWeights() {
+		kernel.Axpy(direction[:d], -1, at.W[:d], w) // so that a held weight lands exactly
+	}
+	if s.Intercept && s.curvature > 0 {
+		direction[d] = -at.Gradient[d]/s.curvature - kernel.Dot(s.set.Means[:d], direction[:d])
+	}
+	return direction, settled
+}
+
+// search evaluates to along a direction, and returns the step's length, or 0 if none goes down.
+func (s *columnSolver) search(to, from *objective.Point, direction []float64) float64 {
+	if !s.HoldsWeights() {
+		return s.Search(to, from, direction)
+	}
+	const shortening, shortest = 0.25, 1e-12
+	for length := 1.0; length > shortest && s.Err() == nil; length *= shortening {
+		s.Step(to, from, direction)
+		if to.Value <= from.Value*(1+objective.Rounding) {
+			s.Confine(to.W)
+			return length
+		}
+		kernel.Scale(direction, shortening, direction)
+	}
+	return 0
+}

@@ -1,0 +1,133 @@
+package method
+
+import (
+	"context"
+	"math"
+
+	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/solvers/internal/exact"
+	"github.com/ringopt/ringopt/solvers/internal/tuning"
+	"github.com/ringopt/ringopt/solvers/objective"
+)
+
+// sumSquares lets the pass in which exact steps sum their only Hessian serve the objective too.
+func (r *Run) sumSquares(o *objective.Objective) []float64 {
+	if !r.method.BeginsExactly || !exact.IsLeastSquares(o.Loss) || exact.NewPlan(&o.Problem, exact.ShapeOf(o)).Form != exact.ByColumns {
+		return nil
+	}
+	defer o.Comm.SetPurpose(o.Comm.SetPurpose(collective.Method))
+	r.exact = exact.NewSolver(o)
+	return r.exact.SumSquares()
+}
+
+// solveExactly takes exact Newton steps. It reports whether the run goes on, because
+// they do not take the problem or have stalled. Resume is then the best point so far.
+func (r *Run) solveExactly() (goesOn bool) {
+	plan := exact.NewPlan(&r.Problem, exact.ShapeOf(r.Objective))
+	if plan.Form == exact.NoForm {
+		return true
+	}
+	s := &r.stop
+	s.rescueAfter, s.triedExact = math.Inf(1), true
+	s.pauseAfter, s.paused = math.Inf(1), false
+	if r.exact == nil {
+		r.exact = exact.NewSolver(r.Objective)
+	}
+	r.exact.Solve(plan.Form, r.Resume.W, exactJudge{r})
+	if r.Kept == nil {
+		r.exact.Release()
+	}
+	return r.revive()
+}
+
+// revive is for a method that has returned. It reports whether that was short of the optimum, with budget left.
+// If so, it readies the run for another method.
+func (r *Run) revive() bool {
+	s := &r.stop
+	if s.endIfCut() || r.Err() != nil || s.latest == nil {
+		return false
+	}
+	s.giveUp("no step lowers the objective any further")
+	if s.status != Stalled || r.Err() != nil || !r.affordsHandOver() {
+		return false
+	}
+	s.status, s.reason = "", ""
+	s.idle, s.flat, s.nextSharpen = 0, 0, 0
+	s.smallestBound = math.Inf(1)
+	if !math.IsInf(s.value, 1) {
+		copy(r.Resume.W, s.best.W)
+	}
+	r.Resume.BatchRows = r.Rows
+	return true
+}
+
+// solveOrRescue runs the method. One that hands over, and is slow or stalls, gives way to exact steps. The
+// later fits of a path then begin with those.
+func (r *Run) solveOrRescue(ctx context.Context) {
+	s := &r.stop
+	s.rescueAfter = r.Passes() + r.rescuePasses()
+	canRescue := !math.IsInf(s.rescueAfter, 1)
+	beginsExactly := r.method.BeginsExactly && !r.isStage || canRescue && r.rescued
+	if beginsExactly && !r.solveExactly() {
+		return
+	}
+	r.solveByMethod(ctx)
+	if !canRescue || s.triedExact || !r.revive() {
+		return
+	}
+	if !r.IsPenalised() {
+		// With nothing to hold them, the weights may have run so far that their margins have lost digits.
+		clear(r.Resume.W)
+		r.Fail(r.startIntercept())
+	}
+	r.rescued = !r.solveExactly()
+	if !r.rescued {
+		r.solveByMethod(ctx)
+	}
+}
+
+func (r *Run) solveByMethod(ctx context.Context) {
+	if r.needsStages() {
+		r.solveInStages(ctx)
+	} else {
+		r.solveDirectly()
+	}
+}
+
+// rescuePasses returns how many passes the method may take before exact steps are due, or +Inf if they never are.
+func (r *Run) rescuePasses() float64 {
+	if !r.method.HandsOver || r.isStage || r.options.Steps > 0 || r.HoldsWeights() {
+		return math.Inf(1)
+	}
+	shape := exact.ShapeOf(r.Objective)
+	plan := exact.NewPlan(&r.Problem, shape)
+	if plan.Form == exact.NoForm || plan.Order > tuning.MaxRescueOrder {
+		return math.Inf(1)
+	}
+	passes := tuning.RescuePasses(plan.Fit, shape.PassCost())
+	if r.needsStages() {
+		return max(passes-tuning.StagePasses, tuning.EasyStagePasses) // the stage that is under way is finished first
+	}
+	return passes
+}
+
+// pauseIfSlow makes the method return once exact steps are due.
+func (s *stopper) pauseIfSlow() {
+	if s.Passes() > s.rescueAfter && s.affordsHandOver() {
+		s.end(Stalled, "the steps are slow")
+	}
+}
+
+// An exactJudge shows a run's stopper to package exact.
+type exactJudge struct{ *Run }
+
+func (j exactJudge) Bound(lower float64) {
+	if lower <= j.stop.value*(1+objective.Rounding) {
+		j.stop.raiseLower(lower)
+	}
+}
+
+func (j exactJudge) Estimate(p *objective.Point, gap float64) bool {
+	j.stop.tryEstimate(p, func(*objective.Objective, *objective.Point, float64) float64 { return max(gap, 0) })
+	return j.stop.status == ""
+}
