@@ -56,9 +56,15 @@ func priceOfRounds(comm *collective.Comm, options method.Options) roundPrice {
 // candidates is Auto's rule, fastest first. The last has every setting that the others have. The
 // price of rounds has no bearing on that one, nor on whether some candidate can spread its weights.
 func candidates(problem objective.Problem, price roundPrice) []candidate {
-	switch {
-	case problem.GroupL1 > 0:
+	if problem.GroupL1 > 0 {
 		return []candidate{{Method: grouplasso.Method}}
+	}
+	return append([]candidate{{Method: exactNewton, suits: exactSuits, wins: exactWins}}, iterativeCandidates(problem, price)...)
+}
+
+// iterativeCandidates is the rule where the products of all columns, or of all rows, cost too much.
+func iterativeCandidates(problem objective.Problem, price roundPrice) []candidate {
+	switch {
 	case problem.HasBounds() || problem.L1 > 0 && problem.PenaltyFactors != nil:
 		return []candidate{{Method: proxnewton.Method}}
 	case problem.L1 > 0:
@@ -95,7 +101,7 @@ type Selection struct {
 // the fastest of all takes therefore does not change the choice.
 //
 // Every rank calls Select with its shard and its Threads, and all get the same method. It
-// takes at most one round.
+// takes at most three rounds.
 func Select(
 	ctx context.Context, comm *collective.Comm, name string, problem objective.Problem, options method.Options,
 ) (Selection, error) {
@@ -109,11 +115,6 @@ func Select(
 		if c.Accepts(problem) != nil || c.suits != nil && !c.suits(problem, comm.Size()) {
 			continue
 		}
-		missing := missingOptions(c.Method, options.Settings, needsBatches(rule, options))
-		if len(missing) > 0 {
-			lacked = missing
-			continue
-		}
 		if c.wins != nil {
 			wins, err := c.wins(ctx, comm, problem, options.Threads)
 			if err != nil {
@@ -122,6 +123,11 @@ func Select(
 			if !wins {
 				continue
 			}
+		}
+		missing := missingOptions(c.Method, options.Settings, needsBatches(rule, options))
+		if len(missing) > 0 {
+			lacked = missing
+			continue
 		}
 		m, _ := lookUp(c.Name)
 		return Selection{Method: m, Note: noteOn(m, lacked, options.BatchRows)}, nil

@@ -27,7 +27,7 @@ var table = withShorthands([]method.Method{
 	// The papers' methods.
 	bet.LBFGS, bet.CG, dsvrg.Method, minibatch.DSVRG, minibatch.DANE, saga.PlusPlus, mbsvrp.Method, bigbatch.Method,
 	// Those that Auto prefers.
-	bet.Newton, bet.DANE, sdca.Method, proxnewton.Method, grouplasso.Method,
+	bet.Newton, bet.DANE, sdca.Method, proxnewton.Method, grouplasso.Method, exactNewton,
 	// The papers' baselines.
 	descent.LBFGS, descent.CG, gradient.Descent, gradient.Accelerated,
 	minibatch.SGD, saga.ParallelSGD, saga.SVRG, saga.SAGA, saga.DANE, disco.Method, minibatch.EMSO,

@@ -9,6 +9,7 @@ import (
 	"github.com/ringopt/ringopt/solvers/internal/certificate"
 	"github.com/ringopt/ringopt/solvers/internal/precondition"
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
+	"github.com/ringopt/ringopt/solvers/loss"
 	"github.com/ringopt/ringopt/solvers/objective"
 )
 
@@ -19,12 +20,19 @@ import (
 // Below this share of its value at zero, F is rounding error.
 const exactFit = 1e-28
 
+// exactDeviance takes the place of exactFit for a deviance with no penalty.
+const exactDeviance = 1e-14
+
 // ErrSeparable is wrapped by the error of a run whose unpenalised columns drive the loss to zero, so that no single model is best.
 var ErrSeparable = errors.New("the classes are separable")
 
 // roundingValue returns the F below which a fit is exact. Where the curvature has no bound, F at
 // zero may dwarf every sensible F.
 func (s *stopper) roundingValue() float64 {
+	if s.Loss.Link != loss.Identity && !s.Loss.Classifies && !s.IsPenalised() {
+		// A count of 0 has some loss at any weights, and a deviance is a difference of terms near 1.
+		return exactDeviance * min(s.AtZero, s.Curvature, 1)
+	}
 	if s.Loss.TypicalCurvature != nil {
 		return exactFit * min(s.AtZero, 1e4*s.Curvature)
 	}

@@ -87,6 +87,14 @@ type shared struct {
 
 // New checks the problem and learns its size. It takes two rounds of set-up.
 func New(ctx context.Context, comm *collective.Comm, problem Problem, threads int) (*Objective, error) {
+	return NewWithSquares(ctx, comm, problem, threads, func(*Objective) []float64 { return nil })
+}
+
+// NewWithSquares is [New] for a caller that is about to read the rows, and can save it a pass. sumSquares gets an
+// objective that knows only its counts of rows and entries. It returns each column's weighted sum of squares over
+// all ranks, or nil on all ranks to leave those to the objective.
+func NewWithSquares(ctx context.Context, comm *collective.Comm, problem Problem, threads int, sumSquares func(*Objective) []float64) (
+	*Objective, error) {
 	problem.Loss = problem.Loss.WithDefaults()
 	if err := problem.check(); err != nil {
 		return nil, err
@@ -97,7 +105,7 @@ func New(ctx context.Context, comm *collective.Comm, problem Problem, threads in
 	if err := o.agreeOnShape(); err != nil {
 		return nil, err
 	}
-	if err := o.measureRows(problem.X); err != nil {
+	if err := o.measureRows(problem.X, sumSquares(o)); err != nil {
 		return nil, err
 	}
 	o.findZeroFactor()
@@ -130,8 +138,8 @@ func (o *Objective) agreeOnShape() (err error) {
 }
 
 // measureRows finds the total weight, the columns' mean squares and F at zero, in a round.
-// x is the shard in the layout that the caller gave.
-func (o *Objective) measureRows(x *matrix.Matrix) error {
+// x is the shard in the layout that the caller gave. squares is nil, unless their sums are known already.
+func (o *Objective) measureRows(x *matrix.Matrix, squares []float64) error {
 	const sumLabels = sumCurvature // that slot is free in this round
 	needsMeanLabel := o.Loss.Start != nil || o.Loss.TypicalCurvature != nil
 	o.sumOverRows(o.All().span, true, func(w *worker, lo, hi int) {
@@ -151,13 +159,16 @@ func (o *Objective) measureRows(x *matrix.Matrix) error {
 		if needsMeanLabel {
 			w.add(sumLabels, kernel.Dot(weights, o.Labels[lo:hi]))
 		}
-		x.AccumulateSquares(w.vector, lo, weights)
+		if squares == nil {
+			x.AccumulateSquares(w.vector, lo, weights)
+		}
 		w.add(sumWeight, kernel.Sum(weights))
 	})
 	total := o.reduce(true)
 	if o.err != nil {
 		return o.err
 	}
+	copy(o.sums, squares)
 	o.Weight = total[sumWeight]
 	if !(o.Weight > 0) {
 		return errors.New("there are no rows of positive weight to fit")

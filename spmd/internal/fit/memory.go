@@ -51,6 +51,7 @@ func (p *Problem) shape(ranks, threads int) footprint.Shape {
 	posed := &p.Objective
 	shape := footprint.Shape{
 		Rows:         int64(posed.X.Rows()),
+		AllRows:      p.Data.Rows,
 		Stored:       posed.X.Stored(),
 		MatrixBytes:  posed.X.Bytes(),
 		Features:     int64(posed.Columns()),
