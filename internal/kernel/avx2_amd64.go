@@ -86,6 +86,9 @@ func roughTileAVX2(c []float64, stride int, a []float32, b []float32)
 func packRoughAVX2(panel []float32, stride int, row []float64, scales []float64)
 
 //go:noescape
+func packShiftedAVX2(panel []float64, stride int, row []float64, shifts []float64, scale float64)
+
+//go:noescape
 func proxAVX2(v []float64, a float64, x []float64, u []float64, step []float64, threshold []float64, decay []float64)
 
 //go:noescape

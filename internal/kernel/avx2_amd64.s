@@ -2906,6 +2906,74 @@ test1:
 	VZEROUPPER
 	RET
 
+// func packShiftedAVX2(panel []float64, stride int, row []float64, shifts []float64, scale float64)
+// Requires: AVX, AVX2, MMX+, SSE2
+TEXT ·packShiftedAVX2(SB), NOSPLIT, $0-88
+	MOVQ         panel_base+0(FP), AX
+	MOVQ         stride+24(FP), CX
+	SHLQ         $0x03, CX
+	MOVQ         row_base+32(FP), DX
+	MOVQ         shifts_base+56(FP), BX
+	MOVSD        scale+80(FP), X0
+	VBROADCASTSD X0, Y0
+	XORQ         SI, SI
+	MOVQ         row_len+40(FP), DI
+	LEAQ         -12(DI), R8
+	JMP          test1
+
+loop1:
+	PREFETCHT0 4096(DX)(SI*8)
+	PREFETCHT0 4160(DX)(SI*8)
+	VMOVUPD    (DX)(SI*8), Y1
+	VSUBPD     (BX)(SI*8), Y1, Y1
+	VMULPD     Y0, Y1, Y1
+	VMOVUPD    Y1, (AX)
+	VMOVUPD    32(DX)(SI*8), Y1
+	VSUBPD     32(BX)(SI*8), Y1, Y1
+	VMULPD     Y0, Y1, Y1
+	VMOVUPD    Y1, 32(AX)
+	VMOVUPD    64(DX)(SI*8), Y1
+	VSUBPD     64(BX)(SI*8), Y1, Y1
+	VMULPD     Y0, Y1, Y1
+	VMOVUPD    Y1, 64(AX)
+	ADDQ       CX, AX
+	ADDQ       $0x0000000c, SI
+
+test1:
+	CMPQ       SI, R8
+	JLE        loop1
+	PREFETCHT0 4096(DX)(SI*8)
+	LEAQ       -4(DI), CX
+	JMP        test2
+
+loop2:
+	VMOVUPD (DX)(SI*8), Y1
+	VSUBPD  (BX)(SI*8), Y1, Y1
+	VMULPD  Y0, Y1, Y1
+	VMOVUPD Y1, (AX)
+	ADDQ    $0x20, AX
+	ADDQ    $0x00000004, SI
+
+test2:
+	CMPQ SI, CX
+	JLE  loop2
+	LEAQ -1(DI), CX
+	JMP  test3
+
+loop3:
+	VMOVSD (DX)(SI*8), X1
+	VSUBSD (BX)(SI*8), X1, X1
+	VMULSD X0, X1, X1
+	VMOVSD X1, (AX)
+	ADDQ   $0x08, AX
+	ADDQ   $0x00000001, SI
+
+test3:
+	CMPQ SI, CX
+	JLE  loop3
+	VZEROUPPER
+	RET
+
 // func proxAVX2(v []float64, a float64, x []float64, u []float64, step []float64, threshold []float64, decay []float64)
 // Requires: AVX, AVX2, FMA3, SSE2
 TEXT ·proxAVX2(SB), NOSPLIT, $0-152

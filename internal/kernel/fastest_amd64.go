@@ -39,7 +39,7 @@ func avx2Set() set {
 		},
 		decay:    decayAVX2,
 		tileRows: tileHeight,
-		gramTile: gramTileAVX2, roughTile: roughTileAVX2, packRough: packRoughAVX2,
+		gramTile: gramTileAVX2, roughTile: roughTileAVX2, packRough: packRoughAVX2, packShifted: packShiftedAVX2,
 		log: logWithTail, exp: expWithTail, aboveTangents: aboveTangentsWithTail,
 		prox: proxWithTail, pairDot: pairDotAVX2, pairAxpy: pairAxpyAVX2,
 		prefetchRun: prefetchRunAVX2, prefetchAt: prefetchAtAVX2,

@@ -58,6 +58,23 @@ func Pack(panel []float64, depth, i int, row []float64) {
 	}
 }
 
+// PackShifted is Pack for scale * (row - shifts), of any length. It leaves the rest of the last strip as it is.
+func PackShifted(panel []float64, depth, i int, row, shifts []float64, scale float64) {
+	need(i < depth && len(shifts) >= len(row) && len(panel) >= (len(row)+Strip-1)/Strip*Strip*depth)
+	if len(row) > 0 {
+		active.packShifted(panel[i*Strip:], depth*Strip, row, shifts, scale)
+	}
+}
+
+func packShiftedGo(panel []float64, stride int, row, shifts []float64, scale float64) {
+	for first := 0; first < len(row); first += Strip {
+		strip := panel[first/Strip*stride:]
+		for k, x := range row[first:min(first+Strip, len(row))] {
+			strip[k] = scale * (x - shifts[first+k])
+		}
+	}
+}
+
 func gramTileGo(c []float64, stride int, sign float64, a, b []float64) {
 	tileGo(c, stride, sign, Strip, a, b)
 }

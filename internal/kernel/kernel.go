@@ -58,10 +58,11 @@ type set struct {
 	decay                     func(x []float64)
 
 	// The two tiles have tileRows rows, and the columns of a strip.
-	tileRows  int
-	gramTile  func(c []float64, stride int, sign float64, a, b []float64)
-	roughTile func(c []float64, stride int, a, b []float32)
-	packRough func(panel []float32, stride int, row, scales []float64)
+	tileRows    int
+	gramTile    func(c []float64, stride int, sign float64, a, b []float64)
+	roughTile   func(c []float64, stride int, a, b []float32)
+	packShifted func(panel []float64, stride int, row, shifts []float64, scale float64)
+	packRough   func(panel []float32, stride int, row, scales []float64)
 
 	transposeFour func(dst []float64, dstStride int, src []float64, srcStride, columns int)
 
@@ -94,7 +95,7 @@ var portable = set{
 	sparseAccumulate: [...]sparseFunc{sparseAccumulateGo, sparseAccumulateSquaresGo, sparseAccumulateOnesGo},
 	logistic:         logisticGo, squared: squaredGo,
 	log: logGo, exp: expGo, aboveTangents: aboveTangentsGo,
-	tileRows: tileHeight, gramTile: gramTileGo, roughTile: roughTileGo, packRough: packRoughGo,
+	tileRows: tileHeight, gramTile: gramTileGo, roughTile: roughTileGo, packRough: packRoughGo, packShifted: packShiftedGo,
 	prox: proxGo, pairDot: pairDotGo, pairAxpy: pairAxpyGo,
 	prefetchRun: func(uintptr, int) {}, prefetchAt: func(_, _ uintptr, _ []uint32) {},
 	markStops: markStopsGo, pairs: pairsGo, narrow: narrowGo, largest: largestGo, count: countGo, decode: decodeGo,

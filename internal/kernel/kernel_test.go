@@ -218,6 +218,21 @@ func TestGram(t *testing.T) {
 	})
 }
 
+func TestPackShifted(t *testing.T) {
+	eachSet(t, func(t *testing.T, rng *rand.Rand) {
+		const depth, i = 5, 3
+		for n := range 3 * Strip {
+			row, shifts, panel := whole(rng, n), whole(rng, n), whole(rng, 3*Strip*depth)
+			want := slices.Clone(panel)
+			for j := range n {
+				want[(j/Strip*depth+i)*Strip+j%Strip] = 3 * (row[j] - shifts[j])
+			}
+			PackShifted(panel, depth, i, row, shifts, 3)
+			same(t, "PackShifted", panel, want)
+		}
+	})
+}
+
 func TestLosses(t *testing.T) {
 	eachSet(t, func(t *testing.T, rng *rand.Rand) {
 		z := []float64{0, math.Copysign(0, -1), 1e-300, 0.8813735870195, -0.8813735870196, 229, -229, 231, -231, 710, -710, 1e150, -1e150}

@@ -86,3 +86,35 @@ func packRough() {
 	})
 	finish()
 }
+
+func packShifted() {
+	const ahead = 4096 // bytes, which reach into the rows that follow
+	function("packShifted", "func(panel []float64, stride int, row, shifts []float64, scale float64)")
+	panel, stride, row, shifts, scale := base("panel"), bytesOf("stride"), base("row"), base("shifts"), broadcastParameter("scale")
+	i, n := counter(), length("row")
+	four := func(k int) {
+		v := apply(asm.VSUBPD, load(at(row, i, k)), at(shifts, i, k))
+		asm.VMOVUPD(apply(asm.VMULPD, v, scale), operand.Mem{Base: panel, Disp: 8 * k})
+	}
+	loop(i, n, tileRegisters*lanes, func() {
+		asm.PREFETCHT0(at(row, i, ahead/8))
+		asm.PREFETCHT0(at(row, i, ahead/8+8))
+		for k := range tileRegisters {
+			four(k * lanes)
+		}
+		asm.ADDQ(stride, panel)
+	})
+	asm.PREFETCHT0(at(row, i, ahead/8))
+	loop(i, n, lanes, func() {
+		four(0)
+		asm.ADDQ(operand.U8(8*lanes), panel)
+	})
+	loop(i, n, 1, func() {
+		v := loadOne(at(row, i, 0))
+		asm.VSUBSD(at(shifts, i, 0), v, v)
+		asm.VMULSD(scale.AsX(), v, v)
+		asm.VMOVSD(v, operand.Mem{Base: panel})
+		asm.ADDQ(operand.U8(8), panel)
+	})
+	finish()
+}

@@ -66,6 +66,7 @@ func writeAVX2() {
 	gramTile()
 	roughTile()
 	packRough()
+	packShifted()
 	prox()
 	pairDot()
 	pairAxpy()
