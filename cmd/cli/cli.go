@@ -36,7 +36,8 @@ func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "ringopt",
 		Short: "Fit large linear models to a certified optimum, on any number of processes",
-		Example: "  ringopt train -n 4 --holdout 0.2 example:spam\n" +
+		Example: "  ringopt fit example:spam\n" +
+			"  ringopt train -n 4 --holdout 0.2 example:spam\n" +
 			"  ringopt predict -m spam.model example:spam",
 		Version:       version.String(),
 		SilenceErrors: true,
@@ -45,7 +46,7 @@ func rootCommand() *cobra.Command {
 	root.SetVersionTemplate("ringopt {{.Version}}\n")
 	root.SetFlagErrorFunc(explainBadValue)
 	root.AddCommand(
-		trainCommand(), cvCommand(), predictCommand(), evalCommand(), coefCommand(),
+		fitCommand(), trainCommand(), cvCommand(), predictCommand(), evalCommand(), coefCommand(),
 		inspectCommand(), convertCommand(), launchCommand(), benchCommand(),
 		compareCommand(), compareRankCommand(), reportCommand(), exportCommand(),
 		liblinearTrainCommand(), liblinearPredictCommand(), solversTopic(),

@@ -16,7 +16,7 @@ import (
 
 func cvCommand() *cobra.Command {
 	flags := defaultTrainFlags()
-	search := job.Search{Folds: 5, Steps: 50}
+	search := job.Search{Steps: 50}
 	cmd := &cobra.Command{
 		Use:   "cv [flags] DATA...",
 		Short: "Choose the penalty by cross-validation, then fit a model",
@@ -53,7 +53,15 @@ func searchFlags(s *job.Search) flagGroup {
 		{name: "group-ratio", value: "SHARE", into: &s.GroupRatio,
 			help: "the group lasso's share of the penalty; 1 chooses a pure group lasso, while --group-l1 would fix it (default: 0)"},
 		{name: "folds", value: "N", into: &s.Folds, nonzero: true, common: true,
-			help: "split the rows into N folds, each with its share of every class"},
+			help: "split the rows into N folds, each with its share of every class (default: 5)"},
+		{name: "group", value: "COLUMN", into: &s.Group,
+			help: "keep the rows that share a value in this column, such as a customer's, in one fold"},
+		{name: "time", value: "COLUMN", into: &s.Time,
+			help: "score each fit on the rows that follow its own, by the numbers or dates in this column"},
+		{name: "fold", value: "COLUMN", into: &s.Fold,
+			help: "make a fold of each value in this column"},
+		{name: "choose-on", value: "ROWS", into: eitherWord(&s.OnValidation, "folds", "validation"), choices: []string{"folds", "validation"},
+			help: "the rows that choose: folds, or validation for those of --validate or --holdout (default: folds)"},
 		{name: "choose", value: "RULE", into: eitherWord(&s.OneStandardError, "best", "one-se"), choices: []string{"best", "one-se"},
 			help: "the penalty to keep: best has the lowest loss, and one-se is the strongest within a standard error of that (default: best)"},
 		{name: "steps", value: "N", into: &s.Steps, nonzero: true,
@@ -132,7 +140,14 @@ func describeChoices(result *job.CrossValidation) string {
 		}
 		return summaryLine(rule, "%s, with a loss of %.6g", flags, step.LossMean)
 	}
-	return summaryLine("path", "%d folds, %d penalties, in %s", result.Folds, len(result.Path), words.Seconds(result.PathSeconds)) +
-		choice("best", result.Path[result.Best]) +
-		choice("one-se", result.Path[result.OneStandardError])
+	folds := words.Count(int64(result.Folds), "fold")
+	if result.FoldsBy != "" {
+		folds += " by " + result.FoldsBy
+	}
+	text := summaryLine("path", "%s, %d penalties, in %s", folds, len(result.Path), words.Seconds(result.PathSeconds)) +
+		choice("best", result.Path[result.Best])
+	if result.Folds > 1 {
+		text += choice("one-se", result.Path[result.OneStandardError])
+	}
+	return text
 }

@@ -156,4 +156,13 @@ func (p *progress) showFits(done, total int) {
 	p.showLine(line)
 }
 
+// showStep shows what a search for a model is doing.
+func (p *progress) showStep(step string) {
+	if p == nil {
+		return
+	}
+	p.clear()
+	p.showLine(step)
+}
+
 func bar(filled int) string { return fmt.Sprintf("[%-*s]", barCells, strings.Repeat("=", filled)) }

@@ -19,7 +19,8 @@ func trainCommand() *cobra.Command {
 		Use:   "train [flags] DATA...",
 		Short: "Fit a model",
 		Long: "Fit a linear model: find the weights that minimise the mean loss plus the penalty.\n" +
-			"To have the penalty chosen for you, use ringopt cv.\n\n" + dataHelp + "\n\n" + columnHelp + "\n\n" + featureHelp,
+			"To have the penalty chosen for you, use ringopt cv, and for the terms too, ringopt fit.\n\n" +
+			dataHelp + "\n\n" + columnHelp + "\n\n" + featureHelp,
 		Example: "  ringopt train -n 4 --holdout 0.2 example:spam\n" +
 			"  ringopt train titanic.csv --label Survived --ignore Name,Ticket,Cabin -o titanic.model\n" +
 			"  ringopt train --l2 10/n --validate test.svm -o churn.model 'parts/*.svm.gz'",
@@ -41,14 +42,15 @@ func train(ctx context.Context, comm *collective.Comm, options job.Options, _ *m
 	return fitResult{summary: summary, json: summary}, err
 }
 
-// A fitProgram is what each rank of train or cv runs. The options already report to the monitor.
+// A fitProgram is what each rank of train, cv or fit runs. The options already report to the monitor.
 type fitProgram func(context.Context, *collective.Comm, job.Options, *monitor) (fitResult, error)
 
-// A fitResult is what train or cv prints.
+// A fitResult is what train, cv or fit prints.
 type fitResult struct {
 	summary *job.Summary
 	preface string // printed above the summary
-	json    any    // printed in place of both, with --json
+	closing string // printed below it
+	json    any    // printed in place of all that, with --json
 }
 
 // A monitor connects a rank's job to the terminal and to signals.
@@ -128,5 +130,5 @@ func (t *trainFlags) printFit(result fitResult) error {
 	if t.asJSON {
 		return printJSON(result.json)
 	}
-	return printResult(result.preface + describeSummary(summary))
+	return printResult(result.preface + describeSummary(summary) + result.closing)
 }

@@ -49,6 +49,7 @@ func Either(library, command string) string {
 
 // irregular holds the flags that are not their field's name in lower case with hyphens.
 var irregular = map[Field]string{
+	"Auto.NoStandardize":      "--standardize=false",
 	"Options.ClassWeights":    "--class-weight",
 	"Options.NoIntercept":     "--intercept=false",
 	"Options.PenaltyFactors":  "--penalty-factor",

@@ -159,6 +159,11 @@ func prepare(ctx context.Context, comm *collective.Comm, options Options, search
 	if err != nil {
 		return prepared{}, err
 	}
+	return prepareSource(ctx, comm, job, source)
+}
+
+// prepareSource is the part of prepare that follows finding the files.
+func prepareSource(ctx context.Context, comm *collective.Comm, job *settings.Job, source *input.Source) (prepared, error) {
 	keeper, err := checkpoint.Open(ctx, comm, job, source.Files())
 	if err != nil {
 		return prepared{}, err

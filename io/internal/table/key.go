@@ -2,6 +2,7 @@ package table
 
 import (
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/zeebo/xxh3"
@@ -32,6 +33,11 @@ func (s *Schema) ReadKey(optionName, spec string, isTime, mayGiveFeatures bool) 
 		s.roles[s.key] |= ignored
 	}
 	return s.key, nil
+}
+
+// IgnoresKey reports whether the column of [Schema.ReadKey] is left out although no option says so.
+func (s *Schema) IgnoresKey() bool {
+	return s.role(s.key).hasAny(ignored) && !slices.Contains(s.Ignore, s.key)
 }
 
 // A Key is a row's value in the column of [Schema.ReadKey].

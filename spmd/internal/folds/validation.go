@@ -38,7 +38,8 @@ func withUnseenRows(ctx context.Context, comm *collective.Comm, problem *fit.Pro
 		return nil, err
 	}
 	if weight[0] == 0 {
-		return nil, fmt.Errorf("every unseen row has the weight 0, so none can choose the penalty; leave out %v", option.Field("Search.OnValidation"))
+		return nil, fmt.Errorf("every unseen row has the weight 0, so none can choose the penalty; leave out %v",
+			option.Field("Search.OnValidation"))
 	}
 
 	rows := len(shard.Labels)

@@ -168,22 +168,22 @@ func (s *Source) readTraining(ctx context.Context, comm *collective.Comm, initia
 	if err := s.askForKeys(false); err != nil {
 		return nil, 0, err
 	}
-	return s.readOpened(ctx, comm)
-}
-
-// readOpened is readTraining for a plan that is open, and whose schema is complete.
-func (s *Source) readOpened(ctx context.Context, comm *collective.Comm) (table *load.Table, heldOut int64, err error) {
 	table, err = readTable(ctx, comm, s.Training, s.job.DataName(), s.job.ReadOptions())
 	if err != nil {
 		return nil, 0, err
 	}
+	heldOut, err = s.countHeldOut(table)
+	return table, heldOut, err
+}
+
+func (s *Source) countHeldOut(table *load.Table) (int64, error) {
 	share := s.job.Holdout
-	heldOut = int64(math.Round(share * float64(table.Rows)))
+	heldOut := int64(math.Round(share * float64(table.Rows)))
 	if share > 0 && (heldOut == 0 || heldOut == table.Rows) {
-		return nil, 0, fmt.Errorf("%s of %d rows leaves one side empty; choose a share nearer 0.5, or none",
+		return 0, fmt.Errorf("%s of %d rows leaves one side empty; choose a share nearer 0.5, or none",
 			option.Field("Options.Holdout").Set(share), table.Rows)
 	}
-	return table, heldOut, nil
+	return heldOut, nil
 }
 
 // fitColumns turns a table's columns into features. The encoder learns nothing from the rows that are to be held out.

@@ -34,6 +34,8 @@ type Source struct {
 	job     *settings.Job
 	renames []*rename // nil unless the rows are in memory
 	keyName string    // of the column that makes the folds, if one does
+	// reopensValidation tells that a sample has read the validation files, among which is a pipe.
+	reopensValidation bool
 }
 
 // Find looks for the job's files, and divides them among the ranks. All ranks call it.
@@ -103,6 +105,11 @@ func (s *Source) ReadValidation(ctx context.Context, comm *collective.Comm) (*lo
 	options := s.job.ReadOptions()
 	options.Columns = dataset.Columns{}
 	options.Encoder = s.Encoder()
+	if s.reopensValidation {
+		if err := s.Validation.Reopen(options); err != nil {
+			return nil, err
+		}
+	}
 	if err := s.Validation.Open(ctx, comm, options); err != nil {
 		return nil, err
 	}
