@@ -35,7 +35,7 @@ var (
 	ownLimit = flag.Duration("own-limit", 2*time.Minute, "the longest that one run of ringopt may take")
 	tuneOnly = flag.Bool("tune", false, "only find the peers' settings, which are remembered beside the data")
 	quick    = flag.Bool("quick", false, "only check that everything runs: tune nothing, and repeat no short run")
-	retune   = flag.Bool("retune", false, "ignore the remembered settings and optima")
+	retune   = flag.Bool("retune", false, "find the selected rows' settings and optima afresh")
 	python   = flag.String("python", "python3", "a Python with scikit-learn, scikit-learn-intelex, glum and polars")
 	rscript  = flag.String("rscript", "Rscript", "an Rscript with glmnet and fixest")
 	trainers = flag.String("liblinear", "liblinear-train", "LIBLINEAR's training programs, with commas; the fastest counts")

@@ -127,6 +127,9 @@ func (b *bench) contender(p *problem, command []string) contender {
 // racePeers races ringopt against the best of the task's peers. value is the objective at ringopt's weights.
 func (b *bench) racePeers(p *problem, first run, value float64) (o outcome, err error) {
 	trials := trials{bench: b, problem: p, memory: recall(p.path)}
+	if *retune {
+		trials.forget()
+	}
 	if p.clock != loading {
 		p.optimum, err = b.findOptimum(p, trials.memory)
 		if err != nil {

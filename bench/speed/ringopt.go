@@ -78,7 +78,7 @@ func (p *problem) fitCommand(more ...string) []string {
 func (b *bench) findOptimum(p *problem, m *memory) (float64, error) {
 	// A cv computes its penalty, whose last bits may differ from one version of ringopt to the next.
 	key := fmt.Sprintf("%v l2=%.10g l1=%.10g", p.problemFlags(), p.ours.L2, p.ours.L1)
-	if optimum, ok := m.Optima[key]; ok {
+	if optimum, ok := m.Optima[key]; ok && !*retune {
 		return optimum, nil
 	}
 	r, err := b.runRingopt(p, p.fitCommand("--tol", fmt.Sprint(tolerance/100)))

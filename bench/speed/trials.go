@@ -4,7 +4,9 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"maps"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/ringopt/ringopt/bench/internal/harness"
@@ -22,7 +24,7 @@ type memory struct {
 func recall(dataPath string) *memory {
 	m := &memory{path: dataPath + ".tuning.json", Optima: map[string]float64{}, Trials: map[string]timing{}}
 	text, err := os.ReadFile(m.path)
-	if err == nil && !*retune {
+	if err == nil {
 		_ = json.Unmarshal(text, m)
 	}
 	return m
@@ -83,6 +85,12 @@ func (t *trials) remember(s setting, result timing) error {
 	}
 	t.memory.Trials[key] = result
 	return t.memory.save()
+}
+
+// forget drops this problem's trials. Those of other rows on the same data stay.
+func (t *trials) forget() {
+	prefix := fmt.Sprintf("%v;", t.problem.command())
+	maps.DeleteFunc(t.memory.Trials, func(key string, _ timing) bool { return strings.HasPrefix(key, prefix) })
 }
 
 func (t *trials) key(s setting) (string, error) {
