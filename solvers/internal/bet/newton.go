@@ -1,6 +1,8 @@
 package bet
 
 import (
+	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/solvers/internal/certificate"
 	"github.com/ringopt/ringopt/solvers/internal/descent"
 	"github.com/ringopt/ringopt/solvers/internal/precondition"
@@ -43,7 +45,8 @@ func solveNewton(run *method.Run) {
 // calls proceed before each step, and returns early, with false, once that refuses.
 func expand(run *method.Run, preconditioner *precondition.Preconditioner, proceed func(*objective.Point) bool) (*descent.Track, bool) {
 	// The batch is the rows over a power of the growth factor, so that it ends at exactly all of them.
-	least := firstRows(run, tuning.FirstNewtonBatchRows(run.Rows, run.AllColumns(), run.Classes, run.L2))
+	usual := tuning.FirstNewtonBatchRows(run.Rows, run.AllColumns(), run.Classes, run.L2)
+	least := firstRows(run, max(usual, rowsForEnoughEvents(run)))
 	if certificate.ProofIsCostly(run.Objective) && !run.X.IsDense() {
 		least = run.Rows // a batch would separate the rare levels of an unpenalised category
 	}
@@ -65,6 +68,23 @@ func expand(run *method.Run, preconditioner *precondition.Preconditioner, procee
 		}
 	}
 	return track, true
+}
+
+// rowsForEnoughEvents is for sparse rows under a loss with a log link, and is otherwise 0. A level whose rows
+// in a batch all have the label 0 gets a weight far below its true one. Newton's steps then overshoot on the next
+// batch. So the first batch must have many other labels for each column. Counting them takes a round.
+func rowsForEnoughEvents(run *method.Run) int64 {
+	if run.Loss.TypicalCurvature == nil || run.X.IsDense() {
+		return 0
+	}
+	defer run.Comm.SetPurpose(run.Comm.SetPurpose(collective.Setup))
+	zeros := []float64{float64(kernel.Count(run.Labels, 0))}
+	run.Allreduce(zeros, collective.Sum)
+	if zeros[0] == 0 {
+		return 0
+	}
+	rows := float64(run.Rows)
+	return int64(min(rows, tuning.EventsPerColumn*float64(run.AllColumns())*rows/(rows-zeros[0])))
 }
 
 // solveBatch steps until the gain is within the sampling error, and reports whether the run goes on.

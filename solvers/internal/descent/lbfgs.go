@@ -82,7 +82,7 @@ func (l *lbfgs) needsCloseSearch() bool {
 	}
 	// On a wide sparse problem, cache misses cost more than reading the rows again does. A close
 	// search then pays, unless a block makes the unit step good.
-	return l.history.long && !l.run.X.IsDense() && l.preconditioner.BlockColumns() == 0
+	return l.history.long && !l.run.X.IsDense() && l.preconditioner.BlockColumns() == 0 && !l.preconditioner.IsWhole()
 }
 
 func (l *lbfgs) forget() bool {
@@ -95,7 +95,7 @@ func (l *lbfgs) problemChanged() {
 		l.scale = 1
 	}
 	// A new Hessian of every weight, beside the intercept, knows more than the old pairs do.
-	if l.preconditioner.BlockColumns() == l.run.AllColumns() && l.run.Outputs() == 1 {
+	if l.preconditioner.IsWhole() || l.preconditioner.BlockColumns() == l.run.AllColumns() && l.run.Outputs() == 1 {
 		l.history.Clear()
 	}
 }

@@ -36,6 +36,30 @@ func New(o *objective.Objective, kind string) *Preconditioner {
 	return p
 }
 
+// ForPath is New of the kind Auto, for a solver that may be on a path of penalties. If the solver is
+// slow, the preconditioner changes to a factor of the whole Hessian: see [factored].
+//
+// On a path, kept is not nil. That factor then serves later fits too, and so does the multinomial
+// loss's preconditioner, so that the fits share the cost of its Hessian in all classes.
+func ForPath(o *objective.Objective, kept *any) *Preconditioner {
+	var p *Preconditioner
+	if kept != nil {
+		p, _ = (*kept).(*Preconditioner)
+	}
+	if p == nil || !p.whole.isActive() && (o.Classes == 0 || p.inverse == nil) {
+		p = New(o, Auto)
+		p.whole = newFactored(o)
+	}
+	p.whole.beginFit()
+	if h, ok := p.inverse.(*multinomialInverse); ok {
+		h.blocks.expire() // blocks, unlike a joint, are rebuilt for each penalty
+	}
+	if kept != nil {
+		*kept = p
+	}
+	return p
+}
+
 // chooseInverse returns the inverse for one margin a row, or nil for the identity.
 func chooseInverse(o *objective.Objective, kind string, maxBlock int) singleInverse {
 	size := min(affordableBlockSize(o), maxBlock)
@@ -107,6 +131,10 @@ func NewHessian(o *objective.Objective, options HessianOptions) *Hessian {
 // NewtonSolver returns a function that multiplies by the most accurate inverse that there is
 // for the Hessian at a point.
 func NewtonSolver(o *objective.Objective, at *objective.Point) (solve func(dst, g []float64)) {
+	whole := factoredAt(o, at)
+	if whole.isActive() {
+		return whole.solve
+	}
 	if o.Classes == 0 {
 		exact := NewExactBlock(o)
 		exact.Update(at, nil)

@@ -92,15 +92,17 @@ func newMultinomialInverse(o, view *objective.Objective, first singleInverse, al
 	return h
 }
 
-// project sets dst to w less each column's mean over the classes.
-func (h *multinomialInverse) project(dst, w []float64) {
-	o, mean := h.o, h.perColumn
+func (h *multinomialInverse) project(dst, w []float64) { centreClasses(dst, w, h.perColumn) }
+
+// centreClasses sets dst to w less each column's mean over the classes. mean is workspace as long as one class's weights.
+func centreClasses(dst, w, mean []float64) {
+	n := len(mean)
 	clear(mean)
-	for k := range o.Classes {
-		kernel.Axpy(mean, 1/float64(o.Classes), o.Part(w, k), mean)
+	for first := 0; first < len(w); first += n {
+		kernel.Axpy(mean, 1/float64(len(w)/n), w[first:][:n], mean)
 	}
-	for k := range o.Classes {
-		kernel.Axpy(o.Part(dst, k), -1, mean, o.Part(w, k))
+	for first := 0; first < len(w); first += n {
+		kernel.Axpy(dst[first:][:n], -1, mean, w[first:][:n])
 	}
 }
 
@@ -165,24 +167,6 @@ func (h *multinomialInverse) squaredNorm(g []float64) float64 {
 	norms := make([]float64, o.Classes)
 	h.eachClass(func(k int, block singleInverse) { norms[k] = block.squaredNorm(o.Part(g, k)) })
 	return sum + kernel.Sum(norms)
-}
-
-// ForPath is New of the kind Auto, for a solver that may be on a path of penalties. On a path,
-// kept is not nil. The multinomial loss then keeps one preconditioner there for all the fits, so
-// that they share the cost of its Hessian in all classes.
-func ForPath(o *objective.Objective, kept *any) *Preconditioner {
-	if kept == nil {
-		return New(o, Auto)
-	}
-	p, ok := (*kept).(*Preconditioner)
-	if !ok {
-		p = New(o, Auto)
-	}
-	if h, ok := p.inverse.(*multinomialInverse); ok {
-		h.blocks.expire() // blocks, unlike a joint, are rebuilt for each penalty
-		*kept = p
-	}
-	return p
 }
 
 // FreeWeightSolver returns a function that multiplies by about the inverse of the multinomial

@@ -15,6 +15,8 @@
 package precondition
 
 import (
+	"math"
+
 	"github.com/ringopt/ringopt/solvers/objective"
 )
 
@@ -47,11 +49,16 @@ type singleInverse interface {
 type Preconditioner struct {
 	schedule
 	inverse inverse // nil if it is always the identity
+	// whole, if not nil, takes the place of inverse while it is active.
+	whole *factored
 }
 
 // Update rebuilds the preconditioner at a point, normally in two rounds.
 func (p *Preconditioner) Update(at *objective.Point) {
-	if p.inverse != nil {
+	if p.whole.isActive() && !p.whole.isQuadratic() {
+		p.whole.build(at)
+	}
+	if p.inverse != nil && !p.whole.isActive() {
 		p.rebuild(p.inverse, at, 0)
 	}
 }
@@ -59,6 +66,17 @@ func (p *Preconditioner) Update(at *objective.Point) {
 // Refresh is Update if a rebuild is due, and reports whether it was. A solver calls it at
 // each iteration, counting from 0 on each new batch. Deciding may take a round of scalars.
 func (p *Preconditioner) Refresh(at *objective.Point, iteration int) bool {
+	if p.whole != nil && !p.hasJoint() {
+		wasActive := p.whole.isActive()
+		rebuilt := p.whole.refresh(at)
+		if p.whole.isActive() {
+			return rebuilt
+		}
+		if wasActive {
+			p.Update(at)
+			return true
+		}
+	}
 	if p.inverse == nil || !p.due(p.inverse, at, iteration) {
 		return false
 	}
@@ -66,24 +84,39 @@ func (p *Preconditioner) Refresh(at *objective.Point, iteration int) bool {
 	return true
 }
 
+// hasJoint reports whether the multinomial loss has few enough weights for a [joint].
+func (p *Preconditioner) hasJoint() bool {
+	h, ok := p.inverse.(*multinomialInverse)
+	return ok && !math.IsInf(h.jointPasses, 1)
+}
+
 // Active reports whether the preconditioner is more than the identity.
-func (p *Preconditioner) Active() bool { return p.built }
+func (p *Preconditioner) Active() bool { return p.built || p.whole.isActive() }
+
+// IsWhole reports whether the preconditioner is a factor of the Hessian in all weights, over all rows.
+func (p *Preconditioner) IsWhole() bool { return p.whole.isActive() }
 
 // Solve sets dst, which may be g, to the inverse Hessian times g.
 func (p *Preconditioner) Solve(dst, g []float64) {
-	if !p.built {
+	switch {
+	case p.whole.isActive():
+		p.whole.solve(dst, g)
+	case p.built:
+		p.inverse.solve(dst, g)
+	default:
 		copy(dst, g)
-		return
 	}
-	p.inverse.solve(dst, g)
 }
 
 // SquaredNorm returns g times the inverse Hessian times g, and overwrites g.
 func (p *Preconditioner) SquaredNorm(g []float64) float64 {
-	if !p.built {
-		return p.o.Dot(g, g)
+	switch {
+	case p.whole.isActive():
+		return p.whole.squaredNorm(g)
+	case p.built:
+		return p.inverse.squaredNorm(g)
 	}
-	return p.inverse.squaredNorm(g)
+	return p.o.Dot(g, g)
 }
 
 // Coordinates returns those in which the preconditioner is diagonal. They last until it is

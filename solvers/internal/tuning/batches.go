@@ -36,6 +36,9 @@ const (
 	// NewtonGainOverNoise is how many times the batch's sampling error a step must gain
 	// for another step to be taken on that batch.
 	NewtonGainOverNoise = 4
+	// EventsPerColumn is how many labels other than 0 the first batch has for each column, where that matters.
+	// Poisson fits on 321 and 4,321 levels took 14 and 33 passes without that rule, and 10 and 15 with it.
+	EventsPerColumn = 32
 	// AstrayValue is the multiple of F at zero above which a larger batch shows that unpenalised
 	// weights have gone astray. A Poisson fit with 583 postcodes reached 1e13 times, and then diverged.
 	AstrayValue = 10
