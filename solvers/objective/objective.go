@@ -60,6 +60,8 @@ type Objective struct {
 	// MeanLabel is the weighted mean of the labels. It is set only for a loss that has
 	// a Start or a TypicalCurvature.
 	MeanLabel float64
+	// HessianFactor is where a preconditioner of this module leaves its factor, so that the certificate can use it too.
+	HessianFactor any
 
 	ctx context.Context
 	*shared
