@@ -70,6 +70,7 @@ type Objective struct {
 	blockRows int
 	stride    int     // how many numbers each row has among the margins
 	trace     float64 // the sum of MeanSquares
+	share     float64 // of the work of a pass: 1, or less in a restriction
 	// hasZeroFactor tells that a column on some rank has a penalty factor of 0.
 	hasZeroFactor bool
 
@@ -102,7 +103,7 @@ func NewWithSquares(ctx context.Context, comm *collective.Comm, problem Problem,
 		return nil, err
 	}
 	defer comm.SetPurpose(comm.SetPurpose(collective.Setup))
-	o := &Objective{Problem: problem, Comm: comm, Threads: max(1, threads), ctx: ctx, shared: &shared{}}
+	o := &Objective{Problem: problem, Comm: comm, Threads: max(1, threads), ctx: ctx, shared: &shared{}, share: 1}
 	o.prepareWorkers()
 	if err := o.agreeOnShape(); err != nil {
 		return nil, err

@@ -5,8 +5,8 @@ import "github.com/ringopt/ringopt/collective"
 // A tally is what one rank knows and all must agree on before they branch. It
 // travels in the objective's rounds, so agreeing costs none of its own.
 type tally struct {
-	pendingVisits int64 // this rank's, since the last round
-	visits        int64 // all ranks'
+	pendingVisits float64 // this rank's, since the last round
+	visits        float64 // all ranks'
 	poll          func() (interrupted, expired bool)
 	own, anyRank  stopFlags
 }
@@ -15,7 +15,7 @@ type stopFlags struct{ interrupted, expired bool }
 
 // write puts this rank's news among the scalars of a round.
 func (t *tally) write(slots []float64) {
-	slots[sumVisits] = float64(t.pendingVisits)
+	slots[sumVisits] = t.pendingVisits
 	t.pendingVisits = 0
 	t.ask()
 	if t.own.interrupted {
@@ -39,19 +39,20 @@ func (f *stopFlags) raise(interrupted, expired bool) {
 
 // read takes all ranks' news from the scalars of a round.
 func (t *tally) read(total *[scalars]float64) {
-	t.visits += int64(total[sumVisits])
+	t.visits += total[sumVisits]
 	t.anyRank.raise(total[sumInterrupted] > 0, total[sumExpired] > 0)
 }
 
 // Visit records that this rank has read some rows outside the objective's own
-// passes. They show in Passes after the next evaluation.
-func (o *Objective) Visit(rows int) { o.tally.pendingVisits += int64(rows) }
+// passes. They show in Passes after the next evaluation. A restriction's rows count
+// by its share of the entries.
+func (o *Objective) Visit(rows int) { o.tally.pendingVisits += o.share * float64(rows) }
 
 // VisitBatch is Visit for this rank's part of b.
 func (o *Objective) VisitBatch(b Batch) { o.Visit(b.count) }
 
 // Passes returns the rows that all ranks have visited, divided by the row count.
-func (o *Objective) Passes() float64 { return float64(o.tally.visits) / float64(o.Rows) }
+func (o *Objective) Passes() float64 { return o.tally.visits / float64(o.Rows) }
 
 // Poll has every evaluation ask this rank whether it was interrupted or is out
 // of time.
