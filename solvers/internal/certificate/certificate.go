@@ -84,7 +84,12 @@ func Sharpen(o *objective.Objective, p *objective.Point, wanted float64) float64
 	if o.PenaltyFactors != nil || o.HasBounds() || o.GroupL1 > 0 {
 		return proveByCorrection(o, p, wanted, true)
 	}
-	return proverFor(o).sharpen(o, p, wanted)
+	bound := proverFor(o).sharpen(o, p, wanted)
+	if bound > wanted && o.L1 > 0 && !o.Loss.Multiclass {
+		// The block may lack some of the weights, each of whose slopes must equal its penalty.
+		bound = min(bound, proveByCorrection(o, p, wanted, true))
+	}
+	return bound
 }
 
 // addPenaltyGap completes a bound. Each u'_j may be wrong by radius times the square root of

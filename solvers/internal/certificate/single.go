@@ -2,11 +2,13 @@ package certificate
 
 import (
 	"math"
+	"slices"
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/solvers/internal/penalty"
 	"github.com/ringopt/ringopt/solvers/internal/precondition"
+	"github.com/ringopt/ringopt/solvers/internal/tuning"
 	"github.com/ringopt/ringopt/solvers/loss"
 	"github.com/ringopt/ringopt/solvers/objective"
 )
@@ -84,7 +86,7 @@ func curvatureOfMovableRows(o *objective.Objective, p *objective.Point, q float6
 }
 
 // sharpen takes for q the exact Newton step on the intercept and a block of the heaviest
-// columns, which leaves those with no residual at all. It takes three rounds and an exact
+// columns, which leaves those with no residual at all. It takes four to six rounds and an exact
 // Hessian of the block.
 func (m oneMargin) sharpen(o *objective.Objective, p *objective.Point, _ float64) float64 {
 	if !(p.Curvature > 1e-50) {
@@ -97,32 +99,51 @@ func (m oneMargin) sharpen(o *objective.Objective, p *objective.Point, _ float64
 	for _, j := range block {
 		l1Slopes[j] = penalty.Abs(o.Lasso(j)).Slope(p.W[j])
 	}
-	step, g := o.Vector(), o.Vector()
-	kernel.AddFloat64(step, p.Gradient, l1Slopes)
-	newton.SolveBlock(step, step)
-	if o.Curve(g, p, step, o.Loss.Reach/4) {
-		return math.Inf(1)
-	}
-	lossGap := math.Abs(o.Dot(step, g))
-	kernel.Axpy(g, -1, g, p.Gradient)
 
-	if exact {
-		// One more such step would remove what rounding has left on the block. Pay twice
-		// its size for it, and count the block as solved.
-		residual, again := o.Vector(), o.Vector()
+	// Further steps remove what rounding has left of the first. What none of them removes is no
+	// rounding error: the block is singular, and no dual variables can balance its L1 slopes.
+	noise, g := slopeNoise(o, p, false), slices.Clone(p.Gradient)
+	residual, step, curved, total := o.Vector(), o.Vector(), o.Vector(), o.Vector()
+	kernel.AddFloat64(residual, g, l1Slopes)
+	var lossGap float64
+	isSolved := false
+	for try := 0; try == 0 || exact && !isSolved && try < tuning.SharpenSteps; try++ {
+		newton.SolveBlock(step, residual)
+		if o.Curve(curved, p, step, o.Loss.Reach/float64(int(4)<<try)) {
+			return math.Inf(1)
+		}
+		lossGap = addCorrection(lossGap, math.Sqrt(math.Abs(o.Dot(step, curved))))
+		kernel.Axpy(g, -1, curved, g)
+		kernel.AddFloat64(total, total, step)
 		kernel.AddFloat64(residual, g, l1Slopes)
-		newton.SolveBlock(again, residual)
-		lossGap = addCorrection(lossGap, 2*math.Sqrt(math.Abs(o.Dot(again, residual))))
+		isSolved = exact && isRoundingError(o, residual, block, noise)
+	}
+	if isSolved {
+		// Pay twice the size of one more step, and count the block as solved.
+		newton.SolveBlock(step, residual)
+		lossGap = addCorrection(lossGap, 2*math.Sqrt(math.Abs(o.Dot(step, residual))))
 		for _, j := range block {
 			g[j] = -l1Slopes[j]
 		}
 		g[len(g)-1] = 0
 	}
-	// The step moves only the dual variables, so the ridge's part of the Hessian is taken back.
+	// The steps move only the dual variables, so the ridge's part of the Hessian is taken back.
 	for _, j := range block {
-		g[j] += o.Ridge(j) * step[j]
+		g[j] += o.Ridge(j) * total[j]
 	}
 	return m.prove(o, p, g, lossGap)
+}
+
+// isRoundingError reports whether the slopes of the intercept and of a block's columns are within
+// their noise, which is given for a mean square of 1. It takes a round if the weights are spread.
+func isRoundingError(o *objective.Objective, slopes []float64, block []int, noise float64) bool {
+	var beyond float64
+	for _, j := range block {
+		if !(math.Abs(slopes[j]) <= noise*math.Sqrt(o.MeanSquares[j])) {
+			beyond++
+		}
+	}
+	return o.TotalOverColumns(beyond, collective.Sum) == 0 && math.Abs(slopes[len(slopes)-1]) <= noise
 }
 
 // dropSeparated goes by the rows' slopes. Far out, a logistic loss equals the size of its

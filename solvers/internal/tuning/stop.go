@@ -27,6 +27,8 @@ const (
 	// MaxRefreshes limits how often margins that have drifted by rounding are computed afresh.
 	MaxRefreshes = 3
 
+	// SharpenSteps limits the Newton steps on an exact block that may remove each other's rounding error.
+	SharpenSteps = 3
 	// SharpenIterations limits the conjugate gradients of the multinomial loss's sharpened
 	// bound, which take a pass each. A quarter as many passes may go to their preconditioner.
 	SharpenIterations = 100
