@@ -35,11 +35,11 @@ type Minimiser interface {
 func (e *Extension) Solve(run *method.Run) { solveWith(run, e) }
 
 // chooseWorkingSet falls back on the L1 penalty's choice if there is no extension.
-func (e *Extension) chooseWorkingSet(o *objective.Objective, at *objective.Point, current []int) (set workingSet, complete bool) {
+func (e *Extension) chooseWorkingSet(run *method.Run, at *objective.Point, current []int) (set workingSet, complete bool) {
 	if e == nil {
-		return chooseWorkingSet(o, at, current)
+		return chooseWorkingSet(run, at, current)
 	}
-	set.columns, complete = e.ChooseColumns(o, at, current)
+	set.columns, complete = e.ChooseColumns(run.Objective, at, current)
 	return set, complete
 }
 

@@ -23,7 +23,7 @@ type faceBlock struct {
 func (f *face) choose(m *model, at []float64) {
 	f.free = m.vector()
 	for j, w := range at {
-		if m.isFree(j, w) {
+		if m.term(j).IsFree(w) {
 			f.free[j] = 1
 		}
 	}

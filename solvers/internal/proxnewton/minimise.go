@@ -2,9 +2,11 @@ package proxnewton
 
 import (
 	"math"
+	"slices"
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/solvers/internal/penalty"
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
 )
 
@@ -22,11 +24,10 @@ func (m *model) minimise(w, g []float64) []float64 {
 	if m.minimiser != nil {
 		return m.minimiser.Minimise(Matrix{m}, w, g)
 	}
-	s := &search{model: m, w: w, g: g, step: m.vector()}
 	if m.Joint {
-		s.minimiseByActiveSet()
-		return s.step
+		return m.minimiseExactly(w, g)
 	}
+	s := &search{model: m, w: w, g: g, step: m.vector()}
 	spare := m.spareFaceSteps
 	for range tuning.ModelCycles {
 		before := s.fall
@@ -41,6 +42,22 @@ func (m *model) minimise(w, g []float64) []float64 {
 		}
 	}
 	return s.step
+}
+
+// minimiseExactly is for a model whose H is one block. It writes B out.
+func (m *model) minimiseExactly(w, g []float64) []float64 {
+	order, width := len(w), len(m.signs)
+	m.written = slices.Grow(m.written[:0], order*order)[:order*order]
+	m.exact.Reset(m.written, order)
+	terms, signedRow := make([]penalty.Term, order), make([]float64, width)
+	for j := range order {
+		row := m.written[j*order:][:order]
+		kernel.Multiply(signedRow, m.u[j*width:][:width], m.signs)
+		kernel.DenseMargins(kernel.Plain, row, m.u, signedRow)
+		kernel.Axpy(row, m.scale, m.places[j].row, row)
+		row[j], terms[j] = m.diagonal[j], m.term(j)
+	}
+	return m.exact.Minimise(w, g, terms)
 }
 
 // descendCoordinates takes a few sweeps of coordinate descent.
@@ -58,15 +75,7 @@ func (s *search) descendCoordinates() {
 			}
 			slope := s.g[j] + s.scale*hStep + kernel.Dot(row, projection)
 			curvature := s.diagonal[j]
-			move, toZero := s.l1[j].Descend(s.w[j]+old, slope, curvature)
-			if toZero {
-				s.step[j] = -s.w[j]
-			} else {
-				s.step[j] += move
-			}
-			if s.bounds != nil {
-				s.confine(j)
-			}
+			s.step[j] = s.term(j).Descend(s.w[j], old, slope, curvature)
 			delta := s.step[j] - old
 			if delta != 0 {
 				s.fall += curvature * delta * delta / 2
@@ -99,7 +108,7 @@ func (s *search) stepOnFace() (blocked bool) {
 	stops, firstStop := residual, 1.0
 	for j, v := range direction {
 		if v != 0 {
-			stops[j] = s.nextStop(j, at[j], v)
+			stops[j] = s.term(j).NextStop(at[j], v)
 			firstStop = min(firstStop, (stops[j]-at[j])/v)
 		}
 	}

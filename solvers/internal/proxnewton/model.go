@@ -6,7 +6,7 @@ import (
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/internal/pages"
-	"github.com/ringopt/ringopt/solvers/internal/cholesky"
+	"github.com/ringopt/ringopt/solvers/internal/activeset"
 	"github.com/ringopt/ringopt/solvers/internal/penalty"
 	"github.com/ringopt/ringopt/solvers/internal/precondition"
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
@@ -37,8 +37,9 @@ type model struct {
 	spareFaceSteps int // see tuning.SpareFaceSteps
 
 	// Workspaces of the two ways to minimise the model.
-	face   face
-	factor cholesky.Updatable
+	face    face
+	exact   activeset.Solver
+	written []float64 // B, for exact
 }
 
 // A place says where a weight is in H's blocks. The zero place is in no block.

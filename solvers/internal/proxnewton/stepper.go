@@ -9,7 +9,8 @@ import (
 	"github.com/ringopt/ringopt/solvers/objective"
 )
 
-// A stepper takes the steps on one set of columns. Its model is in centred
+// A stepper takes quasi-Newton steps on one set of columns, after Scheinberg and Tang's "Practical Inexact
+// Proximal Quasi-Newton Method with Global Complexity Analysis". Each takes one pass and one round. Its model is in centred
 // columns, where the intercept is independent of the weights.
 type stepper struct {
 	*objective.Objective
@@ -24,8 +25,8 @@ type stepper struct {
 	length   float64 // the share of its model's step that the last one took
 }
 
-func newStepper(o *objective.Objective, at *objective.Point, hessian *precondition.Hessian, pairs int) *stepper {
-	s := &stepper{Objective: o, at: at, trial: o.NewPoint(), hessian: hessian, model: newModel(o, pairs), length: 1}
+func newStepper(o *objective.Objective, hessian *precondition.Hessian, pairs int) *stepper {
+	s := &stepper{Objective: o, hessian: hessian, model: newModel(o, pairs), length: 1}
 	if o.Loss.Multiclass {
 		s.balancer = &balancer{Objective: o}
 	}
@@ -68,6 +69,16 @@ func (s *stepper) rebuild() {
 	if s.Err() == nil {
 		s.model.reset(s.hessian.Explicit())
 		s.hessianL2 = s.L2
+	}
+}
+
+// takePenalties follows a change in the objective's penalties, at which the point has been evaluated.
+func (s *stepper) takePenalties(at *objective.Point, e *Extension) {
+	s.with(e).model.setPenalty(s.Objective)
+	s.at, s.steps = at, min(s.steps, 1)
+	if s.steps > 0 && s.L2 < tuning.StaleRidgeShare*s.hessianL2 {
+		s.model.pairs = nil
+		s.rebuild()
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/solvers/internal/penalty"
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
+	"github.com/ringopt/ringopt/solvers/method"
 	"github.com/ringopt/ringopt/solvers/objective"
 )
 
@@ -29,7 +30,8 @@ type candidate struct {
 // column outside the current set would gain from a weight.
 //
 // If the weights are spread, it takes up to two rounds.
-func chooseWorkingSet(o *objective.Objective, at *objective.Point, current []int) (set workingSet, complete bool) {
+func chooseWorkingSet(run *method.Run, at *objective.Point, current []int) (set workingSet, complete bool) {
+	o := run.Objective
 	var columns []int
 	var candidates []candidate
 	missing := 0 // columns outside the current set that would gain
@@ -56,7 +58,7 @@ func chooseWorkingSet(o *objective.Objective, at *objective.Point, current []int
 	o.OverColumns(totals, collective.Sum)
 	allWeighted, allCandidates := int(totals[0]), int(totals[1])
 
-	room := tuning.NewSetColumns(allWeighted, allCandidates)
+	room := tuning.JoiningColumns(allWeighted, allCandidates, o.Rows, run.Kept != nil)
 	if allCandidates > room {
 		candidates = bestCandidates(o, candidates, room)
 	}
@@ -64,7 +66,9 @@ func chooseWorkingSet(o *objective.Objective, at *objective.Point, current []int
 		columns = append(columns, c.column)
 	}
 	slices.Sort(columns)
-	isLarge := tuning.SetStaysSpread(allWeighted+min(allCandidates, room), o.Outputs(), o.Comm.SlowLinks())
+	size := allWeighted + min(allCandidates, room)
+	outweighsRows := tuning.SetOutweighsRows(size, o.Stored, o.Comm.Size())
+	isLarge := tuning.SetStaysSpread(size, o.Outputs(), o.Comm.SlowLinks()) && (outweighsRows || !roundsAreCheap(run))
 	return workingSet{columns: columns, staysSpread: isLarge && o.IsSpread() && o.Comm.Size() > 1}, totals[2] == 0
 }
 

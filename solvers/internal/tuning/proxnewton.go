@@ -6,19 +6,25 @@ const (
 	// new set is left soon, because it will probably change again.
 	NewSetShare  = 0.03
 	KeptSetShare = 1e-4
+	// It is also left when its own gap is SetToleranceShare of the tolerance. Steps on a matrix go on until that gap is TellingGapShare of F.
+	SetToleranceShare = 0.7
+	TellingGapShare   = 0.1
 	// MaxSetSteps limits the steps between two passes over all columns.
 	MaxSetSteps = 40
 	// NearlyActive is the share of its L1 penalty that a zero weight's slope must reach for
 	// its column to be a candidate for the set.
-	NearlyActive = 0.8
+	NearlyActive = 0.7
+	// The first set has at least FirstSetColumns. A large one gains up to SetGrowth columns for each that has a weight.
+	FirstSetColumns = 64
+	SetGrowth       = 3
 	// RankingSamples is about how many of the columns that join a spread set each rank names to the
 	// others. A rank's share of the set is then right to within a few percent.
 	RankingSamples = 32
 )
 
 // NeedsNoWorkingSet reports whether the weights are too few for a working set to pay.
-func NeedsNoWorkingSet(columns, outputs int, dense bool) bool {
-	return columns <= MaxBlock && (dense || columns*outputs <= MaxBlock)
+func NeedsNoWorkingSet(rows int64, columns, outputs int, dense bool) bool {
+	return columns <= MaxBlock && int64(columns) <= rows && (dense || columns*outputs <= MaxBlock)
 }
 
 // SetStaysSpread reports whether a working set of spread weights is too large to give to every rank.
@@ -46,7 +52,24 @@ func StepRounds(weightsAreSpread, setIsSpread bool) int64 {
 	return 2
 }
 
-// NewSetColumns returns how many candidates may join the columns that have a weight.
+// JoiningColumns returns how many candidates may join the columns that have a weight. A set for a path should last for several fits.
+func JoiningColumns(weighted, candidates int, rows int64, onPath bool) int {
+	joining := max(weighted, FirstSetColumns, min(candidates/16, int(rows/8)))
+	if weighted > 2*MaxBlock {
+		joining = max(joining, int(SetGrowth*float64(weighted)))
+	}
+	if onPath {
+		return max(joining, min(2000, 2*int(rows)))
+	}
+	return joining
+}
+
+// SetOutweighsRows reports whether a rank would spend more on the weights of a whole set than on its own rows.
+func SetOutweighsRows(columns int, stored int64, ranks int) bool {
+	return int64(4*columns*ranks) > stored
+}
+
+// NewSetColumns is JoiningColumns for the group lasso.
 func NewSetColumns(weighted, candidates int) int { return max(weighted, 2000, candidates/16) }
 
 // ProxNewtonPairs returns how many L-BFGS pairs prox-newton keeps, given the setting "memory".
@@ -83,8 +106,6 @@ const (
 	ModelCycles     = 20
 	ModelSweeps     = 3
 	ModelIterations = 50
-	// ActiveSetCycles limits how often the active-set method frees more weights.
-	ActiveSetCycles = 50
 )
 
 // SpareFaceSteps returns how many extra runs of conjugate gradients one model may have. Each
@@ -97,6 +118,3 @@ func SpareFaceSteps(weights, block, outputs int) int {
 // many have joined or left. A large factor that is a few weights out of date costs fewer
 // iterations than a new one would.
 func FactorIsStale(changed, free int) bool { return changed > free/64 }
-
-// WeightsToFree returns how many more weights the active-set method frees at once.
-func WeightsToFree(free int) int { return max(16, free/2) }

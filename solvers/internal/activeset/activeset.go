@@ -1,0 +1,240 @@
+// Package activeset minimises a small dense quadratic plus an L1 penalty, within bounds, exactly:
+//
+//	g.step + step'H step/2 + sum l1_j |w_j + step_j|
+//
+// Coordinate descent first finds about which weights are free, that is, at neither zero nor a bound.
+// The feature-sign search of Lee, Battle, Raina and Ng's "Efficient Sparse Coding Algorithms" then
+// finishes on a Cholesky factor of those. Where H is nearly singular, one weight after another reaches
+// zero long before the rest have arrived, as in the simplex method. Each of those costs only an update of the factor.
+package activeset
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/solvers/internal/cholesky"
+	"github.com/ringopt/ringopt/solvers/internal/penalty"
+	"github.com/ringopt/ringopt/solvers/internal/tuning"
+)
+
+// A Solver holds H, and keeps its factor from one problem to the next. The zero Solver is ready for Reset.
+type Solver struct {
+	// Hurry, if set, is asked now and then whether to return the step as it is.
+	Hurry func() bool
+
+	order   int
+	entries []float64
+
+	factor   cholesky.Updatable
+	factored []int // the weights in the factor, in its order
+	isStale  bool  // the factor is of an earlier H
+}
+
+// Reset takes a new H, which must be definite, a row after another. It keeps the slice.
+func (s *Solver) Reset(entries []float64, order int) {
+	s.entries, s.order, s.isStale = entries, order, true
+}
+
+func (s *Solver) row(j int) []float64 { return s.entries[j*s.order:][:s.order] }
+
+// Minimise returns the best step from w. It ignores the terms' ridges, which belong in g and H.
+func (s *Solver) Minimise(w, g []float64, terms []penalty.Term) (step []float64) {
+	p := &search{Solver: s, w: w, g: g, terms: terms, step: make([]float64, s.order), slopes: slices.Clone(g)}
+	if s.isStale {
+		p.descendCoordinates()
+	}
+	p.factorFree()
+	for range tuning.ActiveSetCycles + s.order {
+		before := p.fall
+		p.minimiseFree()
+		isStuck := p.freed && !(p.fall > before)
+		if isStuck || p.mustHurry() || !p.freeMore() {
+			break
+		}
+	}
+	return p.step
+}
+
+// A search is one call of Minimise.
+type search struct {
+	*Solver
+	w, g, step []float64
+	terms      []penalty.Term
+	slopes     []float64 // g + H step, as of the last call of measureSlopes
+	fall       float64   // of the objective, since the coordinate descent
+	freed      bool      // freeMore has been at work
+
+	// For each weight in the factor: its side of zero, and its slope including the penalty's.
+	sides, freeSlopes []float64
+}
+
+func (p *search) mustHurry() bool { return p.Hurry != nil && p.Hurry() }
+
+func (p *search) weight(j int) float64 { return p.terms[j].Move(p.w[j], p.step[j]) }
+
+func (p *search) isFree(j int) bool { return p.terms[j].IsFree(p.weight(j)) }
+
+// descendCoordinates sweeps until the free weights have been the same for a while. A sweep
+// costs less than one update of the factor does.
+func (p *search) descendCoordinates() {
+	calm := 0
+	for sweep := 0; sweep < tuning.WarmingSweeps && calm < tuning.CalmSweeps; sweep++ {
+		calm++
+		for j, old := range p.step {
+			row := p.row(j)
+			next := p.terms[j].Descend(p.w[j], old, p.slopes[j], row[j])
+			if next == old {
+				continue
+			}
+			wasFree := p.isFree(j)
+			p.step[j] = next
+			if wasFree != p.isFree(j) {
+				calm = 0
+			}
+			kernel.Axpy(p.slopes, next-old, row, p.slopes)
+		}
+	}
+	p.measureSlopes()
+}
+
+func (p *search) measureSlopes() {
+	copy(p.slopes, p.g)
+	for j, step := range p.step {
+		if step != 0 {
+			kernel.Axpy(p.slopes, step, p.row(j), p.slopes)
+		}
+	}
+}
+
+// factorFree makes the factor that of the free weights. It updates the last one if that is cheaper.
+func (p *search) factorFree() {
+	var free []int
+	for j := range p.order {
+		if p.isFree(j) {
+			free = append(free, j)
+		}
+	}
+	var missing []int
+	if !p.isStale {
+		inFactor := p.inFactor()
+		missing = slices.DeleteFunc(slices.Clone(free), func(j int) bool { return inFactor[j] })
+	}
+	extra := len(p.factored) + len(missing) - len(free)
+	if p.isStale || tuning.FactorAnew(len(missing)+extra, len(free)) {
+		p.factored, p.isStale = free, false
+		p.factor.Reset(len(free), p.order, func(i int, row []float64) { p.gather(row, free[i], free[i:]) })
+	} else {
+		for k := len(p.factored) - 1; k >= 0; k-- {
+			if !p.isFree(p.factored[k]) {
+				p.remove(k)
+			}
+		}
+		p.append(missing)
+	}
+	for _, j := range p.factored {
+		p.addSlope(j, p.weight(j))
+	}
+}
+
+func (s *Solver) inFactor() []bool {
+	in := make([]bool, s.order)
+	for _, j := range s.factored {
+		in[j] = true
+	}
+	return in
+}
+
+// gather sets dst to some entries of H's row j.
+func (s *Solver) gather(dst []float64, j int, columns []int) {
+	row := s.row(j)
+	for k, column := range columns {
+		dst[k] = row[column]
+	}
+}
+
+func (s *Solver) remove(k int) {
+	s.factor.Remove(k)
+	s.factored = slices.Delete(s.factored, k, k+1)
+}
+
+func (s *Solver) append(weights []int) {
+	column := make([]float64, len(s.factored)+len(weights))
+	for _, j := range weights {
+		s.factored = append(s.factored, j)
+		s.gather(column, j, s.factored)
+		s.factor.Append(column[:len(s.factored)])
+	}
+}
+
+// addSlope records the side and the slope of the factor's next weight.
+func (p *search) addSlope(j int, side float64) {
+	p.sides = append(p.sides, math.Copysign(1, side))
+	p.freeSlopes = append(p.freeSlopes, p.slopes[j]+p.terms[j].Abs.Slope(side))
+}
+
+// minimiseFree goes to the minimum in the free weights. On the way it holds each that reaches a stop.
+func (p *search) minimiseFree() {
+	var uphill []float64 // minus the Newton step
+	for {
+		uphill = append(uphill[:0], p.freeSlopes...)
+		p.factor.Solve(uphill)
+		decrement := kernel.Dot(uphill, p.freeSlopes)
+		if !(decrement > 0 && decrement < math.MaxFloat64) {
+			return
+		}
+		length, first, firstStop := 1.0, -1, 0.0
+		for k, j := range p.factored {
+			if uphill[k] == 0 {
+				continue
+			}
+			stop := p.terms[j].NextStop(p.sides[k], -uphill[k])
+			arrival := max((p.weight(j)-stop)/uphill[k], 0)
+			if arrival < length {
+				length, first, firstStop = arrival, k, stop
+			}
+		}
+		for k, j := range p.factored {
+			p.step[j] -= length * uphill[k]
+		}
+		p.fall += length * (1 - length/2) * decrement
+		kernel.Scale(p.freeSlopes, 1-length, p.freeSlopes)
+		if first < 0 {
+			return
+		}
+		j := p.factored[first]
+		p.step[j] = firstStop - p.w[j]
+		p.remove(first)
+		p.sides = slices.Delete(p.sides, first, first+1)
+		p.freeSlopes = slices.Delete(p.freeSlopes, first, first+1)
+		if p.mustHurry() {
+			return
+		}
+	}
+}
+
+// freeMore frees the held weights that would gain most by moving alone, and reports whether there are any.
+func (p *search) freeMore() bool {
+	type candidate struct {
+		weight     int
+		gain, side float64
+	}
+	p.measureSlopes()
+	var candidates []candidate
+	for j, isFree := range p.inFactor() {
+		pull, side := p.terms[j].Pull(p.weight(j), p.slopes[j])
+		if !isFree && pull > tuning.NegligiblePull(float64(p.terms[j].Abs), p.g[j]) {
+			candidates = append(candidates, candidate{j, pull * pull / p.row(j)[j], side})
+		}
+	}
+	slices.SortStableFunc(candidates, func(a, b candidate) int { return cmp.Compare(b.gain, a.gain) })
+	var weights []int
+	for _, c := range candidates[:min(len(candidates), tuning.WeightsToFree(len(p.factored)))] {
+		weights = append(weights, c.weight)
+		p.addSlope(c.weight, c.side)
+	}
+	p.append(weights)
+	p.freed = true
+	return len(weights) > 0
+}

@@ -1,0 +1,85 @@
+package proxnewton
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/ringopt/ringopt/solvers/internal/coordinate"
+	"github.com/ringopt/ringopt/solvers/internal/tuning"
+)
+
+// stepOnColumns sweeps over the columns a few times. Where some nearly depend on each other, sweeps leave
+// their weights far from the minimum. So if progress is slow, a step on the matrix of the most restless weights follows.
+func (s *newton) stepOnColumns() float64 {
+	if !s.hasColumns {
+		s.columns.Reset(s.Objective)
+		s.hasColumns = true
+	}
+	hasBarelyMoved := s.isFast && s.promise < tuning.SameCurvaturePromise*s.at.Value
+	isSame := s.promise > 0 && !s.isExact && (s.isQuadratic() || hasBarelyMoved)
+	if !isSame {
+		s.rows.measure(s.Objective, s.at)
+	}
+	wholePass := passWork(s.run.Objective)
+	affordable := (s.run.PassesLeft() - 3) * wholePass / passWork(s.Objective) / 2
+	result := s.columns.Minimise(&coordinate.Model{
+		Curvatures: s.rows.Curvatures, IsSame: isSame, W: s.at.W, Gradient: s.at.Gradient, Terms: s.terms,
+		MaxSweeps: int(min(max(affordable, 1), tuning.MaxSweeps)), Slack: tuning.SweepSlack,
+	})
+	if s.Loss.Multiclass {
+		(&balancer{Objective: s.Objective}).balance(s.at.W, result.Step)
+	}
+	promise := s.lineSearch(result.Step)
+	if result.IsSettled && s.isFast || s.Err() != nil {
+		return promise
+	}
+	if !s.Intercept && s.matrix.components == nil && s.spent > tuning.PassesBeforeComponents*wholePass {
+		s.matrix.components = findComponents(s.Objective)
+	}
+	if promise > tuning.RestlessPromise*s.at.Value {
+		return promise
+	}
+	return promise + s.stepOnRestless(result.Unrest)
+}
+
+// stepOnRestless keeps the last such matrix while that has most of the unrest.
+func (s *newton) stepOnRestless(unrest []float64) float64 {
+	entries := s.mostRestless(unrest)
+	wanted := sumSquares(unrest, entries)
+	if !(wanted > 0) {
+		return 0
+	}
+	if s.matrix.l2 != s.L2 || sumSquares(unrest, s.matrix.entries) < tuning.KeptUnrestShare*wanted {
+		s.matrix.build(entries, s.rows.Curvatures, s.terms)
+	}
+	if s.Err() != nil {
+		return 0
+	}
+	return s.lineSearch(s.matrix.minimise(s.at, s.terms))
+}
+
+// mostRestless returns the intercepts and the entries with the most unrest, in rising order.
+func (s *newton) mostRestless(unrest []float64) (entries []int) {
+	for e, move := range unrest {
+		if move != 0 {
+			entries = append(entries, e)
+		}
+	}
+	slices.SortFunc(entries, func(a, b int) int { return cmp.Or(cmp.Compare(math.Abs(unrest[b]), math.Abs(unrest[a])), a-b) })
+	entries = entries[:min(len(entries), tuning.RestlessEntries)]
+	if s.Intercept {
+		for k := range s.Outputs() {
+			entries = append(entries, (k+1)*len(s.terms)-1)
+		}
+	}
+	slices.Sort(entries)
+	return slices.Compact(entries)
+}
+
+func sumSquares(x []float64, entries []int) (sum float64) {
+	for _, e := range entries {
+		sum += x[e] * x[e]
+	}
+	return sum
+}

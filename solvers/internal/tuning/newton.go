@@ -1,0 +1,180 @@
+package tuning
+
+import "math"
+
+// This file is for prox-newton's steps on the true Hessian. Work is in about nanoseconds of one core.
+
+// These values choose between the models.
+const (
+	// SmallMatrixWork is the work below which a matrix is built for every step.
+	SmallMatrixWork = 5e6
+	// A matrix that serves many steps, as on a path or for least squares, may cost KeptMatrixWork and KeptMatrixPasses more.
+	KeptMatrixWork   = 2e7
+	KeptMatrixPasses = 20
+	// SpentShare is how much more it may cost for each unit of work that other models have taken in this fit.
+	SpentShare = 0.1
+	// MaxMatrixSize limits the entries of a matrix. With its factor it then takes 144 MB.
+	MaxMatrixSize = 3000 * 3000
+	// PassesBeforeComponents must be spent on slow sweeps before a pass goes to looking for independent groups of columns.
+	PassesBeforeComponents = 60
+	// FastPromiseShare is the most that a step may promise, as a share of the last one's promise, for its Hessian to be kept.
+	FastPromiseShare = 0.05
+	// SameCurvaturePromise is the share of F below which a fast step leaves the rows' curvatures as good as unchanged.
+	SameCurvaturePromise = 1e-4
+	// NearlyMovable is the share of its L1 penalty that a zero weight's slope must reach for a place in a kept matrix.
+	// Such weights may add NearShare to its order.
+	NearlyMovable = 0.7
+	NearShare     = 0.3
+)
+
+// NearEntries returns how many weights that cannot move yet may join a kept matrix.
+func NearEntries(movable int) int { return max(32, int(NearShare*float64(movable))) }
+
+// PassWork returns the work of a pass.
+func PassWork(rows, stored int64, outputs int, dense bool) float64 {
+	entry := 1.0
+	if dense {
+		entry = 0.3
+	}
+	return (entry*float64(stored) + 5*float64(rows)) * (2 + float64(outputs)) / 3
+}
+
+// MatrixPays reports whether to step on a matrix, given the work of building it, of a pass, and of this fit's other steps.
+func MatrixPays(work, pass, spent float64, isKept bool) bool {
+	allowed := SmallMatrixWork + SpentShare*spent
+	if isKept {
+		allowed += KeptMatrixWork + KeptMatrixPasses*pass
+	}
+	return work <= allowed
+}
+
+// A MatrixShape describes a Hessian in some of the weights, and the rows that it is summed over.
+type MatrixShape struct {
+	Rows, Stored            int64
+	Columns, Outputs, Ranks int
+	Dense, SlowLinks        bool
+	Orders                  []int // of its blocks
+}
+
+func (m MatrixShape) order() (sum float64) {
+	for _, order := range m.Orders {
+		sum += float64(order)
+	}
+	return sum
+}
+
+func (m MatrixShape) pairWork() float64 {
+	entries := float64(m.Stored) / float64(m.Rows)
+	listed := min(entries*max(m.order()/float64(m.Columns+1), 1), m.order())
+	return float64(m.Rows) * (20 + 2*entries + 0.7*listed*listed*min(float64(m.Outputs), 3))
+}
+
+func (m MatrixShape) denseWork() float64 {
+	order := m.order()
+	return float64(m.Rows) * ((20+order+order*order/60)*min(float64(m.Outputs), 2) + float64(m.Columns)/4)
+}
+
+// SumsPairs reports whether to multiply sparse entries in pairs, rather than use the dense kernel.
+func (m MatrixShape) SumsPairs() bool {
+	return !m.Dense && (len(m.Orders) != 1 || m.pairWork() < m.denseWork())
+}
+
+// Work returns that of summing, sending and factoring the matrix. It is +Inf if that is too large.
+func (m MatrixShape) Work() float64 {
+	work, size := m.denseWork(), 0.0
+	if m.SumsPairs() {
+		work = m.pairWork()
+	}
+	for _, order := range m.Orders {
+		square := float64(order) * float64(order)
+		size += square
+		work += square * float64(order) / 150
+	}
+	switch {
+	case size > MaxMatrixSize:
+		return math.Inf(1)
+	case m.Ranks > 1 && m.SlowLinks:
+		return work + 100*size
+	}
+	return work + 5*size
+}
+
+// MatrixRidge returns the share by which a matrix's diagonal is raised. That exceeds the rounding
+// errors of its sums and of its factor, so it stays definite where columns depend on each other.
+func MatrixRidge(rows int64, order int) float64 {
+	return 1e-15 * (30 + math.Sqrt(float64(rows)+float64(order)))
+}
+
+// These values damp a Newton model, and end its line search.
+const (
+	// LeastDamping and LeastCurvature keep a weight's step finite.
+	LeastDamping   = 1e-14
+	LeastCurvature = 1e-250
+	// A piecewise loss starts at FirstPiecewiseDamping. Any other gets FirstNewtonDamping after its first step that was far too long.
+	FirstPiecewiseDamping = 0.1
+	FirstNewtonDamping    = 1e-3
+	// A full step divides the damping by DampingFall. One that is cut multiplies it by as much, up to MaxDampingRise.
+	DampingFall    = 8
+	MaxDampingRise = 100
+	// LineSlack is the ratio of the two ends of the bracket at which a line search ends.
+	LineSlack = 1.1
+)
+
+// These values are for the active-set method.
+const (
+	// Coordinate descent comes first, until CalmSweeps in a row free or hold no weight, or for WarmingSweeps.
+	WarmingSweeps = 50
+	CalmSweeps    = 2
+	// ActiveSetCycles, plus the matrix's order, limits how often more weights are freed.
+	ActiveSetCycles = 50
+)
+
+// WeightsToFree returns how many more weights the active-set method frees at once.
+func WeightsToFree(free int) int { return max(16, free/2) }
+
+// FactorAnew reports whether a new factor costs less than so many updates of the last.
+func FactorAnew(changes, free int) bool { return changes > free/16 }
+
+// NegligiblePull returns how far a held weight's slope may exceed its penalty by rounding alone.
+func NegligiblePull(l1, gradient float64) float64 { return 1e-11*l1 + 1e-15*math.Abs(gradient) }
+
+// These values are for coordinate descent on sparse columns.
+const (
+	// A model gets MaxSweeps, or fewer if one gains only SweepSlack of what the first did. One-hot data needs 3 or 4.
+	MaxSweeps  = 4
+	SweepSlack = 0.01
+	// SlowSweepShare is the share of the last sweep's gain above which a sweep is followed by an extrapolation.
+	SlowSweepShare = 0.3
+	// AndersonMemory is how many sweeps that uses. Twice as many saved no passes on text.
+	AndersonMemory = 10
+	AndersonRidge  = 1e-8
+	// DescentRidge raises the diagonal of a batch, so that rounding error cannot move it along a flat direction.
+	DescentRidge = 1e-10
+	// The search for the constant's move ends when its slope has shrunk to ConstantSlack, or after ConstantTrials.
+	ConstantSlack  = 1e-3
+	ConstantTrials = 60
+	// BatchesPerEntry is how many batches there are for each entry of a typical row.
+	BatchesPerEntry = 3
+
+	// Once slow sweeps promise less than RestlessPromise of F, a matrix of RestlessEntries weights follows them. On
+	// text with 2,500 weights, 800 held over 90% of the unrest. It is kept while it holds KeptUnrestShare of what a new one would.
+	RestlessPromise = 1e-3
+	RestlessEntries = 800
+	KeptUnrestShare = 0.8
+)
+
+// DescentBatches returns the number of batches for rows of a typical length.
+func DescentBatches(rowEntries float64) int { return int(min(BatchesPerEntry*rowEntries, 1024)) }
+
+// Relaxation returns the factor on the bounds of a batch's curvatures, given their mean ratio to the true ones.
+// Any factor above a half is safe.
+func Relaxation(crowding float64) float64 { return 1 / min(crowding, 1.7) }
+
+// AnchorCost ranks a batch as a stand-in for the intercept, given the share of a constant's square that the sum of its
+// columns misses. Each of its weights stops it somewhere, so fewer are better. It is +Inf if the batch is of no use.
+func AnchorCost(misfit float64, columns int) float64 {
+	if !(misfit < 0.3) {
+		return math.Inf(1)
+	}
+	return (misfit + 1e-3) * float64(columns)
+}
