@@ -105,8 +105,8 @@ func sparseTasks() []task {
 		{name: "classes-wordnet10", workload: "wordnet10", flags: "--loss multinomial", target: 5,
 			peers: []setting{{sklearn, "sag", 1e-3}, {sklearn, "newton-cg", 1e-6}}},
 
-		path("cv-lasso-clicks200k", "clicks200k", squared, 1e-8),
-		path("cv-l1-clicks200k", "clicks200k", "", 1e-8),
+		path("cv-lasso-clicks200k", "clicks200k", squared, 3e-4),
+		path("cv-l1-clicks200k", "clicks200k", "", 3e-5),
 		logisticJob("clicks", 20, setting{liblinear, "0", 1e-4}),
 		logisticSolve("clicks", logistic...),
 	}
