@@ -86,6 +86,17 @@ func (o *Objective) allocateDirectionMargins() {
 	}
 }
 
+// lendDirectionMargins has the margins of to stand for the direction's during a search, which saves an
+// array of all rows and outputs. The search overwrites each with its result. It returns what ends the loan.
+func (o *Objective) lendDirectionMargins(to, from *Point) (end func()) {
+	if o.directionMargins != nil || to == from {
+		o.allocateDirectionMargins()
+		return func() {}
+	}
+	o.directionMargins = to.Margins
+	return func() { o.directionMargins = nil }
+}
+
 // evaluate fills in p, given a function that fills in a block of its margins.
 func (o *Objective) evaluate(p *Point, fillMargins func(lo, hi int)) {
 	o.addGradients(p, p.Batch.span, fillMargins)

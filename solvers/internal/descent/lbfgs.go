@@ -82,7 +82,7 @@ func (l *lbfgs) needsCloseSearch() bool {
 	}
 	// On a wide sparse problem, cache misses cost more than reading the rows again does. A close
 	// search then pays, unless a block makes the unit step good.
-	return l.history.long && !l.run.X.IsDense() && l.preconditioner.BlockColumns() == 0 && !l.preconditioner.IsWhole()
+	return l.history.long && !l.run.X.IsDense() && !l.preconditioner.HasBlock()
 }
 
 func (l *lbfgs) forget() bool {

@@ -132,6 +132,14 @@ func (p *Preconditioner) Coordinates() Coordinates {
 // BlockColumns returns how many columns those coordinates decorrelate.
 func (p *Preconditioner) BlockColumns() int { return len(p.Coordinates().block) }
 
+// HasBlock reports whether the preconditioner decorrelates any columns.
+func (p *Preconditioner) HasBlock() bool {
+	if h, ok := p.inverse.(*multinomialInverse); ok && p.built && !p.IsWhole() {
+		return h.joint != nil || len(h.blocks.estimates[0].coordinates().block) > 0
+	}
+	return p.IsWhole() || p.BlockColumns() > 0
+}
+
 // tiny is the curvature below which a column counts as having none.
 const tiny = 1e-280
 
