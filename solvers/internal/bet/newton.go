@@ -13,7 +13,7 @@ import (
 
 // Newton is batch expansion for a preconditioner so good that a step or two of L-BFGS solves a
 // batch. It needs no second track. Its batch grows fourfold once a step gains no more than the
-// batch's sampling error. Many classes on wide sparse rows go to package classdual first.
+// batch's sampling error. Some losses on wide sparse rows go to package rowdual first.
 var Newton = method.Method{
 	Name: "bet-newton", Summary: "batch expansion in leaps, on a sampled Hessian",
 	Can:            method.AllLosses | method.PenaltyFactors | method.AllLayouts | method.SpreadWeights,

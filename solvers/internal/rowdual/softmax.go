@@ -1,4 +1,4 @@
-package classdual
+package rowdual
 
 import (
 	"math"
@@ -7,17 +7,16 @@ import (
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
 )
 
-// A rowSolver maximises the dual objective in one row's probabilities.
+// A softmaxRow is the rowSolver for the multinomial loss. A row's slopes are its probabilities, less 1 for its label.
 //
-// If those move from q0 to q, the row's margins move from z to v = z - c (q - q0), where c has
+// If the probabilities move from q0 to q, the row's margins move from z to v = z - c (q - q0), where c has
 // an entry for each class. The best q is softmax(v). Newton's method solves for v, and its steps
 // are damped as far as the softmax's self-concordance requires. Near the optimum one step is enough.
 //
 // All its slices have the stride's length. The padding stays at 0.
-type rowSolver struct {
-	classes int
-	// The caller sets these.
-	margins, coupling []float64
+type softmaxRow struct {
+	classes           int
+	margins, coupling []float64 // the caller's
 
 	moved         []float64 // v - z
 	probabilities []float64 // softmax(v)
@@ -26,20 +25,19 @@ type rowSolver struct {
 	shares        []float64 // has no padding
 }
 
-func newRowSolver(classes, stride int) *rowSolver {
-	r := &rowSolver{classes: classes, shares: make([]float64, classes)}
-	for _, field := range []*[]float64{&r.margins, &r.coupling, &r.moved, &r.probabilities, &r.miss, &r.step, &r.divisor} {
+func newSoftmaxRow(classes, stride int) *softmaxRow {
+	r := &softmaxRow{classes: classes, shares: make([]float64, classes)}
+	for _, field := range []*[]float64{&r.moved, &r.probabilities, &r.miss, &r.step, &r.divisor} {
 		*field = make([]float64, stride)
 	}
 	return r
 }
 
-// solve takes a row's slopes, which are q0 less 1 for its label. It returns q - q0, which lasts until the
-// next call, and about the row's part of the duality gap before the move. It overwrites the margins.
-func (r *rowSolver) solve(slopes []float64, label int) (change []float64, gap float64) {
+func (r *softmaxRow) solve(margins, coupling, slopes []float64, label float64) (change []float64, gap float64) {
+	r.margins, r.coupling = margins, coupling
 	clear(r.moved)
 	for trial := range tuning.MaxRowSteps {
-		r.findMiss(slopes, label)
+		r.findMiss(slopes, int(label))
 		if trial == 0 {
 			gap = r.divergence()
 		}
@@ -59,7 +57,7 @@ func (r *rowSolver) solve(slopes []float64, label int) (change []float64, gap fl
 }
 
 // findMiss sets probabilities and miss from the margins.
-func (r *rowSolver) findMiss(slopes []float64, label int) {
+func (r *softmaxRow) findMiss(slopes []float64, label int) {
 	p, margins := r.probabilities, r.margins[:r.classes]
 	_, top := kernel.Extremes(margins)
 	kernel.Affine(p[:r.classes], -1, margins, top)
@@ -71,7 +69,7 @@ func (r *rowSolver) findMiss(slopes []float64, label int) {
 }
 
 // divergence returns the sum of (p - q0)^2 / (p + q0). Where the two are close, that is their Kullback-Leibler divergence.
-func (r *rowSolver) divergence() float64 {
+func (r *softmaxRow) divergence() float64 {
 	const rounding = 1e-15 // of p + q0, which must stay positive
 	kernel.Affine(r.divisor, 2, r.probabilities, rounding)
 	kernel.Axpy(r.divisor, -1, r.miss, r.divisor)
@@ -80,7 +78,7 @@ func (r *rowSolver) divergence() float64 {
 }
 
 // findStep sets step to Newton's step for v, less its mean under the probabilities. It returns the step's range.
-func (r *rowSolver) findStep() (size float64) {
+func (r *softmaxRow) findStep() (size float64) {
 	step, divisor := r.step[:r.classes], r.divisor[:r.classes]
 	p, coupling := r.probabilities[:r.classes], r.coupling[:r.classes]
 

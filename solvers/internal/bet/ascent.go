@@ -2,7 +2,7 @@ package bet
 
 import (
 	"github.com/ringopt/ringopt/internal/kernel"
-	"github.com/ringopt/ringopt/solvers/internal/classdual"
+	"github.com/ringopt/ringopt/solvers/internal/rowdual"
 	"github.com/ringopt/ringopt/solvers/method"
 	"github.com/ringopt/ringopt/solvers/objective"
 )
@@ -13,16 +13,16 @@ import (
 // On a path, run.Kept holds the ascent for as long as that ends every fit.
 func ascendFirst(run *method.Run) (reached *objective.Point, ended bool) {
 	onPath := run.Kept != nil
-	var ascent *classdual.Ascent
+	var ascent *rowdual.Ascent
 	if onPath {
-		ascent, _ = (*run.Kept).(*classdual.Ascent)
+		ascent, _ = (*run.Kept).(*rowdual.Ascent)
 	}
-	suits := run.BatchRows == 0 && classdual.Suits(run.Objective)
+	suits := run.BatchRows == 0 && rowdual.Suits(run.Objective)
 	if ascent == nil && suits {
 		// An ascent begins at zero. A path's later fits make up for losing its start.
 		beginsPath := onPath && *run.Kept == nil
-		if beginsPath || kernel.Count(run.Resume.W, 0) == len(run.Resume.W) {
-			ascent = classdual.New(run)
+		if beginsPath || startsAtZero(run) {
+			ascent = rowdual.New(run)
 		}
 	}
 	if ascent == nil {
@@ -30,8 +30,7 @@ func ascendFirst(run *method.Run) (reached *objective.Point, ended bool) {
 	}
 
 	if suits {
-		reached = ascent.Solve()
-		ended = reached == nil
+		reached, ended = ascent.Solve()
 	}
 	if ended && onPath {
 		*run.Kept = ascent
@@ -41,8 +40,11 @@ func ascendFirst(run *method.Run) (reached *objective.Point, ended bool) {
 	if onPath {
 		*run.Kept = nil
 	}
-	if reached != nil && !(reached.Value <= run.AtZero) {
-		return nil, false
-	}
 	return reached, ended
+}
+
+// startsAtZero leaves out the last intercept, which a loss with a log link sets by itself.
+func startsAtZero(run *method.Run) bool {
+	w := run.Resume.W[:len(run.Resume.W)-1]
+	return kernel.Count(w, 0) == len(w)
 }
