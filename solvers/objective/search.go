@@ -38,7 +38,7 @@ func (o *Objective) Search(to, from *Point, direction []float64) float64 {
 		to.slopeRise = endSlope - slope
 		return 1
 	}
-	o.allocateDirectionMargins()
+	defer o.lendDirectionMargins(to, from)()
 	if to.fresh {
 		// Step would have left the direction's margins. After Evaluate, they are a difference.
 		o.Sweep(from.rowsWithMargins(), func(_, lo, hi int) {
@@ -72,7 +72,7 @@ func (o *Objective) roundsHarmlessly(squaredWeights, value float64) bool {
 // most share of the slope, at one round of scalars per trial. One more round gives
 // the gradient.
 func (o *Objective) Minimise(to, from *Point, direction []float64, share float64) float64 {
-	o.allocateDirectionMargins()
+	defer o.lendDirectionMargins(to, from)()
 	rows := from.rowsWithMargins()
 	packed := o.outputs.pack(o, direction)
 	o.VisitBatch(rows)
