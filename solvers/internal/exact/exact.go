@@ -154,9 +154,8 @@ func (s *Solver) Release() {
 	if s.columns != nil && s.columns.set != nil {
 		s.columns.set.Release()
 	}
-	if s.rows != nil && s.rows.fit != nil {
-		s.rows.fit.Release()
-		s.rows.fit.Products.Release()
+	if s.rows != nil {
+		s.rows.release()
 	}
 	s.columns, s.rows = nil, nil
 }

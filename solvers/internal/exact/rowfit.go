@@ -44,6 +44,8 @@ type RowFit struct {
 	products            []float64 // K times the Coefficients
 	// moved and movedHeavy are the sums of the steps since they were last cleared.
 	moved, movedHeavy []float64
+	// aim has the coefficients at the end of the last step, had it been taken whole.
+	aim []float64
 	// sides tells in which direction from each row's margin to look for its piece.
 	sides []float64
 
@@ -62,7 +64,7 @@ func NewRowFit(space *RowSpace, rows AllRows) *RowFit {
 		RowSystem: RowSystem{RowSpace: space}, AllRows: rows, loss: l, damper: damper{share: 1},
 		Coefficients: make([]float64, n), Heavy: make([]float64, len(space.Ridges)), Margins: slices.Clone(rows.Offsets),
 		products: make([]float64, n), moved: make([]float64, n), movedHeavy: make([]float64, len(space.Ridges)),
-		sides: make([]float64, n), l2: space.largestSize * space.o.Curvature / float64(n),
+		aim: make([]float64, n), sides: make([]float64, n), l2: space.largestSize * space.o.Curvature / float64(n),
 	}
 	if l.Start == nil || !space.o.Intercept {
 		return f
@@ -288,6 +290,7 @@ func (f *RowFit) search(step rowStep, before float64) float64 {
 // take moves along a step. After a whole step, a row's coefficient tells on which side its piece lies. After
 // a shorter one, a row that had no curvature may just have reached the next piece.
 func (f *RowFit) take(step rowStep, length float64) {
+	kernel.AddFloat64(f.aim, f.Coefficients, step.coefficients)
 	if length > 0 {
 		kernel.Axpy(f.Coefficients, length, step.coefficients, f.Coefficients)
 		kernel.Axpy(f.moved, length, step.coefficients, f.moved)

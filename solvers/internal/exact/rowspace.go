@@ -34,13 +34,19 @@ type RowSpace struct {
 	heavyRows       []float64 // Z, a row after another
 	factors, shifts []float64 // for each of this rank's Columns
 	interceptFactor float64
+	// addedShares has the share of each column's ridge here that is not the problem's own.
+	addedShares []float64
 	// largestSize bounds the mean of K's diagonal, had the penalised heavy columns been left in it.
 	largestSize float64
 }
 
 // NewRowSpace takes two passes and a few rounds, beside the work of K. All ranks call it.
-func NewRowSpace(o *objective.Objective) *RowSpace {
+func NewRowSpace(o *objective.Objective) *RowSpace { return newRowSpace(o, math.Inf(1)) }
+
+// newRowSpace raises the ridge of each penalised column whose size, which is its variance over its ridge, is above the largest.
+func newRowSpace(o *objective.Objective, largest float64) *RowSpace {
 	s := &RowSpace{o: o, factors: make([]float64, o.Columns()), shifts: make([]float64, o.Columns())}
+	s.addedShares = make([]float64, o.Columns())
 	variances := s.centre()
 	sizes := make([]float64, len(variances))
 	for j, variance := range variances {
@@ -48,6 +54,8 @@ func NewRowSpace(o *objective.Objective) *RowSpace {
 			sizes[j] = variance / unitRidge(o, j)
 		}
 		if sizes[j] < math.MaxFloat64 {
+			s.addedShares[j] = max(1-largest/sizes[j], 0)
+			sizes[j] = min(sizes[j], largest)
 			s.largestSize += sizes[j]
 		}
 	}
@@ -60,9 +68,9 @@ func NewRowSpace(o *objective.Objective) *RowSpace {
 		if size > 2*limit {
 			s.factors[j] = limit / variances[j]
 			heavy = append(heavy, j)
-			ridges = append(ridges, unitRidge(o, j)/(1-limit/size))
+			ridges = append(ridges, variances[j]/(size-limit))
 		} else if size > 0 {
-			s.factors[j] = 1 / unitRidge(o, j)
+			s.factors[j] = size / variances[j]
 		}
 	}
 	s.heavy = o.Subset(heavy)

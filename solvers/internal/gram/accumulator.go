@@ -68,24 +68,9 @@ func (a *accumulator) addRows(x *matrix.Matrix, lo int, weights []float64) {
 
 // packDense writes all of row i straight to the panel. On short rows, going by way of v would double the cost.
 func (a *accumulator) packDense(row []float64, i int, root float64) {
-	const width, ahead, shortRow = kernel.Strip, 512, 128
-	if len(row) <= shortRow && cap(row) >= ahead+len(row) {
-		kernel.Prefetch(row[ahead : ahead+len(row)]) // the rows that follow
-	}
+	const width = kernel.Strip
 	place := func(slot int) *float64 { return &a.doublePanel[(slot/width*panelRows+a.waiting)*width+slot%width] }
-	whole := len(row) / width * width
-	for j := 0; j < whole; j += width {
-		to := (*[width]float64)(a.doublePanel[j*panelRows+a.waiting*width:])
-		x, shifts := (*[width]float64)(row[j:]), (*[width]float64)(a.shifts[j:])
-		for k := 0; k < width; k += 4 {
-			to[k], to[k+1] = root*(x[k]-shifts[k]), root*(x[k+1]-shifts[k+1])
-			to[k+2], to[k+3] = root*(x[k+2]-shifts[k+2]), root*(x[k+3]-shifts[k+3])
-		}
-	}
-	to, shifts := a.doublePanel[whole*panelRows+a.waiting*width:], a.shifts[whole:]
-	for k, x := range row[whole:] {
-		to[k] = root * (x - shifts[k])
-	}
+	kernel.PackShifted(a.doublePanel, panelRows, a.waiting, row, a.shifts, root)
 	if a.extra != nil {
 		*place(a.order - 2) = root * a.extra(i)
 	}

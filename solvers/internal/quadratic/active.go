@@ -62,6 +62,7 @@ func (a *ActiveSet) Release() {
 // It gives up if stop, which may be nil, tells it to.
 func (a *ActiveSet) Minimise(terms []penalty.Term, w, g []float64, stop func() bool) (settled bool) {
 	a.terms, a.w, a.g = terms, w, g
+	first := slices.Clone(g)
 	clear(a.Step)
 	for j, term := range terms {
 		a.sides[j] = 0
@@ -78,6 +79,11 @@ func (a *ActiveSet) Minimise(terms []penalty.Term, w, g []float64, stop func() b
 		a.updateFactor()
 		a.findDirection()
 		heldAny := a.move()
+		if heldAny {
+			// Where columns depend on each other the direction was huge, and so were the errors that it left in g.
+			copy(g, first)
+			a.addProduct(g, a.Step)
+		}
 		if heldAny || a.free() {
 			refinements = 0
 			continue
@@ -207,8 +213,8 @@ func (a *ActiveSet) findDirection() {
 	clear(a.curved)
 	for k, j := range a.factored {
 		a.direction[j] = step[k]
-		kernel.Axpy(a.curved, step[k], a.H.FullRow(j), a.curved)
 	}
+	a.addProduct(a.curved, a.direction)
 }
 
 // move follows the direction for as long as the objective falls. A weight that reaches the end of its

@@ -55,12 +55,17 @@ func NewModel(moments, whole gram.Moments, weight float64, intercept bool) *Mode
 // Gradient sets g to the gradient at w, and returns the model's value there.
 func (m *Model) Gradient(g, w []float64) (value float64) {
 	kernel.Scale(g, -1, m.Pulls)
-	for j, weight := range w {
-		if weight != 0 {
-			kernel.Axpy(g, weight, m.H.FullRow(j), g)
+	m.addProduct(g, w)
+	return m.atZero + (kernel.Dot(g, w)-kernel.Dot(m.Pulls, w))/2
+}
+
+// addProduct adds H x to dst. Zeros in x cost nothing.
+func (m *Model) addProduct(dst, x []float64) {
+	for j, entry := range x {
+		if entry != 0 {
+			kernel.Axpy(dst, entry, m.H.FullRow(j), dst)
 		}
 	}
-	return m.atZero + (kernel.Dot(g, w)-kernel.Dot(m.Pulls, w))/2
 }
 
 // Intercept returns the best one for w.
