@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/solvers/internal/exact"
 	"github.com/ringopt/ringopt/solvers/internal/gram"
 	"github.com/ringopt/ringopt/solvers/internal/penalty"
@@ -24,23 +25,10 @@ type columnFitter struct {
 	total   gram.Moments // unless the parts are few
 }
 
-// newColumnFitter reads each row once, and takes two rounds.
+// newColumnFitter reads each row once, and takes two rounds. o need not know its columns' squares yet.
 func newColumnFitter(o *objective.Objective, task Task) *columnFitter {
-	weights, blocks := exact.RowWeights(o), make([][objective.MaxBlockRows]float64, o.Threads)
-	var diagonals []gram.Diagonal
-	for part := range uint16(task.Parts) {
-		diagonals = append(diagonals, func(thread, lo, hi int) []float64 {
-			block := blocks[thread][:hi-lo]
-			clear(block)
-			for k, weight := range weights(thread, lo, hi) {
-				if task.PartOf[lo+k] == part {
-					block[k] = weight
-				}
-			}
-			return block
-		})
-	}
-	f := &columnFitter{problem: o.Problem, runs: task.Runs, parts: gram.SumMoments(o, gram.Shifts(o), diagonals...)}
+	parts := gram.SumMomentsByPart(o, gram.Shifts(o), exact.RowWeights(o), task.PartOf, task.Parts)
+	f := &columnFitter{problem: o.Problem, runs: task.Runs, parts: parts}
 	if task.Parts > maxAddedParts {
 		f.total = f.parts[0].Empty()
 		for _, part := range f.parts {
@@ -48,6 +36,15 @@ func newColumnFitter(o *objective.Objective, task Task) *columnFitter {
 		}
 	}
 	return f
+}
+
+// squares returns each column's weighted sum of squares.
+func (f *columnFitter) squares() []float64 {
+	squares := make([]float64, f.problem.Columns())
+	for _, part := range f.parts {
+		kernel.AddFloat64(squares, squares, part.Squares())
+	}
+	return squares
 }
 
 func (f *columnFitter) stateLength() int { return f.problem.Columns() + 1 }

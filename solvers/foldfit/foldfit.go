@@ -63,7 +63,7 @@ func NewPlan(ctx context.Context, comm *collective.Comm, task Task) (Plan, error
 	plan := Plan{task: task, form: single.Form}
 	cost, factors := single.Sum, tuning.PathFactors(isLeastSquares, single.Form == exact.ByColumns && !refactorsEachStep(problem))
 	if single.Form == exact.ByColumns {
-		cost += float64(task.Parts) * (tuning.MatrixCost(single.Order)*float64(comm.Size()) + 2*float64(shape.Rows))
+		cost += float64(task.Parts) * (tuning.MatrixCost(single.Order)*float64(comm.Size()) + float64(shape.Rows))
 		plan.Bytes = 4*entries*int64(task.Parts) + max(8*entries*int64(task.Threads), 28*entries*atOnce)
 	} else {
 		plan.Bytes = 12*entries + 8*entries*atOnce
@@ -98,14 +98,20 @@ type fitter interface {
 
 // Sum sums the products of a plan that Pays. All ranks call it.
 func (p Plan) Sum(ctx context.Context, comm *collective.Comm) (*Folds, error) {
-	o, err := objective.New(ctx, comm, p.task.Problem, p.task.Threads)
+	f := &Folds{}
+	o, err := objective.NewWithSquares(ctx, comm, p.task.Problem, p.task.Threads, func(o *objective.Objective) []float64 {
+		if p.form != exact.ByColumns {
+			return nil
+		}
+		fitter := newColumnFitter(o, p.task)
+		f.fitter = fitter
+		return fitter.squares()
+	})
 	if err != nil {
 		return nil, err
 	}
-	f := &Folds{o: o}
-	if p.form == exact.ByColumns {
-		f.fitter = newColumnFitter(o, p.task)
-	} else {
+	f.o = o
+	if p.form == exact.ByRows {
 		f.fitter = newRowFitter(o, p.task)
 	}
 	return f, o.Err()

@@ -111,7 +111,8 @@ func (s *columnSolver) sumMoments(diagonal gram.Diagonal) {
 		s.set.Release()
 	}
 	s.VisitBatch(s.All())
-	s.moments = &gram.SumMoments(s.Objective, s.shifts, diagonal)[0]
+	moments := gram.SumMoments(s.Objective, s.shifts, diagonal)
+	s.moments = &moments
 }
 
 // takeMoments makes the set from the moments, and frees those.

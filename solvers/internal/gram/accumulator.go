@@ -43,7 +43,7 @@ func newAccumulator(l *layout, old *accumulator) *accumulator {
 	if old != nil && old.stride == stride {
 		a.sums, a.doublePanel, a.singlePanel = old.sums, old.doublePanel, old.singlePanel
 		clear(a.sums)
-		clear(a.doublePanel) // packDense leaves the padding as it is
+		clear(a.doublePanel) // addDense leaves the padding as it is
 		return a
 	}
 	a.sums = pages.Make[float64](stride * stride)
@@ -52,37 +52,11 @@ func newAccumulator(l *layout, old *accumulator) *accumulator {
 	return a
 }
 
-// addRows adds the rows from lo on whose weight is not 0.
-func (a *accumulator) addRows(x *matrix.Matrix, lo int, weights []float64) {
-	packsDirectly := x.IsDense() && a.scales == nil && len(a.columns) == x.Columns()
-	for k, weight := range weights {
-		switch {
-		case weight == 0:
-		case packsDirectly:
-			a.packDense(x.DenseRow(lo+k, 0, x.Columns(), &a.scratch), lo+k, math.Sqrt(weight))
-		default:
-			a.add(x, lo+k, weight)
-		}
-	}
-}
-
-// packDense writes all of row i straight to the panel. On short rows, going by way of v would double the cost.
-func (a *accumulator) packDense(row []float64, i int, root float64) {
-	const width = kernel.Strip
-	place := func(slot int) *float64 { return &a.doublePanel[(slot/width*panelRows+a.waiting)*width+slot%width] }
-	kernel.PackShifted(a.doublePanel, panelRows, a.waiting, row, a.shifts, root)
-	if a.extra != nil {
-		*place(a.order - 2) = root * a.extra(i)
-	}
-	*place(a.order - 1) = root
-	a.countRow()
-}
-
+// add adds row i.
 func (a *accumulator) add(x *matrix.Matrix, i int, weight float64) {
 	root := math.Sqrt(weight)
 	if x.IsDense() {
-		a.loadDense(x, i, root)
-		a.enqueue()
+		a.addDense(a.chosenEntries(x, i), i, root)
 		return
 	}
 	a.loadSparse(x, i, root)
@@ -96,23 +70,40 @@ func (a *accumulator) add(x *matrix.Matrix, i int, weight float64) {
 	}
 }
 
-// loadDense sets v from a dense or coded row.
-func (a *accumulator) loadDense(x *matrix.Matrix, i int, root float64) {
-	v, row := a.v[:len(a.columns)], x.DenseRow(i, 0, x.Columns(), &a.scratch)
-	if len(v) == len(row) {
-		kernel.Axpy(v, -1, a.shifts[:len(v)], row)
-	} else {
-		for slot, j := range a.columns {
-			v[slot] = row[j] - a.shifts[slot]
+// chosenEntries returns a dense or coded row's entries in the block's columns.
+func (a *accumulator) chosenEntries(x *matrix.Matrix, i int) []float64 {
+	row := x.DenseRow(i, 0, x.Columns(), &a.scratch)
+	if len(a.columns) == len(row) {
+		return row
+	}
+	chosen := a.v[:len(a.columns)]
+	for slot, j := range a.columns {
+		chosen[slot] = row[j]
+	}
+	return chosen
+}
+
+// addDense takes row i's chosen entries. In double precision they go straight to the panel, which halves the cost of a short row.
+func (a *accumulator) addDense(entries []float64, i int, root float64) {
+	const width = kernel.Strip
+	place := func(slot int) *float64 { return &a.doublePanel[(slot/width*panelRows+a.waiting)*width+slot%width] }
+	if a.scales == nil {
+		kernel.PackShifted(a.doublePanel, panelRows, a.waiting, entries, a.shifts, root)
+		if a.extra != nil {
+			*place(a.order - 2) = root * a.extra(i)
 		}
+		*place(a.order - 1) = root
+		a.countRow()
+		return
 	}
-	if root != 1 {
-		kernel.Scale(v, root, v)
-	}
+	v := a.v[:len(entries)]
+	kernel.Axpy(v, -1, a.shifts[:len(v)], entries)
+	kernel.Scale(v, root, v)
 	if a.extra != nil {
 		a.v[a.order-2] = root * a.extra(i)
 	}
 	a.v[a.order-1] = root
+	a.enqueue()
 }
 
 // loadSparse sets v, which must be all zeros, and touched from a sparse row.

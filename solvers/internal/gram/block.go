@@ -145,7 +145,12 @@ func (b *Block) accumulatorOf(thread int) *accumulator {
 }
 
 func (b *Block) add(thread int, x *matrix.Matrix, lo int, weights []float64) {
-	b.accumulatorOf(thread).addRows(x, lo, weights)
+	sum := b.accumulatorOf(thread)
+	for k, weight := range weights {
+		if weight != 0 {
+			sum.add(x, lo+k, weight)
+		}
+	}
 }
 
 func (b *Block) finish(reduce func([]float64)) {

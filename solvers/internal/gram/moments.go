@@ -108,29 +108,65 @@ func targetOf(o *objective.Objective, row int) float64 {
 	return o.Labels[row] - o.Offsets[row]
 }
 
-// SumMoments returns the moments under each of several diagonals, over all ranks' rows, in one round.
-// The caller records the rows that were read.
-func SumMoments(o *objective.Objective, shifts []float64, diagonals ...Diagonal) []Moments {
+// SumMoments returns those of all ranks' rows, in one round. The caller records the rows that were read.
+func SumMoments(o *objective.Objective, shifts []float64, diagonal Diagonal) Moments {
+	return SumMomentsByPart(o, shifts, diagonal, nil, 1)[0]
+}
+
+// SumMomentsByPart is [SumMoments] for each of several parts of the rows. partOf has each row's part, or is nil if there
+// is only one. A sweep takes as many parts as have room in the cache together, and skips the other rows.
+func SumMomentsByPart(o *objective.Objective, shifts []float64, diagonal Diagonal, partOf []uint16, parts int) []Moments {
+	const cacheEntries = 1 << 16
+	order := o.Columns() + 2
+	blocks := make([]*Block, min(max(cacheEntries/(order*(order+panelRows)), 1), parts))
+	for k := range blocks {
+		blocks[k] = newMomentsBlock(o, shifts)
+		defer blocks[k].release()
+	}
+	size := triangle(order)
+	all := pages.Make[float64](parts * size)
+	var moments []Moments
+	for first := 0; first < parts; first += len(blocks) {
+		swept := blocks[:min(len(blocks), parts-first)]
+		for _, block := range swept {
+			block.begin(o.X, o.Threads)
+		}
+		o.Sweep(o.All(), func(thread, lo, hi int) {
+			for k, weight := range diagonal(thread, lo, hi) {
+				place := 0
+				if partOf != nil {
+					place = int(partOf[lo+k]) - first
+				}
+				if weight != 0 && place >= 0 && place < len(swept) {
+					swept[place].accumulatorOf(thread).add(o.X, lo+k, weight)
+				}
+			}
+		})
+		for _, block := range swept {
+			block.packed = all[len(moments)*size:][:size:size]
+			block.finish(func([]float64) {})
+			moments = append(moments, Moments{Shifts: shifts, packed: block.packed})
+		}
+	}
+	o.Allreduce(all, collective.Sum)
+	return moments
+}
+
+func newMomentsBlock(o *objective.Objective, shifts []float64) *Block {
 	d := o.Columns()
 	block := &Block{Shifts: shifts[:d], Extra: func(row int) float64 { return targetOf(o, row) - shifts[d] }}
 	for j := range d {
 		block.Columns = append(block.Columns, j)
 	}
 	_, block.Scatter = tuning.ExactShape{Rows: o.Rows, Stored: o.Stored, Columns: d, Dense: o.X.IsDense()}.MomentsCost()
+	return block
+}
 
-	size := triangle(d + 2)
-	all := pages.Make[float64](len(diagonals) * size)
-	moments := make([]Moments, len(diagonals))
-	for k, diagonal := range diagonals {
-		block.packed = all[k*size : (k+1)*size : (k+1)*size]
-		SumLocal(block, o, o.All(), diagonal)
-		moments[k] = Moments{Shifts: shifts, packed: block.packed}
-	}
-	for _, sum := range block.threads {
+// release gives the threads' sums back to the system.
+func (b *Block) release() {
+	for _, sum := range b.threads {
 		if sum != nil {
 			pages.Release(sum.sums)
 		}
 	}
-	o.Allreduce(all, collective.Sum)
-	return moments
 }

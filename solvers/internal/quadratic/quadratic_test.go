@@ -35,7 +35,7 @@ func withModel(t *testing.T, rows, columns int, check func(*objective.Objective,
 	p.X, _ = matrix.Dense(rows, columns, values)
 	p.Loss = loss.Squared()
 	fixture.Run(t, 1, func(int) objective.Problem { return p }, func(o *objective.Objective) {
-		moments := gram.SumMoments(o, gram.Shifts(o), exact.RowWeights(o))[0]
+		moments := gram.SumMoments(o, gram.Shifts(o), exact.RowWeights(o))
 		check(o, quadratic.NewModel(moments, moments, o.Weight, true))
 	})
 }
