@@ -23,6 +23,9 @@ func affineAVX2(dst []float64, a float64, x []float64, b float64)
 func divideAVX2(dst []float64, x []float64, y []float64)
 
 //go:noescape
+func updateAndMultiplyAVX2(row []float64, a float64, u []float64, b float64, v []float64, x []float64, sum []float64, c float64) float64
+
+//go:noescape
 func extremesAVX2(x []float64) (least float64, most float64)
 
 //go:noescape

@@ -326,6 +326,57 @@ test3:
 	VZEROUPPER
 	RET
 
+// func updateAndMultiplyAVX2(row []float64, a float64, u []float64, b float64, v []float64, x []float64, sum []float64, c float64) float64
+// Requires: AVX, AVX2, FMA3, SSE2
+TEXT ·updateAndMultiplyAVX2(SB), NOSPLIT, $0-152
+	MOVQ         row_base+0(FP), AX
+	MOVQ         u_base+32(FP), CX
+	MOVQ         v_base+64(FP), DX
+	MOVQ         x_base+88(FP), BX
+	MOVQ         sum_base+112(FP), SI
+	MOVSD        a+24(FP), X0
+	VBROADCASTSD X0, Y0
+	MOVSD        b+56(FP), X1
+	VBROADCASTSD X1, Y1
+	MOVSD        c+136(FP), X2
+	VBROADCASTSD X2, Y2
+	XORQ         DI, DI
+	VXORPD       Y3, Y3, Y3
+	VXORPD       Y4, Y4, Y4
+	MOVQ         row_len+8(FP), R8
+	LEAQ         -8(R8), R8
+	JMP          test1
+
+loop1:
+	VMOVUPD     (AX)(DI*8), Y5
+	VMOVUPD     (SI)(DI*8), Y6
+	VFMADD231PD (CX)(DI*8), Y0, Y5
+	VFMADD231PD (DX)(DI*8), Y1, Y5
+	VMOVUPD     Y5, (AX)(DI*8)
+	VFMADD231PD Y5, Y2, Y6
+	VMOVUPD     Y6, (SI)(DI*8)
+	VFMADD231PD (BX)(DI*8), Y5, Y3
+	VMOVUPD     32(AX)(DI*8), Y5
+	VMOVUPD     32(SI)(DI*8), Y6
+	VFMADD231PD 32(CX)(DI*8), Y0, Y5
+	VFMADD231PD 32(DX)(DI*8), Y1, Y5
+	VMOVUPD     Y5, 32(AX)(DI*8)
+	VFMADD231PD Y5, Y2, Y6
+	VMOVUPD     Y6, 32(SI)(DI*8)
+	VFMADD231PD 32(BX)(DI*8), Y5, Y4
+	ADDQ        $0x00000008, DI
+
+test1:
+	CMPQ         DI, R8
+	JLE          loop1
+	VADDPD       Y4, Y3, Y3
+	VEXTRACTF128 $0x01, Y3, X0
+	VADDPD       X3, X0, X0
+	VHADDPD      X0, X0, X0
+	MOVSD        X0, ret+144(FP)
+	VZEROUPPER
+	RET
+
 // func extremesAVX2(x []float64) (least float64, most float64)
 // Requires: AVX, SSE2
 TEXT ·extremesAVX2(SB), NOSPLIT, $0-40

@@ -37,7 +37,10 @@ func avx2Set() set {
 			classScatter1AVX2, classScatter2AVX2, classScatter3AVX2, classScatter4AVX2,
 			classScatter5AVX2, classScatter6AVX2, classScatter7AVX2,
 		},
-		decay:    decayAVX2,
+		decay: decayAVX2,
+
+		updateAndMultiply: updateAndMultiplyAVX2,
+
 		tileRows: tileHeight,
 		gramTile: gramTileAVX2, roughTile: roughTileAVX2, packRough: packRoughAVX2, packShifted: packShiftedAVX2,
 		log: logWithTail, exp: expWithTail, aboveTangents: aboveTangentsWithTail,

@@ -64,7 +64,8 @@ type set struct {
 	packShifted func(panel []float64, stride int, row, shifts []float64, scale float64)
 	packRough   func(panel []float32, stride int, row, scales []float64)
 
-	transposeFour func(dst []float64, dstStride int, src []float64, srcStride, columns int)
+	transposeFour     func(dst []float64, dstStride int, src []float64, srcStride, columns int)
+	updateAndMultiply func(row []float64, a float64, u []float64, b float64, v, x, sum []float64, c float64) float64
 
 	prox        func(v []float64, a float64, x, u, step, threshold, decay []float64)
 	pairDot     func(pairs [][2]float64, indices []uint32, values []float64) (first, second float64)
@@ -99,10 +100,11 @@ var portable = set{
 	prox: proxGo, pairDot: pairDotGo, pairAxpy: pairAxpyGo,
 	prefetchRun: func(uintptr, int) {}, prefetchAt: func(_, _ uintptr, _ []uint32) {},
 	markStops: markStopsGo, pairs: pairsGo, narrow: narrowGo, largest: largestGo, count: countGo, decode: decodeGo,
-	classTile:    [...]tileFunc{classTileGo(1), classTileGo(2), classTileGo(3)},
-	classGather:  forEachWidth(classGatherGo),
-	classScatter: forEachWidth(classScatterGo),
-	decay:        decayGo,
+	classTile:         [...]tileFunc{classTileGo(1), classTileGo(2), classTileGo(3)},
+	classGather:       forEachWidth(classGatherGo),
+	classScatter:      forEachWidth(classScatterGo),
+	decay:             decayGo,
+	updateAndMultiply: updateAndMultiplyGo,
 }
 
 var active = choose(os.Getenv(choiceVariable))

@@ -47,6 +47,7 @@ func writeAVX2() {
 	scale()
 	affine()
 	divide()
+	updateAndMultiply()
 	extremes()
 	transposeFour()
 	multiply()

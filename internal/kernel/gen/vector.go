@@ -164,3 +164,24 @@ func add(name, element string, size int, instruction func(...operand.Op)) {
 	loop(i, n, 32/size, func() { one(0) })
 	finish()
 }
+
+// updateAndMultiply takes a multiple of eight numbers.
+func updateAndMultiply() {
+	function("updateAndMultiply", "func(row []float64, a float64, u []float64, b float64, v, x, sum []float64, c float64) float64")
+	row, u, v, x, sum := base("row"), base("u"), base("v"), base("x"), base("sum")
+	a, b, c := broadcastParameter("a"), broadcastParameter("b"), broadcastParameter("c")
+	i, dots := counter(), zeros(2)
+	loop(i, length("row"), len(dots)*lanes, func() {
+		for k, dot := range dots {
+			entries, sums := load(at(row, i, k*lanes)), load(at(sum, i, k*lanes))
+			asm.VFMADD231PD(at(u, i, k*lanes), a, entries)
+			asm.VFMADD231PD(at(v, i, k*lanes), b, entries)
+			asm.VMOVUPD(entries, at(row, i, k*lanes))
+			asm.VFMADD231PD(entries, c, sums)
+			asm.VMOVUPD(sums, at(sum, i, k*lanes))
+			asm.VFMADD231PD(at(x, i, k*lanes), entries, dot)
+		}
+	})
+	asm.Store(total(dots...), asm.ReturnIndex(0))
+	finish()
+}
