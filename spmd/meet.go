@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"os"
 	"time"
 
 	"github.com/ringopt/ringopt/internal/auth"
@@ -25,6 +26,10 @@ func (m *member) meet(ctx context.Context) error {
 		return m.meetInFolder(ctx)
 	case m.world != nil:
 		return m.meetByCard(ctx, m.shareByMPI)
+	case m.place.OneHost && session.over:
+		// PMI serves a process's first job only.
+		m.Rendezvous, m.Job = os.TempDir(), m.Job+pmiJob(ctx)
+		return m.meetInFolder(ctx)
 	case m.place.OneHost:
 		return m.meetByCard(ctx, m.shareByPMIOrFile)
 	}

@@ -49,7 +49,7 @@ func rootCommand() *cobra.Command {
 		fitCommand(), trainCommand(), cvCommand(), predictCommand(), evalCommand(), coefCommand(),
 		inspectCommand(), convertCommand(), launchCommand(), benchCommand(),
 		compareCommand(), compareRankCommand(), reportCommand(), exportCommand(),
-		liblinearTrainCommand(), liblinearPredictCommand(), solversTopic(),
+		liblinearTrainCommand(), liblinearPredictCommand(), solversTopic(), workerCommand(),
 	)
 	return root
 }

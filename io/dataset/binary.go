@@ -9,6 +9,7 @@ import (
 	"runtime/debug"
 
 	"github.com/ringopt/ringopt/io/internal/cache"
+	"github.com/ringopt/ringopt/io/internal/lentrows"
 	"github.com/ringopt/ringopt/io/internal/parquet"
 )
 
@@ -16,6 +17,7 @@ import (
 type footer struct {
 	parquet *parquet.File
 	cache   *cache.File
+	lent    *lentrows.File
 }
 
 // detectBinary fills in the layout from the file's footer. A file that cannot seek
@@ -94,6 +96,9 @@ func (s *Source) withFile(use func(*os.File) error) error {
 
 // readFooter also maps a cache of LIBSVM rows into memory, once detection has counted those.
 func (s *Source) readFooter() (footer, error) {
+	if s.Format == lentFormat {
+		return s.openLent()
+	}
 	var f footer
 	err := s.withFile(func(file *os.File) (err error) {
 		if s.Format == Parquet {
@@ -116,12 +121,16 @@ func (r *Reader) readBinaryFrame(file, block int) error {
 		return err
 	}
 	request := r.tableReader(file).request
-	err = r.in.Sources[file].withFile(func(from *os.File) error {
-		if f.parquet != nil {
-			return r.parquet.Read(f.parquet, from, block, request, &r.frame)
-		}
-		return r.cache.Frame(f.cache, from, block, &r.frame)
-	})
+	if f.lent != nil {
+		err = r.lent.Frame(f.lent, block, request, &r.frame)
+	} else {
+		err = r.in.Sources[file].withFile(func(from *os.File) error {
+			if f.parquet != nil {
+				return r.parquet.Read(f.parquet, from, block, request, &r.frame)
+			}
+			return r.cache.Frame(f.cache, from, block, &r.frame)
+		})
+	}
 	if err != nil {
 		return err
 	}
@@ -129,11 +138,14 @@ func (r *Reader) readBinaryFrame(file, block int) error {
 	return nil
 }
 
-// cachedRows returns a block of a cache of LIBSVM rows.
+// cachedRows returns a block of a cache of LIBSVM rows, or of a matrix in memory.
 func (r *Reader) cachedRows(file, block int) (*Block, error) {
 	f, err := r.in.footers[file]()
 	if err != nil {
 		return nil, err
+	}
+	if f.lent != nil {
+		return r.lent.Rows(f.lent, block, r.libsvm.Rename)
 	}
 	var rows *Block
 	err = r.in.Sources[file].withFile(func(from *os.File) (err error) {

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/ringopt/ringopt/internal/lent"
 	"github.com/ringopt/ringopt/io/internal/csv"
 	"github.com/ringopt/ringopt/io/internal/jsonl"
 	"github.com/ringopt/ringopt/io/internal/table"
@@ -88,7 +89,12 @@ func (d *detector) detect(s *Source) error {
 	s.hints = d.hints
 	s.onlySkipsLines = d.options.Syntax.onlySkipsLines()
 	piped := !s.Rereadable()
+	inMemory := lent.Find(s.Name)
 	switch {
+	case inMemory != nil:
+		if err := s.detectLent(inMemory); err != nil {
+			return err
+		}
 	case d.first != nil && !d.first.Table && !s.Seekable:
 		s.Format = LIBSVM
 	case d.firstPipe != nil && piped:

@@ -6,6 +6,7 @@ import (
 	"os"
 	"strings"
 
+	"github.com/ringopt/ringopt/internal/lent"
 	"github.com/ringopt/ringopt/io/internal/example"
 	"github.com/ringopt/ringopt/io/internal/text"
 	"github.com/ringopt/ringopt/io/internal/unpack"
@@ -36,12 +37,12 @@ func (f File) String() string {
 	if f.Name == Stdin {
 		return "standard input"
 	}
-	return f.Name
+	return lent.Name(f.Name)
 }
 
 // Rereadable reports whether the file gives the same rows when opened again.
 func (f File) Rereadable() bool {
-	if strings.HasPrefix(f.Name, ExamplePrefix) {
+	if strings.HasPrefix(f.Name, ExamplePrefix) || lent.Find(f.Name) != nil {
 		return true
 	}
 	info, err := os.Stat(f.Name)

@@ -12,6 +12,7 @@ import (
 
 	"github.com/zeebo/xxh3"
 
+	"github.com/ringopt/ringopt/internal/lent"
 	"github.com/ringopt/ringopt/io/internal/example"
 	"github.com/ringopt/ringopt/io/internal/unpack"
 )
@@ -66,7 +67,7 @@ func fillInRanks(pattern string) (patterns []string) {
 
 // find returns the files that one pattern stands for. alone tells that there is no other pattern.
 func (w *walker) find(pattern string, alone bool) ([]File, error) {
-	if pattern == Stdin || strings.HasPrefix(pattern, ExamplePrefix) {
+	if pattern == Stdin || strings.HasPrefix(pattern, ExamplePrefix) || lent.Find(pattern) != nil {
 		file, err := Describe(pattern)
 		return []File{file}, err
 	}
@@ -147,6 +148,10 @@ func Ranks(pattern string) (ranks int) {
 
 // Describe looks at one file. It reads nothing from a pipe.
 func Describe(name string) (File, error) {
+	d := lent.Find(name)
+	if d != nil {
+		return describeLent(name, d), nil
+	}
 	stream := File{Name: name}
 	key, isExample := strings.CutPrefix(name, ExamplePrefix)
 	if isExample && example.Files[key] == "" {

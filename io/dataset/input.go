@@ -108,6 +108,9 @@ func NewInput(sources []Source, options Options) (*Input, error) {
 		if err := in.matchAll(); err != nil {
 			return nil, err
 		}
+		if err := in.checkMatricesAgree(); err != nil {
+			return nil, err
+		}
 	}
 	in.renames = newRenames(in.options.LabelMap)
 	return in, nil

@@ -7,6 +7,7 @@ import (
 	"github.com/ringopt/ringopt/io/internal/cache"
 	"github.com/ringopt/ringopt/io/internal/csv"
 	"github.com/ringopt/ringopt/io/internal/jsonl"
+	"github.com/ringopt/ringopt/io/internal/lentrows"
 	"github.com/ringopt/ringopt/io/internal/libsvm"
 	"github.com/ringopt/ringopt/io/internal/parquet"
 	"github.com/ringopt/ringopt/io/internal/table"
@@ -22,6 +23,7 @@ type Reader struct {
 	libsvm  libsvm.Parser
 	parquet parquet.Reader
 	cache   cache.Reader
+	lent    lentrows.Reader
 	frame   Frame
 	// lastFile is the file whose rows the frame has.
 	lastFile int

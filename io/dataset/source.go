@@ -42,6 +42,9 @@ type Layout struct {
 	Unreadable map[string]string
 	// Saved holds the options that a cache was made with.
 	Saved cache.Settings
+	// MatrixColumns is the width of a matrix in memory, and Weighted tells that its rows have weights.
+	MatrixColumns int
+	Weighted      bool
 }
 
 // A Source is a file whose layout is known.
@@ -61,8 +64,10 @@ type Source struct {
 	onlySkipsLines bool
 }
 
-// Binary reports whether the file is Parquet or a cache.
-func (s *Source) Binary() bool { return s.Format == Parquet || s.Format == Cache }
+// Binary reports whether the file is Parquet, a cache, or arrays in memory.
+func (s *Source) Binary() bool {
+	return s.Format == Parquet || s.Format == Cache || s.Format == lentFormat
+}
 
 // Extent returns the offset at which a seekable file ends.
 func (s *Source) Extent() int64 {
@@ -203,6 +208,7 @@ func (s *Source) Record(on bool) {
 var (
 	formatNames = map[string]string{
 		"": "empty", LIBSVM: "LIBSVM text", CSV: "CSV", JSONL: "JSON Lines", Parquet: "Parquet", Cache: "ringopt cache",
+		lentFormat: "arrays in memory",
 	}
 	separatorNames = map[byte]string{',': "commas", ';': "semicolons", '\t': "tabs", ' ': "spaces", '|': "pipes"}
 )

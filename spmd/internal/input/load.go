@@ -130,7 +130,7 @@ func (s *Source) Load(ctx context.Context, comm *collective.Comm, initial *model
 		Task:              t,
 		Shard:             shard,
 		Encoder:           s.Encoder(),
-		MatrixColumns:     s.MatrixColumns,
+		MatrixColumns:     s.MatrixColumns(),
 		Unseen:            unseen,
 		Split:             split,
 		Rows:              table.Rows,

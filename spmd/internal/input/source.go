@@ -28,10 +28,9 @@ type Source struct {
 	Training *load.Plan
 	// Validation has no files unless the job has Validate.
 	Validation *load.Plan
-	// MatrixColumns is the width of Rows.Matrix, or 0 if the rows are not a matrix.
-	MatrixColumns int
 
 	job     *settings.Job
+	columns int       // of Rows.Matrix
 	renames []*rename // nil unless the rows are in memory
 	keyName string    // of the column that makes the folds, if one does
 	// reopensValidation tells that a sample has read the validation files, among which is a pipe.
@@ -47,7 +46,7 @@ func Find(ctx context.Context, comm *collective.Comm, job *settings.Job) (*Sourc
 	source := &Source{job: job}
 	var err error
 	if job.Rows != nil {
-		source.MatrixColumns, err = agreeOnColumns(ctx, comm, job)
+		source.columns, err = agreeOnColumns(ctx, comm, job)
 		if err != nil {
 			return nil, err
 		}
@@ -70,6 +69,15 @@ func (s *Source) Files() []dataset.File {
 
 // Encoder returns what turns a table's columns into features. It is nil for LIBSVM rows.
 func (s *Source) Encoder() *dataset.Encoder { return s.Training.Input.Encoder() }
+
+// MatrixColumns returns the width of the matrix that holds the rows, or 0 if they are not a matrix.
+func (s *Source) MatrixColumns() int {
+	first := s.Training.Input.First()
+	if first == nil {
+		return s.columns
+	}
+	return max(s.columns, first.MatrixColumns)
+}
 
 // Check refuses, before the rows are read, data that cannot be trained on.
 // initial is the model to start from, or nil.
@@ -142,8 +150,8 @@ func (s *Source) LabelColumn() string {
 
 // HasWeights reports whether the data gives its rows weights. Class weights do not count.
 func (s *Source) HasWeights() bool {
-	schema, rows := s.Training.Input.Schema, s.job.Rows
-	return schema != nil && schema.Weight != "" || rows != nil && rows.Weights != nil
+	rows := s.job.Rows
+	return s.Training.Input.HasWeights() || rows != nil && rows.Weights != nil
 }
 
 // HasOffsets reports whether the data gives its rows offsets.
@@ -189,7 +197,7 @@ func (s *Source) exposureNotes(l loss.Loss) []string {
 func (s *Source) WeightsOrigin() string {
 	schema := s.Training.Input.Schema
 	if schema == nil {
-		return "Rows.Weights; check those"
+		return option.Either("Rows.Weights", "the rows' weights") + "; check those"
 	}
 	return fmt.Sprintf("column %q; check %v", schema.Weight, option.Field("Columns.Weight"))
 }

@@ -170,7 +170,7 @@ func (p *Plan) hasWeights() bool {
 	if p.given != nil {
 		return p.given.Weighted
 	}
-	return p.Input.Schema != nil && p.Input.Schema.Weight != ""
+	return p.Input.HasWeights()
 }
 
 func (p *Plan) hasOffsets() bool {

@@ -117,9 +117,9 @@ func countNonzeros(weights []float64) int { return len(weights) - kernel.Count(w
 
 // describe adds to a model all that its weights do not tell.
 func (o *Outcome) describe(m *model.Model, source *input.Source) {
-	if source.MatrixColumns > 0 {
+	if source.MatrixColumns() > 0 {
 		// The matrix's first and last columns count even if they are all zeros.
-		m.Input.LowestIndex, m.Input.HighestIndex = 1, uint64(source.MatrixColumns)
+		m.Input.LowestIndex, m.Input.HighestIndex = 1, uint64(source.MatrixColumns())
 	}
 	m.Loss = o.Task.Loss.Name
 	m.Classes = o.Task.ClassNames()
