@@ -9,6 +9,7 @@ import (
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/solvers/objective"
 )
 
@@ -86,18 +87,39 @@ func (r *Run) startIntercept() error {
 	if r.Loss.Start == nil || !r.Intercept {
 		return r.Err()
 	}
-	start := r.NewPoint()
-	if r.HasBounds() {
-		copy(start.W, r.Resume.W) // to the loss's Start, their margins are like offsets
-	}
-	r.Evaluate(start)
+	slope, curvature := r.interceptDerivatives()
 	if r.Err() != nil {
 		return r.Err()
 	}
-	d := r.Columns()
-	intercept, err := r.Loss.Start(r.MeanLabel, start.Gradient[d], start.Curvature)
-	r.Resume.W[d] += intercept
+	intercept, err := r.Loss.Start(r.MeanLabel, slope, curvature)
+	r.Resume.W[r.Columns()] += intercept
 	return err
+}
+
+// interceptDerivatives returns the mean slope and curvature of the loss at the start, in a round.
+// Unless bounds keep the weights from zero, it need not read the rows.
+func (r *Run) interceptDerivatives() (slope, curvature float64) {
+	if r.HasBounds() {
+		start := r.NewPoint()
+		copy(start.W, r.Resume.W) // to the loss's Start, their margins are like offsets
+		r.Evaluate(start)
+		return start.Gradient[r.Columns()], start.Curvature
+	}
+	start := &objective.Point{Margins: r.Offsets}
+	if r.Offsets == nil {
+		start.Margins = pages.Make[float64](r.X.Rows())
+	}
+	sums := make([]float64, 2*r.Threads)
+	r.Sweep(r.All(), func(thread, lo, hi int) {
+		slopes, curvatures := r.Derivatives(start, thread, lo, hi)
+		sums[2*thread] += kernel.Sum(slopes)
+		sums[2*thread+1] += kernel.Sum(curvatures)
+	})
+	for at := 2; at < len(sums); at += 2 {
+		kernel.AddFloat64(sums[:2], sums[:2], sums[at:][:2])
+	}
+	r.Allreduce(sums[:2], collective.Sum)
+	return sums[0] / r.Weight, sums[1] / r.Weight
 }
 
 // shiftLabels subtracts a large common part from the labels, such as time stamps have.

@@ -64,6 +64,11 @@ func curvatureOfMovableRows(o *objective.Objective, p *objective.Point, q float6
 	sums := make([]float64, stride*o.Threads)
 	o.Sweep(p.Batch, func(thread, lo, hi int) {
 		_, curvatures := o.Derivatives(p, thread, lo, hi)
+		if o.Loss.Room == nil && o.Weights == nil {
+			sums[stride*thread] += kernel.Sum(curvatures)
+			sums[stride*thread+1] += kernel.Dot(curvatures, curvatures)
+			return
+		}
 		for k, c := range curvatures {
 			i := lo + k
 			movable := c > 0 && (o.Loss.Room == nil || q <= o.Loss.Reach/2*o.Loss.Room(p.Margins[i], o.Labels[i]))
