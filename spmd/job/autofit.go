@@ -43,9 +43,13 @@ func AutoFit(ctx context.Context, comm *collective.Comm, options Options, auto A
 	final.Notes = slices.Concat(chosen.Notes, final.Notes)
 	final.TotalSeconds = time.Since(searching.Began).Seconds()
 	result := &AutoSummary{Options: options}
-	result.AutoFit = summary.AutoFit{Summary: *final, Design: chosen.Design, Command: settings.Command(&options, comm.Size())}
+	result.AutoFit = summary.AutoFit{Summary: *final, Design: chosen.Design, Command: Command(options, comm.Size())}
 	return result, nil
 }
+
+// Command returns the line of "ringopt train" that has some options, quoted for a POSIX shell. It leaves out
+// the limit on time, the trace, the checkpoint, and rows in memory.
+func Command(options Options, ranks int) string { return settings.Command(&options, ranks) }
 
 // prepareSearch is prepare for a search, which reads no checkpoint and no initial model.
 func prepareSearch(ctx context.Context, comm *collective.Comm, options Options, auto Auto) (*settings.Job, *input.Source, error) {

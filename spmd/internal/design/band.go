@@ -21,10 +21,10 @@ func (b band) row(i int) (entries []float64, first int) {
 	return b.entries[end-(i-first+1) : end], first
 }
 
-// factor replaces the matrix with the Cholesky factor of it plus ridge times the identity. It returns the
-// logarithm of that sum's determinant, divided by the ridge's alone.
-func (b band) factor(ridge float64) (logRatio float64) {
-	for i := range b.size {
+// factor adds a ridge to each entry of the diagonal, and replaces that sum with its Cholesky factor. It returns the
+// logarithm of the sum's determinant, divided by that of the ridges alone.
+func (b band) factor(ridges []float64) (logRatio float64) {
+	for i, ridge := range ridges {
 		own, first := b.row(i)
 		for j := first; j < i; j++ {
 			other, _ := b.row(j)

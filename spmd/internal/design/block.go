@@ -94,6 +94,16 @@ func (b *block) part(lo, hi int) *block {
 	return part
 }
 
+// dividedBy returns the block with each feature divided by a scale.
+func (b *block) dividedBy(scales []float64) *block {
+	scaled := *b
+	scaled.values = make([]float64, len(b.values))
+	for at, j := range b.features {
+		scaled.values[at] = b.values[at] / scales[j]
+	}
+	return &scaled
+}
+
 // addMargins adds the products with some weights to the margins of the listed rows. A feature has a run of
 // weights, and a row a run of margins, with one for each output.
 func (b *block) addMargins(margins []float64, rows []int32, weights []float64, outputs int) {

@@ -68,14 +68,16 @@ func (s *search) amountCandidate(m *model, sc screen, k int) candidate {
 	// A cross that reads the column as an amount would contradict a code.
 	isCrossed := slices.ContainsFunc(m.added, func(t *term) bool { return slices.Contains(t.columns, k) })
 	if c.codes != nil && !isCrossed && !slices.Contains(m.layout.logs, c.name) {
-		found.score = max(found.score, sc.levels(c.codes, c.codeCount))
-		found.forms = append(found.forms, &term{
-			kind: codeKind, spec: c.name, name: c.name, columns: []int{k}, replaces: c.name, isHashed: s.Given.Columns.HashBits > 0,
-		})
+		asCode := sc.levels(c.codes, c.codeCount)
+		code := &term{kind: codeKind, spec: c.name, name: c.name, columns: []int{k}, replaces: c.name, isHashed: s.Given.Columns.HashBits > 0}
+		if asCode > max(found.score/2, 0) {
+			found.forms = append(found.forms, code)
+		}
+		found.score = max(found.score, asCode)
 	}
 	for _, knots := range splineKnots {
 		spec, name := fmt.Sprint(c.name, "=", knots), "spline("+c.name+")"
-		found.forms = append(found.forms, &term{kind: splineKind, spec: spec, name: name, columns: []int{k}, replaces: c.name})
+		found.forms = append(found.forms, &term{kind: splineKind, spec: spec, name: name, columns: []int{k}, replaces: c.name, hasLine: true})
 		if c.fine.count <= knots {
 			break
 		}
@@ -120,13 +122,13 @@ func (s *search) variables(m *model) (variables []*variable) {
 }
 
 // A screen of pairs adds up at most screenWork numbers. It has at least leastScreenRows, if there are so many, and
-// then leaves out the least telling variables.
-const screenWork, leastScreenRows, mostPairs = 100_000_000, 8000, 12_000
+// then leaves out the least telling variables. Few rows could not pick a pair out of very many.
+const screenWork, leastScreenRows, mostPairs, pairsPerRow = 100_000_000, 8000, 12_000, 4
 
 // crosses returns the n best pairs of variables as candidates, and the number of pairs that it screened.
 func (s *search) crosses(m *model, n int) (_ []candidate, screened int) {
 	variables := s.variables(m)
-	affordable := min(screenWork/(min(len(s.runs[0].training), leastScreenRows)*s.outputs), mostPairs)
+	affordable := min(screenWork/(min(len(s.runs[0].training), leastScreenRows)*s.outputs), mostPairs, pairsPerRow*len(s.rows))
 	type pair struct {
 		a, b  int
 		score float64

@@ -39,7 +39,12 @@ func (s *study) describe(f finding) summary.Design {
 	d.Choices = append(d.Choices, ofKind(func(kind string) bool { return kind == "penalty" })...)
 	if m.base != nil && m.stated == nil && d.Choices[len(d.Choices)-1].Kind != "penalty" {
 		reason := "the lowest loss on unseen rows"
-		factors := len(s.recipe(f).PenaltyFactors)
+		factors := 0
+		for _, own := range m.levels {
+			if own != m.level {
+				factors++
+			}
+		}
 		if factors > 0 {
 			reason += ", with a factor of its own for " + words.Count(int64(factors), "term")
 		}

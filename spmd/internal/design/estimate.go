@@ -139,7 +139,7 @@ func (t *testedRows) estimate(s *study, l *labels) *summary.Estimate {
 		Baseline:     score.Margins(l.task, t.constant, targets, weights),
 		Loss:         task.Sum(losses) / total,
 		BaselineLoss: task.Sum(constantLosses) / total,
-		LossStderr:   gainOver(constantLosses, losses, total).stderr,
+		LossStderr:   s.newJury(t.rows, &plain).compare(constantLosses, losses).stderr,
 	}
 	if summary.Finite(e.Loss+e.BaselineLoss+e.LossStderr) == nil {
 		return nil

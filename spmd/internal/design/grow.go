@@ -67,7 +67,7 @@ func (s *search) standing(m *model) string {
 // the earlier ones. If a whole fit is no better for them, it keeps only the first half, and so on.
 // The candidates were picked from so many.
 func (s *search) round(m *model, candidates []candidate, pickedFrom int) *model {
-	bar := 1 + math.Log(float64(max(pickedFrom, 1)))
+	bar := bar(pickedFrom)
 	trials := make([]*trial, len(candidates))
 	parallel.Each(len(candidates), s.threads, func(_, k int) { trials[k] = s.bestForm(m, candidates[k], bar) })
 	for k, tr := range trials {
@@ -103,6 +103,9 @@ func (s *search) round(m *model, candidates []candidate, pickedFrom int) *model 
 	}
 	return m
 }
+
+// bar is the evidence that one of so many candidates needs.
+func bar(candidates int) float64 { return 1 + math.Log(float64(max(candidates, 1))) }
 
 func percent(share float64) string {
 	if share >= 0.0995 {
@@ -160,7 +163,15 @@ func (s *search) bestForm(m *model, c candidate, bar float64) (best *trial) {
 // of candidates, and the scored rows must agree. The stronger either is, the less is asked of the other.
 func (s *search) passes(m *model, tr *trial, bar float64) bool {
 	least := s.worth(m, leastTermShare)
-	return tr.evidence > 5*bar && tr.gain.exceeds(least, 0.3) || tr.evidence > bar && tr.gain.exceeds(least, 1.2) || tr.gain.exceeds(least, 4)
+	if s.Auto.Group != "" {
+		return tr.evidence > bar && tr.gain.exceeds(least, 2) // the evidence counts the rows of a group as independent
+	}
+	for _, test := range []struct{ bars, stderrs float64 }{{5, 0.3}, {1, 1.2}, {0.5, 2.7}, {math.Inf(-1), 4}} {
+		if tr.evidence > test.bars*bar && tr.gain.exceeds(least, test.stderrs) {
+			return true
+		}
+	}
+	return false
 }
 
 // hasRoom reports whether all rows will fit in memory with one more term.

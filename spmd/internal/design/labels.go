@@ -129,9 +129,6 @@ func (l *labels) expand(rows []int32, margins []float64) quadratic {
 		q.curvatures[at] *= weight
 	}
 	q.dispersion = kernel.Dot(q.slopes, q.slopes) / task.Sum(q.curvatures)
-	if l.outputs > 1 {
-		q.dispersion *= 2
-	}
 	if !(q.dispersion > 1e-200 && q.dispersion < 1e200) {
 		q.dispersion = 1
 	}
@@ -151,8 +148,12 @@ func (l *labels) derive(q quadratic, margins, targets []float64) {
 		smooth = smooth.Smooth(max(typical, 1e-100) / (smooth.MaxSlope * smooth.MaxSlope))
 		smooth.Evaluate(values, q.slopes, q.curvatures, margins, targets)
 	}
-	if smooth.Residual || smooth.ExpectedCurvature > 0 {
+	if smooth.Residual || smooth.ExpectedCurvature > 0 || l.task.Loss.HasKink() {
 		mean := task.Sum(q.curvatures) / float64(len(margins))
+		if smooth.Room != nil && task.Sum(values) > 0 {
+			// All rows may lie on straight pieces. Then take a quarter of the curvature of the parabola through them.
+			mean = max(mean, kernel.Dot(q.slopes, q.slopes)/task.Sum(values)/8)
+		}
 		for k := range q.curvatures {
 			q.curvatures[k] = mean
 		}
@@ -167,21 +168,31 @@ func (l *labels) isQuadratic() bool {
 // A gain is by how much one model's mean loss is below another's, on the same rows.
 type gain struct{ mean, stderr float64 }
 
-// gainOver compares two lists of weighted losses, on rows of a total weight.
-func gainOver(before, after []float64, weight float64) gain {
-	var sum, squares float64
-	for k := range before {
-		sum += before[k] - after[k]
+// A jury is some rows that compare models.
+type jury struct {
+	weight float64
+	// groups numbers each row's group from 0, if the rows of a group do not count as independent.
+	groups []int32
+	count  int
+}
+
+// compare takes two lists of weighted losses, with one for each of the jury's rows.
+func (j jury) compare(before, after []float64) gain {
+	differences := make([]float64, len(before))
+	kernel.Axpy(differences, -1, after, before)
+	sum := task.Sum(differences)
+	deviations := make([]float64, j.count)
+	for k, difference := range differences {
+		if j.groups != nil {
+			k = int(j.groups[k])
+		}
+		deviations[k] += difference - sum/float64(len(differences))
 	}
-	mean := sum / float64(len(before))
-	for k := range before {
-		deviation := before[k] - after[k] - mean
-		squares += deviation * deviation
-	}
+	squares := kernel.Dot(deviations, deviations)
 	if math.IsNaN(squares - squares) {
 		return gain{mean: math.Inf(-1)} // a loss overflowed
 	}
-	return gain{mean: sum / weight, stderr: math.Sqrt(squares) / weight}
+	return gain{mean: sum / j.weight, stderr: math.Sqrt(squares) / j.weight}
 }
 
 // exceeds reports whether a gain is above a floor, and above some number of its standard errors.

@@ -123,8 +123,8 @@ func (s *search) tryClasses(m *model) (*search, *model) {
 	if err != nil {
 		return s, m
 	}
-	told := gainOver(other.constantLosses, rival.losses, s.scoredWeight)
-	byLine, byClasses := task.Sum(s.squaredErrors(m))/s.scoredWeight, task.Sum(other.squaredErrors(rival))/s.scoredWeight
+	told := s.jury.compare(other.constantLosses, rival.losses)
+	byLine, byClasses := task.Sum(s.squaredErrors(m))/s.jury.weight, task.Sum(other.squaredErrors(rival))/s.jury.weight
 	predictsAsWell := byLine < 1.1*byClasses
 	tellsAsMuch := other.gainByLine(m) > 0.7*told.mean
 	areAmounts := predictsAsWell && tellsAsMuch
@@ -210,8 +210,8 @@ func (s *search) tryLink(m *model) (*search, *model) {
 		return s, m
 	}
 	before := s.squaredErrors(m)
-	g := gainOver(before, other.squaredErrors(rival), s.scoredWeight)
-	share := g.mean * s.scoredWeight / task.Sum(before)
+	g := s.jury.compare(before, other.squaredErrors(rival))
+	share := g.mean * s.jury.weight / task.Sum(before)
 	isSkewed := skewness(pick(s.targets, s.rows, 1)) > 1.5
 	switch {
 	case g.exceeds(0, 2) && share > 0.02:

@@ -27,6 +27,8 @@ type term struct {
 	replaces string
 	// isHashed tells that the term will share its features with others, and so their penalty.
 	isHashed bool
+	// hasLine tells that the first feature is the column itself. That keeps the column's penalty.
+	hasLine bool
 	// from has the variables of a cross.
 	from []*variable
 
@@ -150,7 +152,7 @@ func (s *search) score(m *model) {
 	for r, w := range m.fits {
 		m.losses = append(m.losses, s.losses(s.runs[r].scored, w.scored)...)
 	}
-	m.loss = task.Sum(m.losses) / s.scoredWeight
+	m.loss = task.Sum(m.losses) / s.jury.weight
 	if math.IsNaN(m.loss) {
 		m.loss = math.Inf(1)
 	}
@@ -158,5 +160,5 @@ func (s *search) score(m *model) {
 
 // gain compares two models.
 func (s *search) gain(before, after *model) gain {
-	return gainOver(before.losses, after.losses, s.scoredWeight)
+	return s.jury.compare(before.losses, after.losses)
 }

@@ -1,6 +1,7 @@
 package design
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -73,33 +74,103 @@ func (s *search) tuneShared(m *model) *model {
 	})
 }
 
-// tuneTerms gives each category or term the penalty that a trial finds best, where that pays.
+// tuneTerms gives each category or term the penalty that a trial finds best, where that pays. It takes out
+// a term whose best penalty leaves nothing of it, as happens once later terms do its work.
 func (s *search) tuneTerms(m *model) *model {
-	slots := tunableSlots(m)
-	if s.hasFixedRidge || len(m.base.spans)+len(m.added) < 2 || len(slots) == 0 {
+	if s.hasFixedRidge || len(m.base.spans)+len(m.added) < 2 {
 		return m
 	}
+	tuned, changes := m.copy(), 0
+	for _, tr := range s.retry(m, tunableSlots(m)) {
+		name := tr.term.name
+		at := slices.IndexFunc(tuned.added, func(t *term) bool { return t.name == name && t.kind != codeKind })
+		switch {
+		case at >= 0 && tr.level >= s.strongest-2:
+			tuned.added = slices.Delete(slices.Clone(tuned.added), at, at+1)
+			delete(tuned.levels, name)
+		case tr.level != m.levelOf(name) && tr.gain.exceeds(s.worth(m, negligibleShare), 1):
+			tuned.levels[name] = tr.level
+		default:
+			continue
+		}
+		changes++
+	}
+	if changes == 0 {
+		return m
+	}
+	fitted, err := s.refit(tuned)
+	if err != nil || fitted.loss > m.loss+float64(len(m.added)-len(tuned.added))*s.worth(m, leastTermShare) {
+		return m
+	}
+	return fitted
+}
+
+// retry gives some of a model's own features a trial each. It leaves out those that are too wide for one.
+func (s *search) retry(m *model, slots []slot) []*trial {
 	trials := make([]*trial, len(slots))
 	parallel.Each(len(slots), s.threads, func(_, k int) {
+		if s.isLate() {
+			return
+		}
 		own := slots[k]
-		if !s.isLate() {
-			trials[k] = s.try(m, &term{name: own.name, block: own.block.part(own.lo, own.hi)}, own)
+		t := &term{name: own.name, block: own.block.part(own.lo, own.hi)}
+		if own.hasNumbers && m.base.posed.PenaltyScales != nil {
+			t.block = t.block.dividedBy(m.base.posed.PenaltyScales[own.lo:own.hi])
 		}
+		for _, added := range m.added {
+			if added.name == own.name {
+				t = added
+			}
+		}
+		trials[k] = s.try(m, t, own)
 	})
-	tuned := m
-	for _, tr := range trials {
-		if tr != nil && tr.level != m.levelOf(tr.term.name) && tr.gain.exceeds(s.worth(m, negligibleShare), 1) {
-			tuned = tuned.copy()
-			tuned.levels[tr.term.name] = tr.level
+	return slices.DeleteFunc(trials, func(tr *trial) bool { return tr == nil })
+}
+
+// freeNumbers gives a weaker penalty to each number that the shared one clearly holds back, as it does
+// where a few columns matter among many. A spline would otherwise get the credit for that.
+func (s *search) freeNumbers(m *model) *model {
+	const rounds = 3
+	for range rounds {
+		slots := m.largestNumbers(s.outputs)
+		if s.hasFixedRidge || len(m.base.spans) < 2 {
+			break
 		}
-	}
-	if tuned != m {
-		fitted, err := s.refit(tuned)
-		if err == nil && fitted.loss < m.loss {
-			m = fitted
+		freed := m.copy()
+		for _, tr := range s.retry(m, slots) {
+			if tr.level < m.level && tr.evidence > bar(len(m.base.spans)) && tr.gain.exceeds(s.worth(m, leastTermShare), 1) {
+				freed.levels[tr.term.name] = tr.level
+			}
 		}
+		if len(freed.levels) == len(m.levels) {
+			break
+		}
+		fitted, err := s.refit(freed)
+		if err != nil || fitted.loss > m.loss {
+			break
+		}
+		m = s.tuneShared(fitted)
 	}
 	return m
+}
+
+// largestNumbers lists the numbers that have the shared penalty and the largest weights, in its units.
+func (m *model) largestNumbers(outputs int) (slots []slot) {
+	const most = 12
+	sizes := map[string]float64{}
+	for _, own := range m.base.spans {
+		if !own.hasNumbers || own.isPinned || m.levelOf(own.name) != m.level {
+			continue
+		}
+		weights := m.fits[0].byBlock[m.base.block][own.lo*outputs:][:outputs]
+		sizes[own.name] = math.Sqrt(dot(weights, weights))
+		if m.base.posed.PenaltyScales != nil {
+			sizes[own.name] *= m.base.posed.PenaltyScales[own.lo]
+		}
+		slots = append(slots, slot{m.base.block, own})
+	}
+	slices.SortStableFunc(slots, func(a, b slot) int { return cmp.Compare(sizes[b.name], sizes[a.name]) })
+	return slots[:min(len(slots), most)]
 }
 
 // tuneTexts chooses the penalty of each text, which is too wide for a trial, by whole fits.
@@ -120,8 +191,7 @@ func (s *search) tuneTexts(m *model) *model {
 	return m
 }
 
-// tunableSlots lists the widest of the columns and terms that may have a penalty of their own. A plain number has
-// too little to show what its penalty should be.
+// tunableSlots lists the widest of the columns and terms that may have a penalty of their own. It leaves numbers to freeNumbers.
 func tunableSlots(m *model) (slots []slot) {
 	const most = 64
 	for _, own := range m.base.spans {
@@ -173,7 +243,7 @@ func (s *search) tryLasso(m *model) *model {
 	// The lasso is sensitive to its penalty, so a level here is a quarter as long.
 	lasso = s.tune(lasso, -16, 8, func(m *model, by level) *model { return withL1(m, m.stated.L1.Value*math.Pow(by.strength(), 0.25)) })
 	g := s.gain(m, lasso)
-	if !g.exceeds(s.worth(m, leastTermShare), 1.5) || !gainOver(s.constantLosses, lasso.losses, s.scoredWeight).exceeds(0, 2) {
+	if !g.exceeds(s.worth(m, leastTermShare), 1.5) || !s.jury.compare(s.constantLosses, lasso.losses).exceeds(0, 2) {
 		return m
 	}
 	lasso = withL1(lasso, lasso.stated.L1.Value*math.Sqrt(s.weightOf(s.runs[0].training)/s.sample.AllWeight))

@@ -75,7 +75,7 @@ func (s *study) baseRecipe(l layout) Recipe {
 			r.Terms[textKind] = append(r.Terms[textKind], strings.TrimSuffix(c.name+"="+l.grams, "="))
 		case given.IsLeftOut && given.IsText:
 			r.Categorical = append(r.Categorical, c.name)
-		case given.IsLeftOut:
+		case given.IsLeftOut || c.looksLikeID:
 			r.Numeric = append(r.Numeric, c.name)
 		}
 	}
@@ -115,6 +115,12 @@ func (s *study) recipe(f finding) Recipe {
 		isReplaced := m.replacing(name) != nil && !m.has(name)
 		if own != m.level && !isReplaced {
 			r.PenaltyFactors[name] = rounded((own - m.level).strength())
+		}
+	}
+	for _, t := range m.added {
+		// For standard errors, a spline leaves its line out.
+		if t.hasLine && m.levelOf(t.replaces) != m.levelOf(t.name) && s.Job.StdErrorKind() == "" {
+			r.PenaltyFactors[t.name+"=line"] = rounded((m.levelOf(t.replaces) - m.level).strength())
 		}
 	}
 	return r

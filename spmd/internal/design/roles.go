@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strconv"
 
+	"gonum.org/v1/gonum/stat"
+
 	"github.com/ringopt/ringopt/internal/option"
 	"github.com/ringopt/ringopt/internal/parallel"
 	"github.com/ringopt/ringopt/internal/words"
@@ -29,6 +31,8 @@ type column struct {
 	name, role, reason string
 	// isFree tells that the search may choose the column's own term.
 	isFree bool
+	// looksLikeID tells that an amount has a whole number of its own in every row.
+	looksLikeID bool
 	// warning is for the user, or empty.
 	warning string
 
@@ -77,12 +81,44 @@ func (s *study) assignRoles(l *labels) (notes []string) {
 			c.role, c.reason = givenRole, "as the options say"
 		}
 	})
+	s.keepTrendsStraight()
 	for _, c := range s.columns {
 		if c.warning != "" {
 			notes = append(notes, c.warning)
 		}
 	}
 	return limitWarnings(notes)
+}
+
+// keepTrendsStraight leaves a plain line to each amount that rises or falls with time. Later rows will be
+// beyond its range, where a spline or a cross is flat.
+func (s *study) keepTrendsStraight() {
+	const trendCorrelation = 0.97
+	periods := s.periods()
+	if s.Auto.Time == "" && periods == nil {
+		return
+	}
+	keys := make([]uint64, s.table.Rows)
+	for i := range keys {
+		keys[i] = s.keyOf(int32(i), periods)
+	}
+	times, places := make([]float64, len(keys)), make([]float64, len(keys))
+	order, _ := renumber(keys)
+	for i, position := range order {
+		times[i] = float64(position)
+	}
+	for k := range s.columns {
+		c := &s.columns[k]
+		if c.fine == nil {
+			continue
+		}
+		for i, bin := range c.fine.bins {
+			places[i] = c.fine.places[bin]
+		}
+		if c.name == s.sample.KeyName || math.Abs(stat.Correlation(times, places, nil)) > trendCorrelation {
+			c.fine, c.crossed, c.isSkewed = nil, nil, false
+		}
+	}
 }
 
 func limitWarnings(notes []string) []string {
@@ -232,7 +268,8 @@ func (s *study) studyNumbers(c *column, k int, l *labels) {
 		codes, count = numberLevels(values)
 	}
 	isTelling := s.checkLeak(c, l, codes, count, values)
-	if given.IsFree && isWhole && len(distinct) == len(sorted) && s.isID(c, k, l, distinct, isTelling) {
+	c.looksLikeID = given.IsFree && isWhole && len(distinct) == len(sorted)
+	if c.looksLikeID && s.isID(c, k, l, distinct, isTelling) {
 		*c = column{name: c.name, role: idRole, reason: "a whole number of its own in every row, so it is left out"}
 		return
 	}

@@ -20,10 +20,10 @@ type search struct {
 	// rows are those that the search may train on, and isTraining marks them.
 	rows       []int32
 	isTraining []bool
-	// The runs are some of the division's. scoredWeight is the total weight of the rows that score them.
-	division     division
-	runs         []run
-	scoredWeight float64
+	// The runs are some of the division's. The jury is the rows that score them.
+	division division
+	runs     []run
+	jury     jury
 	// isQuiet is set for a search that only serves the estimate.
 	isQuiet bool
 
@@ -71,7 +71,8 @@ func (s *search) withTask(t *task.Task) (*search, error) {
 
 // setLabels fits the constants, and takes the scale of the penalties from them.
 func (s *search) setLabels(l *labels) error {
-	s.labels, s.constant, s.constantLosses, s.scoredWeight = l, nil, nil, 0
+	s.labels, s.constant, s.constantLosses = l, nil, nil
+	var scored []int32
 	for _, r := range s.runs {
 		intercepts, err := s.bestConstant(r.training, l.weights)
 		if err != nil {
@@ -81,9 +82,10 @@ func (s *search) setLabels(l *labels) error {
 		s.setMargins(w, r, l.constantMargins(intercepts, r.training), l.constantMargins(intercepts, r.scored))
 		s.constant = append(s.constant, w)
 		s.constantLosses = append(s.constantLosses, l.losses(r.scored, w.scored)...)
-		s.scoredWeight += l.weightOf(r.scored)
+		scored = append(scored, r.scored...)
 	}
-	s.constantLoss = task.Sum(s.constantLosses) / s.scoredWeight
+	s.jury = s.newJury(scored, l)
+	s.constantLoss = task.Sum(s.constantLosses) / s.jury.weight
 	curvatures := s.constant[0].quadratic().curvatures
 	s.unit = levelOf(task.Sum(curvatures) / float64(len(curvatures)))
 	s.strongest = s.unit + levelOf(float64(len(s.rows))) + 4
@@ -122,7 +124,7 @@ func (s *search) find(mayChangeLoss bool) (*search, *model, error) {
 	m = s.tryLayouts(m)
 	plain := m
 	if s.table != nil {
-		m = s.addSingles(s.tuneTexts(s.tuneTerms(m)))
+		m = s.addSingles(s.tuneTexts(s.tuneTerms(s.freeNumbers(m))))
 	}
 	if mayChangeLoss {
 		s, m = s.tryLink(m)

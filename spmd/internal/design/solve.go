@@ -11,6 +11,7 @@ import (
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/collective/memory"
+	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/internal/parallel"
 	"github.com/ringopt/ringopt/solvers"
 	"github.com/ringopt/ringopt/solvers/method"
@@ -150,10 +151,13 @@ func (s *search) penalise(p *objective.Problem, m *model, weight float64) {
 		first += t.block.width
 	}
 	// Under a ridge penalty, a factor is the square of a scale, and more solvers take scales.
+	scaleOf := func(name string) float64 { return math.Sqrt((m.levelOf(name) - m.level).strength()) }
 	for _, own := range spans {
-		scale := math.Sqrt((m.levelOf(own.name) - m.level).strength())
-		for j := own.lo; j < own.hi; j++ {
-			p.PenaltyScales[j] *= scale
+		kernel.Scale(p.PenaltyScales[own.lo:own.hi], scaleOf(own.name), p.PenaltyScales[own.lo:own.hi])
+	}
+	for k, t := range m.added {
+		if t.hasLine {
+			p.PenaltyScales[spans[len(m.base.spans)+k].lo] = scaleOf(t.replaces)
 		}
 	}
 

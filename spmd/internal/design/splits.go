@@ -61,11 +61,7 @@ func (s *study) divide(rows []int32, l *labels, parts int) (d division, err erro
 	job := s.Job.WithFolds(parts)
 	periods := s.periods()
 	for _, i := range rows {
-		key := s.sample.Rows[i].Key
-		if periods != nil {
-			key = uint64(periods.bins[i])
-		}
-		keyed.Keys = append(keyed.Keys, key)
+		keyed.Keys = append(keyed.Keys, s.keyOf(i, periods))
 		keyed.Classes = append(keyed.Classes, uint16(l.class(i)))
 	}
 	switch {
@@ -119,6 +115,36 @@ func (s *study) periods() *variable {
 	return nil
 }
 
+// newJury returns the jury of some rows. Its groups are those that the folds keep whole, if they are enough to show a spread.
+func (s *study) newJury(rows []int32, l *labels) jury {
+	const leastGroups = 5
+	j := jury{weight: l.weightOf(rows), count: len(rows)}
+	periods := s.periods()
+	if s.Auto.Group == "" && periods == nil {
+		return j
+	}
+	numbers := map[uint64]int32{}
+	var groups []int32
+	for _, i := range rows {
+		key := s.keyOf(i, periods)
+		if _, ok := numbers[key]; !ok {
+			numbers[key] = int32(len(numbers))
+		}
+		groups = append(groups, numbers[key])
+	}
+	if len(numbers) >= leastGroups {
+		j.groups, j.count = groups, len(numbers)
+	}
+	return j
+}
+
+func (s *study) keyOf(row int32, periods *variable) uint64 {
+	if periods != nil {
+		return uint64(periods.bins[row])
+	}
+	return s.sample.Rows[row].Key
+}
+
 // scoredRows is about how many rows should score a choice. Fewer leave small gains in doubt, and more cost another run.
 const scoredRows = 3500
 
@@ -138,6 +164,9 @@ func (s *study) innerDivision(rows []int32, l *labels) (_ division, runs int) {
 		return d, d.Runs()
 	}
 	runs = scoredRows*d.Parts/l.tellingRows(rows) + 1
+	if s.Auto.Group != "" {
+		runs = max(runs, 3) // a group counts as one row, however many it has
+	}
 	if d.Forward {
 		runs = min(max(runs, 2), 3) // one period may be odd, and the earliest have too few rows to train on
 	}

@@ -13,8 +13,8 @@ import (
 //
 // The penalty is first chosen by its evidence: the likelihood of the training rows, if the weights were drawn from
 // the normal distribution that the penalty stands for (MacKay, "Bayesian Interpolation"). That is far steadier than a
-// held-out loss, but it trusts the rows to be independent. So the scored rows may then strengthen the penalty, and
-// they decide whether the term helps.
+// held-out loss. But it trusts the rows to be independent, and it undervalues a term that overlaps those in the model.
+// So the scored rows may then move the penalty, and they decide whether the term helps.
 type trial struct {
 	term  *term
 	level level
@@ -60,8 +60,12 @@ func (s *search) try(m *model, t *term, old slot) *trial {
 	at := func(l level) *trial {
 		if solved[l] == nil {
 			solved[l] = &trial{term: t, level: l, old: old}
+			ridges := slices.Repeat([]float64{l.strength()}, t.block.width)
+			if t.hasLine {
+				ridges[0] = m.levelOf(t.replaces).strength()
+			}
 			for _, system := range systems {
-				step, evidence := system.solve(l.strength())
+				step, evidence := system.solve(ridges, t.hasLine)
 				solved[l].steps = append(solved[l].steps, step)
 				solved[l].evidence += evidence / float64(len(systems))
 			}
@@ -74,25 +78,45 @@ func (s *search) try(m *model, t *term, old slot) *trial {
 			rows := s.runs[r].scored
 			losses = append(losses, s.losses(rows, s.moved(w.scored, rows, t.block, tr.steps[r], systems[r].oldScored, length))...)
 		}
-		tr.length, tr.gain = length, gainOver(m.losses, losses, s.scoredWeight)
+		tr.length, tr.gain = length, s.jury.compare(m.losses, losses)
 		return &tr
 	}
 
-	isTied := t.isHashed || s.hasFixedRidge
-	first := m.level
-	if !isTied {
-		first = climb(s.unit+2, s.unit-10, s.strongest, func(l level) float64 { return at(l).evidence })
-	}
-	best := scored(*at(first), 1)
-	if !s.isQuadratic() {
-		best = better(best, scored(*at(first), 0.5)) // far from the optimum, a whole step overshoots
-	}
-	for !isTied && best.level+2 <= s.strongest && best.evidence > 0 {
-		stronger := scored(*at(best.level + 2), 1)
-		if !(stronger.gain.mean > best.gain.mean+best.gain.stderr/4) {
-			break
+	stepped := func(l level) *trial {
+		whole := scored(*at(l), 1)
+		if s.isQuadratic() || s.outputs > 1 {
+			return whole
 		}
-		best = stronger
+		return better(whole, scored(*at(l), 0.5)) // far from the optimum, a whole step overshoots
+	}
+	if t.isHashed || s.hasFixedRidge {
+		return stepped(m.level)
+	}
+	likeliest := climb(s.unit+2, s.unit-weakestTerm, s.strongest, func(l level) float64 { return at(l).evidence })
+	return s.adjust(stepped(likeliest), systems[0].typicalLevel(), stepped)
+}
+
+// weakestTerm is how many levels a term's penalty may lie below the curvature of one row.
+const weakestTerm = 10
+
+// adjust moves a trial's penalty for as long as the scored rows clearly gain. Above the typical level, most of
+// the term's weights are shrunk to nothing, so a small move there would show no change.
+func (s *search) adjust(best *trial, typical level, at func(level) *trial) *trial {
+	accept := func(l level, stderrs float64) bool {
+		if l < s.unit-weakestTerm || l > s.strongest {
+			return false
+		}
+		next := at(l)
+		if !(next.gain.mean > best.gain.mean+stderrs*max(next.gain.stderr, best.gain.stderr)) {
+			return false
+		}
+		best = next
+		return true
+	}
+	first := best.level
+	for accept(min(best.level-1, typical), 0.5) {
+	}
+	for best.level >= first && best.evidence > 0 && accept(best.level+2, 0.25) {
 	}
 	return best
 }
@@ -139,10 +163,7 @@ func (s *search) contribution(w *weights, old slot, rows []int32) []float64 {
 // adopt returns the model after a trial's step. The weights are then only a good start for a whole fit.
 func (s *search) adopt(m *model, tr *trial) *model {
 	next, t := m.copy(), tr.term
-	isNew := tr.old.name != t.name || t.kind != ""
-	if isNew {
-		next.added = append(next.added, t)
-	}
+	next.added = append(next.added, t)
 	if !t.isHashed && !s.hasFixedRidge {
 		next.levels[t.name] = tr.level
 	}
@@ -154,16 +175,10 @@ func (s *search) adopt(m *model, tr *trial) *model {
 			length = 1 // the old weights go altogether
 			own := slices.Clone(w.byBlock[tr.old.block])
 			moved.byBlock[tr.old.block] = own
-			own = own[tr.old.lo*s.outputs : tr.old.hi*s.outputs]
-			clear(own)
-			if !isNew {
-				copy(own, st.weights)
-			}
+			clear(own[tr.old.lo*s.outputs : tr.old.hi*s.outputs])
 		}
-		if isNew {
-			moved.byBlock[t.block] = make([]float64, len(st.weights))
-			kernel.Scale(moved.byBlock[t.block], length, st.weights)
-		}
+		moved.byBlock[t.block] = make([]float64, len(st.weights))
+		kernel.Scale(moved.byBlock[t.block], length, st.weights)
 		addScaled(moved.intercepts, length, st.intercepts)
 		s.setMargins(moved, run,
 			s.moved(w.training, run.training, t.block, st, s.contribution(w, tr.old, run.training), tr.length),
@@ -248,8 +263,9 @@ func (y *system) addRow(features []uint32, values, slopes, curvatures []float64)
 	}
 }
 
-// solve returns the Newton step at a penalty, and its evidence. The intercepts are not penalised, and are eliminated last.
-func (y *system) solve(ridge float64) (st step, evidence float64) {
+// solve returns the Newton step at a penalty for each feature, and its evidence. The intercepts are not penalised, and are
+// eliminated last. With hasLine, the model had the first feature already, so that one costs no evidence.
+func (y *system) solve(ridges []float64, hasLine bool) (st step, evidence float64) {
 	st = step{weights: make([]float64, len(y.pulls)), intercepts: slices.Clone(y.oldMeans)}
 	hessian := band{size: y.width, reach: y.reach, entries: make([]float64, y.width*(y.reach+1))}
 	pulls, border := make([]float64, y.width), make([]float64, y.width)
@@ -258,7 +274,11 @@ func (y *system) solve(ridge float64) (st step, evidence float64) {
 		y.copyOutput(hessian.entries, y.hessian, output)
 		y.copyOutput(pulls, y.pulls, output)
 		y.copyOutput(border, y.border, output)
-		logRatio += hessian.factor(ridge)
+		logRatio += hessian.factor(ridges)
+		if hasLine {
+			first, _ := hessian.row(0)
+			logRatio -= math.Log(first[0] * first[0] / ridges[0])
+		}
 		w := slices.Clone(pulls)
 		hessian.solve(w)
 		corner := y.corner[output]
@@ -273,11 +293,23 @@ func (y *system) solve(ridge float64) (st step, evidence float64) {
 			logRatio += math.Log(rest / corner)
 		}
 		fall += dot(w, pulls) / 2
+		if hasLine {
+			fall += ridges[0] * w[0] * w[0] / 2
+		}
 		for j, weight := range w {
 			st.weights[j*y.outputs+output] = weight
 		}
 	}
 	return st, fall/y.dispersion - logRatio/2
+}
+
+// typicalLevel is the penalty that is as strong as the mean curvature of a feature.
+func (y *system) typicalLevel() level {
+	var trace float64
+	for j := range y.width {
+		trace += kernel.Sum(y.hessian[((j+1)*(y.reach+1)-1)*y.outputs:][:y.outputs])
+	}
+	return levelOf(trace / float64(y.width*y.outputs))
 }
 
 func (y *system) copyOutput(dst, runs []float64, output int) {

@@ -58,7 +58,7 @@ func (r row) flags(o *Options) []string {
 	case "Options.Validate":
 		return repeatFlag(flag, o.Validate)
 	case "Options.LabelMap":
-		return repeatFlag(flag, listPairs(o.LabelMap, labelflag.Entry))
+		return repeatFlag(flag, listPairs(o.LabelMap, labelPair))
 	case "Options.ClassWeights":
 		return repeatFlag(flag, o.ClassWeights.items())
 	case "Options.Settings":
@@ -82,6 +82,8 @@ func (r row) flags(o *Options) []string {
 	}
 	return []string{flag, fmt.Sprint(value.Interface())}
 }
+
+func labelPair(from, to string) string { return labelflag.Quote(from) + "=" + labelflag.Quote(to) }
 
 func repeatFlag(flag string, values []string) (words []string) {
 	for _, value := range values {
