@@ -68,7 +68,9 @@ func sizeOf(ctx context.Context, comm *collective.Comm, problem *objective.Probl
 		weights := problem.Part(w, output)[:problem.Columns()]
 		nonzeros += len(weights) - kernel.Count(weights, 0)
 		for j, weight := range weights {
-			penalty += problem.Ridge(j)*weight*weight/2 + problem.Lasso(j)*math.Abs(weight)
+			if weight != 0 {
+				penalty += problem.Ridge(j)*weight*weight/2 + problem.Lasso(j)*math.Abs(weight)
+			}
 		}
 	}
 	sums := []float64{penalty, float64(nonzeros)}
