@@ -41,7 +41,8 @@ func generate(rows int) []byte {
 		site, device, code := random.IntN(12), random.IntN(4), random.IntN(300)
 		margin := math.Sin(2*a) + b*c/2 + math.Sin(float64(site*(device+1))) + math.Sin(float64(code*code))/2 - 1
 		clicked := random.Float64() < 1/(1+math.Exp(-margin))
-		fmt.Fprintf(&text, "%.3f,%.3f,%.3f,%.3f,%.3f,s%d,d%d,%d,%t\n", a, b, c, random.Float64(), random.ExpFloat64(), site, device, code, clicked)
+		fmt.Fprintf(&text, "%.3f,%.3f,%.3f,%.3f,%.3f,s%d,d%d,%d,%t\n",
+			a, b, c, random.Float64(), random.ExpFloat64(), site, device, code, clicked)
 	}
 	return text.Bytes()
 }

@@ -147,7 +147,8 @@ func (b bench) runPeer(t table, step string, more ...string) ([]byte, error) {
 	if step == "split" {
 		more = []string{*data, fmt.Sprint(*share), strconv.Itoa(*seed)}
 	}
-	out, _, err := harness.Run(*limit, append([]string{*python, script, step, b.path(t, ""), t.kind, t.label, t.ignore, t.exposure}, more...)...)
+	command := []string{*python, script, step, b.path(t, ""), t.kind, t.label, t.ignore, t.exposure}
+	out, _, err := harness.Run(*limit, append(command, more...)...)
 	return out, err
 }
 

@@ -110,7 +110,8 @@ func TestAutoFitTakesRolesFromTheValues(t *testing.T) {
 			sentence = append(sentence, vocabulary[k])
 		}
 		y := math.Sin(float64(shop*shop)) + float64(sum)/5e8 + float64(min(day.Weekday(), 1)) + 0.5*r.NormFloat64()
-		return fmt.Sprintf("%d,%s,%d,%x,%s,%d,%.3f,%.3f", 100+shop, day.Format("02.01.2006"), sum, r.Uint64(), strings.Join(sentence, " "), i, y, y)
+		return fmt.Sprintf("%d,%s,%d,%x,%s,%d,%.3f,%.3f", 100+shop, day.Format("02.01.2006"), sum, r.Uint64(),
+			strings.Join(sentence, " "), i, y, y)
 	})
 	s := autoFit(t, 1, job.Options{Columns: dataset.Columns{Ignore: []string{"code"}}}, job.Auto{}, file(t, data))
 	var roles []string

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"strings"
@@ -130,7 +131,7 @@ func (s *search) retry(m *model, slots []slot) []*trial {
 // freeNumbers gives a weaker penalty to each number that the shared one clearly holds back, as it does
 // where a few columns matter among many. A spline would otherwise get the credit for that.
 func (s *search) freeNumbers(m *model) *model {
-	const rounds = 3
+	const rounds = 4
 	for range rounds {
 		slots := m.largestNumbers(s.outputs)
 		if s.hasFixedRidge || len(m.base.spans) < 2 {
@@ -138,11 +139,13 @@ func (s *search) freeNumbers(m *model) *model {
 		}
 		freed := m.copy()
 		for _, tr := range s.retry(m, slots) {
-			if tr.level < m.level && tr.evidence > bar(len(m.base.spans)) && tr.gain.exceeds(s.worth(m, leastTermShare), 1) {
+			own, isFreed := m.levels[tr.term.name]
+			isHeldBack := tr.level < m.level && tr.evidence > bar(len(m.base.spans)) && tr.gain.exceeds(s.worth(m, leastTermShare), 1)
+			if isFreed && tr.level < own || !isFreed && isHeldBack {
 				freed.levels[tr.term.name] = tr.level
 			}
 		}
-		if len(freed.levels) == len(m.levels) {
+		if maps.Equal(freed.levels, m.levels) {
 			break
 		}
 		fitted, err := s.refit(freed)
@@ -154,12 +157,12 @@ func (s *search) freeNumbers(m *model) *model {
 	return m
 }
 
-// largestNumbers lists the numbers that have the shared penalty and the largest weights, in its units.
+// largestNumbers lists the numbers that have the largest weights, in the units of the penalty.
 func (m *model) largestNumbers(outputs int) (slots []slot) {
 	const most = 12
 	sizes := map[string]float64{}
 	for _, own := range m.base.spans {
-		if !own.hasNumbers || own.isPinned || m.levelOf(own.name) != m.level {
+		if !own.hasNumbers || own.isPinned {
 			continue
 		}
 		weights := m.fits[0].byBlock[m.base.block][own.lo*outputs:][:outputs]
@@ -242,6 +245,15 @@ func (s *search) tryLasso(m *model) *model {
 	}
 	// The lasso is sensitive to its penalty, so a level here is a quarter as long.
 	lasso = s.tune(lasso, -16, 8, func(m *model, by level) *model { return withL1(m, m.stated.L1.Value*math.Pow(by.strength(), 0.25)) })
+	if lasso.added != nil {
+		// A term may only have made up for what the ridge held back.
+		bare := lasso.copy()
+		bare.added = nil
+		bare, err = s.refit(bare)
+		if err == nil && !s.gain(bare, lasso).exceeds(s.worth(m, leastTermShare), 2) {
+			lasso = bare
+		}
+	}
 	g := s.gain(m, lasso)
 	if !g.exceeds(s.worth(m, leastTermShare), 1.5) || !s.jury.compare(s.constantLosses, lasso.losses).exceeds(0, 2) {
 		return m
