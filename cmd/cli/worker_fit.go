@@ -1,22 +1,21 @@
 package cli
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
+	"io"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/spf13/pflag"
-	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/stat"
 
 	"github.com/ringopt/ringopt/cmd/internal/bridge"
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/lent"
 	"github.com/ringopt/ringopt/io/dataset"
-	"github.com/ringopt/ringopt/io/model"
 	"github.com/ringopt/ringopt/solvers/loss"
 	"github.com/ringopt/ringopt/spmd"
 )
@@ -54,7 +53,9 @@ func (c *fitCall) run(ctx context.Context, r *bridge.Request, given *pflag.FlagS
 		m.progress = newProgress(options.Tolerance)
 	}
 	m.attach(&options)
-	options.Output, options.SkipModel = "", false
+	var file bytes.Buffer
+	options.Output, options.ModelFormat = "", "binary"
+	options.OnModel = func(encode func(io.Writer) error) error { return encode(&file) }
 
 	// A job that fails elsewhere may return before its program does, so the result goes through a channel.
 	results := make(chan bridge.Fitted, 1)
@@ -68,11 +69,7 @@ func (c *fitCall) run(ctx context.Context, r *bridge.Request, given *pflag.FlagS
 		if err != nil {
 			return err
 		}
-		if r.Fit.CentersIntercepts && comm.Rank() == 0 {
-			intercepts := result.summary.Model.Intercepts
-			floats.AddConst(-stat.Mean(intercepts, nil), intercepts)
-		}
-		fitted, err := deliver(ctx, comm, result, hasOwnRows)
+		fitted, err := deliver(ctx, comm, file.Bytes(), result.json, hasOwnRows)
 		results <- fitted
 		return err
 	})
@@ -91,7 +88,8 @@ func (c *fitCall) config(place *bridge.Place, given *pflag.FlagSet) (spmd.Config
 	if place != nil {
 		// Of the environment, only what is about the network still counts.
 		config = spmd.Config{
-			Rank: place.Rank, Size: place.Size, Coordinator: place.Coordinator, Rendezvous: place.Rendezvous, Job: place.Job, Token: place.Token,
+			Rank: place.Rank, Size: place.Size,
+			Coordinator: place.Coordinator, Rendezvous: place.Rendezvous, Job: place.Job, Token: place.Token,
 			Transport: config.Transport, Interface: config.Interface, Plaintext: config.Plaintext,
 			JoinTimeout: config.JoinTimeout, PeerTimeout: config.PeerTimeout,
 		}
@@ -125,29 +123,26 @@ func lossFor(ctx context.Context, comm *collective.Comm, fit *bridge.Fit, named 
 }
 
 // deliver returns the model and the summary on rank 0, and with everywhere on all ranks. All ranks call it.
-func deliver(ctx context.Context, comm *collective.Comm, result fitResult, everywhere bool) (fitted bridge.Fitted, err error) {
+func deliver(ctx context.Context, comm *collective.Comm, file []byte, summary any, everywhere bool) (
+	fitted bridge.Fitted, err error) {
 	if comm.Rank() == 0 {
-		fitted.Model = result.summary.Model
-		fitted.Binary, err = bridge.Binary(fitted.Model)
-		if err == nil {
-			fitted.Summary, err = json.Marshal(result.json)
-		}
+		fitted.Model = file
+		fitted.Summary, err = json.Marshal(summary)
 	}
 	if err != nil || !everywhere {
 		return fitted, err
 	}
-	lengths := []int64{int64(len(fitted.Binary)), int64(len(fitted.Summary))}
+	lengths := []int64{int64(len(fitted.Model)), int64(len(fitted.Summary))}
 	if err := collective.Broadcast(ctx, comm, lengths, 0); err != nil {
 		return fitted, err
 	}
-	both := slices.Concat(fitted.Binary, fitted.Summary)
+	both := slices.Concat(fitted.Model, fitted.Summary)
 	if comm.Rank() != 0 {
 		both = make([]byte, lengths[0]+lengths[1])
 	}
 	if err := collective.Broadcast(ctx, comm, both, 0); err != nil || comm.Rank() == 0 {
 		return fitted, err
 	}
-	fitted.Binary, fitted.Summary = both[:lengths[0]], both[lengths[0]:]
-	fitted.Model, err = model.Decode(fitted.Binary)
-	return fitted, err
+	fitted.Model, fitted.Summary = both[:lengths[0]], both[lengths[0]:]
+	return fitted, nil
 }

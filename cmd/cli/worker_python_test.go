@@ -198,7 +198,7 @@ func writePython(t *testing.T) string {
 		}
 		hasFolds := class[0] != "train"
 		if hasFolds {
-			fmt.Fprintf(&classes, "    cv\n%s", pythonSentence("the folds, as scikit-learn takes them: a number, a splitter, or a list of splits"))
+			classes.WriteString("    cv\n" + pythonSentence("the folds, as scikit-learn takes them: a number, a splitter, or a list of splits"))
 		}
 		fmt.Fprintf(&classes, "    verbose\n%s    \"\"\"\n\n", pythonSentence("show progress on standard error"))
 		for _, p := range parameters {

@@ -2,18 +2,27 @@ package bridge
 
 import (
 	"bytes"
+	"errors"
+	"fmt"
 	"math"
 	"slices"
 	"sync"
 
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/ringopt/ringopt/internal/atomicfile"
 	"github.com/ringopt/ringopt/io/model"
 	"github.com/ringopt/ringopt/solvers/loss"
 )
 
 // A Model is one that Python holds as bytes, ready for use.
 type Model struct {
+	// The embedded head has no weights. Nothing here names a feature, since a million names would slow a fit down.
 	*model.Model
 	key    string
+	bytes  []byte
+	file   *model.File
 	scorer func() (*model.Scorer, error)
 }
 
@@ -22,23 +31,49 @@ type Models struct {
 	latest []*Model // the most recently used is last
 }
 
-const keptModels = 16
+// Older models make room when there are more than so many, or when they have more bytes.
+const keptModels, keptBytes = 16, 32 << 20
 
-// Add keeps a model under a key that Python chose.
-func (ms *Models) Add(key string, m *model.Model) *Model {
-	// Older models make room for a large one.
-	const mostWeights = 1 << 22
-	weights := len(m.Weights)
-	for _, kept := range ms.latest {
-		weights += len(kept.Weights)
+// Add reads a model's file, and keeps it under a key that Python chose.
+func (ms *Models) Add(key string, data []byte) (*Model, error) {
+	file, err := model.Read(data)
+	if err != nil {
+		return nil, err
 	}
-	for len(ms.latest) >= keptModels || len(ms.latest) > 0 && weights > mostWeights {
-		weights -= len(ms.latest[0].Weights)
+	total := len(data)
+	for _, kept := range ms.latest {
+		total += len(kept.bytes)
+	}
+	for len(ms.latest) >= keptModels || len(ms.latest) > 0 && total > keptBytes {
+		total -= len(ms.latest[0].bytes)
 		ms.latest = slices.Delete(ms.latest, 0, 1)
 	}
-	added := &Model{m, key, sync.OnceValues(m.Scorer)}
+	added := &Model{Model: file.Head(), key: key, bytes: data, file: file}
+	added.scorer = sync.OnceValues(added.newScorer)
 	ms.latest = append(ms.latest, added)
-	return added
+	return added, nil
+}
+
+// newScorer copies all the weights, unlike the file's own scorer, which would search for each.
+func (m *Model) newScorer() (*model.Scorer, error) {
+	var allIndices []uint64
+	var allWeights []float64
+	err := m.file.Each(func(indices []uint64, weights []float64) error {
+		allIndices = append(allIndices, indices...)
+		allWeights = append(allWeights, weights...)
+		return nil
+	})
+	return model.NewScorer(m.Loss, m.Outputs(), allIndices, allWeights, m.intercepts()), err
+}
+
+// intercepts has one for each output, which is 0 in a model without any.
+func (m *Model) intercepts() []float64 {
+	intercepts := make([]float64, m.Outputs())
+	copy(intercepts, m.Intercepts)
+	if m.Intercept != nil {
+		intercepts[0] = *m.Intercept
+	}
+	return intercepts
 }
 
 // Find returns a model that is kept, or nil.
@@ -69,86 +104,110 @@ type Description struct {
 const mostCoefficients = 1 << 28
 
 // features returns the index of the first feature, and how many there could be.
-func (m *Model) features(s *model.Scorer) (first, count uint64) {
+func (m *Model) features() (first, count uint64) {
 	if m.Encoding == nil {
 		first = min(m.Input.LowestIndex, 1)
 		return first, min(m.Input.HighestIndex+1-first, math.MaxInt64)
 	}
-	count = s.Encoder().Named()
+	count = m.file.Encoder().Named()
 	if m.Encoding.HashBits > 0 {
 		count += 1 << m.Encoding.HashBits
 	}
 	return 1, count
 }
 
-// Describe also returns the weights of each feature in turn, zeros included, unless they are too many.
+// Describe also returns the weights of each output in turn, zeros included, unless they are too many.
 func (m *Model) Describe() (Description, []float64, error) {
-	s, err := m.scorer()
-	if err != nil {
-		return Description{}, nil, err
-	}
-	first, count := m.features(s)
+	first, count := m.features()
 	d := Description{
 		Loss:             m.Loss,
 		Classes:          m.Classes,
-		HasProbabilities: s.HasProbabilities(),
+		HasProbabilities: model.NewScorer(m.Loss, m.Outputs(), nil, nil, nil).HasProbabilities(),
 		HasIntercept:     m.Intercept != nil || len(m.Intercepts) > 0,
-		Intercepts:       make([]float64, m.Outputs()),
+		Intercepts:       m.intercepts(),
 		Training:         m.Training,
 		Width:            count,
 	}
-	s.Margins(d.Intercepts, nil, nil)
 	if m.Encoding != nil {
-		d.Columns = append([]string{}, s.Encoder().Required()...)
+		d.Columns = append([]string{}, m.file.Encoder().Required()...)
 	}
-	outputs := uint64(m.Outputs())
-	if count > mostCoefficients/outputs {
+	outputs := m.Outputs()
+	if count > mostCoefficients/uint64(outputs) {
 		return d, nil, nil
 	}
-	weights := make([]float64, count*outputs)
-	for j := range count {
-		s.Weights(weights[j*outputs:], first+j)
-	}
-	return d, weights, nil
+	all := make([]float64, int(count)*outputs)
+	err := m.file.Each(func(indices []uint64, weights []float64) error {
+		for k, index := range indices {
+			if index-first >= count {
+				return fmt.Errorf("the model is damaged: its feature %d lies outside the range that it states", index)
+			}
+			for output, weight := range weights[k*outputs:][:outputs] {
+				all[output*int(count)+int(index-first)] = weight
+			}
+		}
+		return nil
+	})
+	return d, all, err
 }
 
 // Names returns the name of each of a table's features, in the order of [Model.Describe].
 func (m *Model) Names() ([]string, error) {
-	s, err := m.scorer()
-	if err != nil || m.Encoding == nil {
-		return nil, err
+	first, count := m.features()
+	if m.Encoding == nil || count > mostCoefficients {
+		return nil, errors.New("the model's features have no names, or are too many to list")
 	}
-	first, count := m.features(s)
-	names := make([]string, min(count, mostCoefficients))
+	names := make([]string, count)
 	for j := range names {
-		names[j] = s.Encoder().Name(first + uint64(j))
+		names[j] = m.file.Encoder().Name(first + uint64(j))
 	}
-	return names, nil
+	return names, m.file.Err()
 }
 
 // Table returns the features of "ringopt coef --table", their classes, and the figures of each in turn:
 // weight, standard error, z, p-value, lower, upper, rows and ratio. A figure that the model lacks is NaN.
-func (m *Model) Table() (features, classes []string, figures []float64, _ error) {
+func (m *Model) Table() (features, classes []string, figures []float64, err error) {
 	l, _ := loss.Named(m.Loss) // a loss that this build does not know gets no ratio
 	hasRatio := l.Link == loss.Log || l.Link.GivesProbabilities() && m.Outputs() == 1
-	table, err := m.CoefficientTable()
-	for _, c := range table {
-		lower, upper := c.Interval(0.95)
-		ratio := math.NaN()
-		if hasRatio {
-			ratio = math.Exp(c.Weight)
+	err = m.file.EachCoefficient(func(some []model.Coefficient) error {
+		for _, c := range some {
+			lower, upper := c.Interval(0.95)
+			ratio := math.NaN()
+			if hasRatio {
+				ratio = math.Exp(c.Weight)
+			}
+			features = append(features, c.Feature)
+			classes = append(classes, c.Class)
+			figures = append(figures, c.Weight, c.StdError, c.Z(), c.PValue(), lower, upper, c.Rows, ratio)
 		}
-		features = append(features, c.Feature)
-		classes = append(classes, c.Class)
-		figures = append(figures, c.Weight, c.StdError, c.Z(), c.PValue(), lower, upper, c.Rows, ratio)
-	}
+		return nil
+	})
 	return features, classes, figures, err
 }
 
-// Binary returns a model in the form in which Python holds it.
-func Binary(m *model.Model) ([]byte, error) {
+// Save writes the model to a file, as JSON or in the binary format.
+func (m *Model) Save(path string, isBinary bool) error {
+	whole, err := model.Decode(m.bytes)
+	if err != nil {
+		return err
+	}
+	if isBinary {
+		return atomicfile.Write(path, whole.EncodeBinary)
+	}
+	return whole.Save(path)
+}
+
+// centerIntercepts returns a model's file with intercepts that add up to 0. In a multinomial model that changes no probability.
+func centerIntercepts(file []byte) ([]byte, error) {
+	opened, err := model.Read(file)
+	if err != nil || len(opened.Head().Intercepts) == 0 {
+		return file, err
+	}
+	m, err := model.Decode(file)
+	if err != nil {
+		return nil, err
+	}
+	floats.AddConst(-stat.Mean(m.Intercepts, nil), m.Intercepts)
 	var out bytes.Buffer
-	out.Grow(12*len(m.Weights) + 4096)
-	err := m.EncodeBinary(&out)
+	err = m.EncodeBinary(&out)
 	return out.Bytes(), err
 }

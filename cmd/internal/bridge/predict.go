@@ -64,7 +64,7 @@ func (p *prediction) scoreTable(ctx context.Context, name string, threads int) (
 	if err != nil {
 		return nil, err
 	}
-	in, err := dataset.Open(ctx, files, dataset.Options{Encoder: p.scorer.Encoder(), Unlabelled: true, Threads: threads})
+	in, err := dataset.Open(ctx, files, dataset.Options{Encoder: p.file.Encoder(), Unlabelled: true, Threads: threads})
 	if err != nil {
 		return nil, err
 	}
@@ -91,7 +91,7 @@ var matrixReaders = sync.Pool{New: func() any { return new(lent.MatrixReader) }}
 
 // scoreMatrix needs none of what package dataset sets up, which would take longer than a small matrix does.
 func (p *prediction) scoreMatrix(name string, d *lent.Data, threads int) error {
-	first, columns := p.features(p.scorer)
+	first, columns := p.features()
 	if uint64(d.Matrix.Width) != columns {
 		return fmt.Errorf("%s has %d columns, and the model was fitted to %d; give the same columns", name, d.Matrix.Width, columns)
 	}

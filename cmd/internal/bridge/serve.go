@@ -8,10 +8,9 @@ import (
 	"io"
 	"runtime"
 	"runtime/debug"
+	"time"
 
-	"github.com/ringopt/ringopt/internal/atomicfile"
 	"github.com/ringopt/ringopt/internal/lent"
-	"github.com/ringopt/ringopt/io/model"
 )
 
 // A Request is the JSON of a message from Python.
@@ -61,8 +60,7 @@ type Place struct {
 
 // Fitted is the result of a fit. It is empty on a rank whose Python does not need it.
 type Fitted struct {
-	Model   *model.Model
-	Binary  []byte
+	Model   []byte // its file
 	Summary json.RawMessage
 }
 
@@ -99,9 +97,15 @@ type server struct {
 // Serve answers requests until Python closes the link.
 func Serve(ctx context.Context, link *Link, fit Fitter) error {
 	s := &server{link: link, fit: fit}
+	// An idle worker should not keep a large job's memory.
+	const idleTime = time.Second
+	release := time.AfterFunc(idleTime, debug.FreeOSMemory)
+	release.Stop()
+	defer release.Stop()
 	for {
 		var request Request
 		bytes, err := link.Receive(&request)
+		owesMemory := release.Stop()
 		if err == io.EOF {
 			return nil
 		}
@@ -115,8 +119,8 @@ func Serve(ctx context.Context, link *Link, fit Fitter) error {
 		if err := link.Send(answer); err != nil {
 			return err
 		}
-		if isLarge(request.Data) {
-			go debug.FreeOSMemory() // an idle worker should not keep a large job's memory
+		if owesMemory || isLarge(request.Data) {
+			release.Reset(idleTime)
 		}
 	}
 }
@@ -142,11 +146,9 @@ func (s *server) answer(ctx context.Context, r *Request, bytes []byte) (Message,
 		return s.answerFit(ctx, r)
 	}
 	if len(bytes) > 0 {
-		m, err := model.Decode(bytes)
-		if err != nil {
+		if _, err := s.models.Add(r.Model, bytes); err != nil {
 			return Message{}, err
 		}
-		s.models.Add(r.Model, m)
 	}
 	m := s.models.Find(r.Model)
 	if m == nil {
@@ -160,8 +162,18 @@ func (s *server) answerFit(ctx context.Context, r *Request) (Message, error) {
 	if err != nil || fitted.Model == nil {
 		return Message{JSON: reply{}}, err
 	}
-	description, weights, err := s.models.Add(r.Model, fitted.Model).Describe()
-	return Message{weights, fitted.Binary, reply{Model: &description, Summary: fitted.Summary}}, err
+	if r.Fit.CentersIntercepts {
+		fitted.Model, err = centerIntercepts(fitted.Model)
+		if err != nil {
+			return Message{}, err
+		}
+	}
+	m, err := s.models.Add(r.Model, fitted.Model)
+	if err != nil {
+		return Message{}, err
+	}
+	description, weights, err := m.Describe()
+	return Message{weights, fitted.Model, reply{Model: &description, Summary: fitted.Summary}}, err
 }
 
 // use answers a request about a model.
@@ -185,10 +197,8 @@ func use(ctx context.Context, m *Model, r *Request) (Message, error) {
 	case r.Do == "table":
 		features, classes, figures, err := m.Table()
 		return Message{Numbers: figures, JSON: reply{Names: features, Classes: classes}}, err
-	case r.Do == "save" && r.Format == "json":
-		return Message{JSON: reply{}}, m.Save(r.Path)
-	case r.Do == "save" && r.Format == "binary":
-		return Message{JSON: reply{}}, atomicfile.Write(r.Path, m.EncodeBinary)
+	case r.Do == "save":
+		return Message{JSON: reply{}}, m.Save(r.Path, r.Format == "binary")
 	}
 	return Message{}, fmt.Errorf("the request to %q is not known; install the Python package again", r.Do)
 }

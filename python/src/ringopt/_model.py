@@ -35,7 +35,7 @@ class Model:
         self.width: int = facts["width"]
         self.intercepts: NDArray[np.float64] = np.array(facts["intercepts"], np.float64)
         # A row for each output. It has no columns if the features are too many for a dense array.
-        self.weights = described.numbers.reshape(-1, len(self.intercepts)).T.copy()
+        self.weights = described.numbers.reshape(len(self.intercepts), -1).copy()
 
     @classmethod
     def from_bytes(cls, file: bytes) -> "Model":
