@@ -9,7 +9,7 @@ import "github.com/ringopt/ringopt/spmd/internal/settings"
 //     HuberDelta, Epsilon, Power, Theta, Quantile, ClassWeights, StdErrors
 //   - the solver: Solver, Settings, Tolerance, MaxPasses, MaxRounds, MaxTime, BatchRows, Seed
 //   - rank 0's files: Output, Trace, Init, Checkpoint, CheckpointEvery
-//   - this rank alone: Threads, Interrupted, OnLoad, OnProgress, OnBatch, OnWarning
+//   - this rank alone: Threads, Interrupted, OnLoad, OnProgress, OnBatch, OnWarning, OnModel
 //
 // All ranks must give the same values in the first three groups, except for Rows. The method
 // Check reports what is wrong with the options, without looking at any file.

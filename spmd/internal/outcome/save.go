@@ -140,6 +140,9 @@ func (o *Outcome) describe(m *model.Model, source *input.Source) {
 // write stores the model, and notes where. If it has to go to another place, that is an error for a complete
 // model, which the user's next step will look for. A partial one only changes its Path.
 func (o *Outcome) write(s *Saved, job *settings.Job, encode func(io.Writer) error) error {
+	if job.OnModel != nil {
+		return job.OnModel(encode)
+	}
 	complete := summary.IsComplete(o.Status)
 	s.Path = job.Output
 	if !complete {

@@ -7,6 +7,7 @@ package settings
 
 import (
 	"fmt"
+	"io"
 	"slices"
 	"time"
 
@@ -123,6 +124,8 @@ type Options struct {
 	OnBatch func(summary.StreamProgress)
 	// OnWarning, if set, gets the warnings that should not wait for the summary's notes.
 	OnWarning func(string)
+	// OnModel, if set on rank 0, takes the place of Output. It must call encode once, which writes the model's file.
+	OnModel func(encode func(io.Writer) error) error
 }
 
 // A Search describes a cross-validation. Its zero value asks for five folds and a ridge
@@ -244,6 +247,7 @@ var table = []row{
 	{field: "Options.OnProgress", perRank: true},
 	{field: "Options.OnBatch", perRank: true},
 	{field: "Options.OnWarning", perRank: true},
+	{field: "Options.OnModel", perRank: true},
 
 	// Checkpoints store the first five together, as searchTerm. A further one needs a key.
 	{field: "Search.Folds"},
