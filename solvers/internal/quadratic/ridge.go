@@ -49,20 +49,18 @@ func (p *RidgePath) Release() { p.reflections.Release() }
 func (p *RidgePath) reduce() {
 	a, n := p.reflections, p.reflections.Order
 	v, u, product := make([]float64, n), make([]float64, n), make([]float64, n)
-	update := func(i int) []float64 {
-		row := a.Row(i)
-		kernel.Axpy(row, -v[i], u[i:], row)
-		kernel.Axpy(row, -u[i], v[i:], row)
-		return row
-	}
 	for k := range n {
-		next := update(k)[1:]
+		first := a.Row(k)
+		kernel.Axpy(first, -v[k], u[k:], first)
+		kernel.Axpy(first, -u[k], v[k:], first)
+		next := first[1:]
 		p.beside[k] = makeReflection(next)
 		clear(product)
 		for i := k + 1; i < n; i++ {
-			row, rest := update(i), next[i-k-1:]
-			product[i] += kernel.Dot(row, rest)
-			kernel.Axpy(product[i+1:], rest[0], row[1:], product[i+1:])
+			// A row of the upper triangle is also a column of the lower one. Its diagonal entry must count only once.
+			row, rest, above := a.Row(i), next[i-k-1:], product[i]
+			along := kernel.UpdateAndMultiply(row, -v[i], u[i:], -u[i], v[i:], rest, product[i:], rest[0])
+			product[i] = above + along
 		}
 		copy(v[k+1:], next)
 		kernel.Axpy(u[k+1:], -kernel.Dot(product[k+1:], next)/2, next, product[k+1:])
