@@ -10,9 +10,26 @@ import (
 	"github.com/ringopt/ringopt/solvers/objective"
 )
 
-// sumSquares lets the pass in which exact steps sum their only Hessian serve the objective too.
+// WithoutExactSteps returns the method without BeginsExactly, and without the exact steps that HandsOver allows. It
+// needs no memory for their matrices.
+func (m Method) WithoutExactSteps() Method {
+	m.BeginsExactly, m.neverExact = false, true
+	return m
+}
+
+// sumSquares lets the pass in which exact steps sum their only Hessian serve the objective too. A run
+// that must stop already does without it, and so ends at its starting point.
 func (r *Run) sumSquares(o *objective.Objective) []float64 {
 	if !r.method.BeginsExactly || !exact.IsLeastSquares(o.Loss) || exact.NewPlan(&o.Problem, exact.ShapeOf(o)).Form != exact.ByColumns {
+		return nil
+	}
+	o.Poll(r.options.Poll)
+	mustStop := []float64{0}
+	if o.StopRequested() {
+		mustStop[0] = 1
+	}
+	o.Allreduce(mustStop, collective.Max)
+	if mustStop[0] > 0 {
 		return nil
 	}
 	defer o.Comm.SetPurpose(o.Comm.SetPurpose(collective.Method))
@@ -96,7 +113,7 @@ func (r *Run) solveByMethod(ctx context.Context) {
 
 // rescuePasses returns how many passes the method may take before exact steps are due, or +Inf if they never are.
 func (r *Run) rescuePasses() float64 {
-	if !r.method.HandsOver || r.isStage || r.options.Steps > 0 || r.HoldsWeights() {
+	if !r.method.HandsOver || r.method.neverExact || r.isStage || r.options.Steps > 0 || r.HoldsWeights() {
 		return math.Inf(1)
 	}
 	shape := exact.ShapeOf(r.Objective)

@@ -41,7 +41,7 @@ func (m Method) Kept(settings map[string]string) Keeps {
 	kept.Vectors = cmp.Or(kept.Vectors, tuning.StochasticVectors)
 	if m.BeginsExactly {
 		kept.exactOrder = tuning.MaxExactOrder
-	} else if m.HandsOver {
+	} else if m.HandsOver && !m.neverExact {
 		kept.exactOrder = tuning.MaxRescueOrder
 	}
 	if settings[kept.PairsKey] != "" {

@@ -45,4 +45,6 @@ type Method struct {
 	// BatchRows, if set, is the default size of a rank's minibatch.
 	Stream    func(Stream) Learner
 	BatchRows int
+
+	neverExact bool // see WithoutExactSteps
 }

@@ -28,7 +28,10 @@ func (s *columnSolver) solve(start []float64, judge Judge) {
 	isLeastSquares := IsLeastSquares(s.Loss)
 	at := s.NewPoint()
 	copy(at.W, start)
-	if isLeastSquares {
+	if s.moments != nil {
+		s.takeMoments()
+	}
+	if isLeastSquares && s.set != nil {
 		s.solveFromMoments(at.W)
 	}
 	s.Evaluate(at)
@@ -36,7 +39,7 @@ func (s *columnSolver) solve(start []float64, judge Judge) {
 	var trial *objective.Point
 	damper := damper{share: 1}
 	for flat := 0; judge.Continue(at) && flat < maxFlatSteps; flat++ {
-		if !isLeastSquares {
+		if !isLeastSquares || s.set == nil {
 			s.sumMoments(s.curvatures(at, damper))
 			s.takeMoments()
 		}
@@ -64,15 +67,6 @@ func (s *columnSolver) solve(start []float64, judge Judge) {
 
 // solveFromMoments moves w to the minimum of a least-squares problem, as far as the rounding of its matrix allows.
 func (s *columnSolver) solveFromMoments(w []float64) {
-	if s.set == nil && s.moments == nil {
-		s.sumMoments(RowWeights(s.Objective))
-	}
-	if s.set == nil {
-		s.takeMoments()
-	}
-	if s.Err() != nil {
-		return
-	}
 	d := s.Columns()
 	gradient := make([]float64, d)
 	s.set.Gradient(gradient, w[:d])

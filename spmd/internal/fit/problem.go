@@ -25,6 +25,8 @@ type Problem struct {
 
 	featureNotes []string // about bounds and groups
 	solverNote   string   // about the choice of solver, or empty
+
+	lacksRoomForExactSteps bool
 }
 
 // Pose states the job's objective on its data, picks the solver, and checks that there is
@@ -85,6 +87,9 @@ func (p *Problem) WithPenalties(ctx context.Context, comm *collective.Comm, job 
 	changed := *p
 	changed.Objective, changed.L2, changed.L1 = posed, l2, l1
 	changed.Solver, changed.solverNote = selected.Method, selected.Note
+	if p.lacksRoomForExactSteps {
+		changed.Solver = changed.Solver.WithoutExactSteps()
+	}
 	return &changed, nil
 }
 
