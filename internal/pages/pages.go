@@ -1,5 +1,6 @@
 // Package pages allocates large arrays on huge pages, which take a small
-// fraction of the faults to fill and of the TLB misses to read.
+// fraction of the faults to fill and of the TLB misses to read. Under a limit on
+// memory, it keeps those that do not fit in files: see [Spill].
 package pages
 
 import (
@@ -19,6 +20,10 @@ func Slack() int64 { return slack.Load() }
 
 // Make is make([]T, n), for a T that holds no pointer.
 func Make[T any](n int) []T {
+	s := process.latest.Load()
+	if s != nil {
+		return makeWithin[T](s, n, false)
+	}
 	var element T
 	size := n * int(unsafe.Sizeof(element))
 	if size < hugeBytes/2 {
@@ -47,9 +52,10 @@ func Make[T any](n int) []T {
 func Release[T any](x []T) {
 	var element T
 	memory := unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(x))), cap(x)*int(unsafe.Sizeof(element)))
-	if len(memory) >= 8*os.Getpagesize() {
-		discard(wholePages(memory))
+	if len(memory) < 8*os.Getpagesize() || Limited() && process.release(memory) {
+		return
 	}
+	discard(wholePages(memory))
 }
 
 // wholePages returns the pages that lie entirely within some memory, which must be longer than one.

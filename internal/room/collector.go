@@ -1,8 +1,10 @@
 package room
 
 import (
+	"cmp"
 	"math"
 	"os"
+	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
 	"sync/atomic"
@@ -15,7 +17,7 @@ const (
 	heapShareOfProcess = 0.6
 )
 
-var ownsProcess atomic.Bool
+var ownsProcess, heapIsLimited atomic.Bool
 
 // GuideCollector makes Go collect garbage before it would pass the limit, unless GOMEMLIMIT is set.
 // That affects the whole process, so it is for a command to call and not for a library.
@@ -26,7 +28,7 @@ func GuideCollector() {
 
 // TakeShare tells what part of the machine's limit is this process's. It does nothing before [GuideCollector].
 func TakeShare(part float64) {
-	if !ownsProcess.Load() || os.Getenv("GOMEMLIMIT") != "" {
+	if !ownsProcess.Load() || os.Getenv("GOMEMLIMIT") != "" || heapIsLimited.Load() {
 		return
 	}
 	machine, _ := OfMachine()
@@ -35,6 +37,26 @@ func TakeShare(part float64) {
 		debug.SetMemoryLimit(int64(min(heapShareOfMachine*part*float64(machine), heapShareOfProcess*float64(process))))
 	}
 }
+
+// LimitHeap sets the collector's limit in place of [TakeShare], until it is called with 0. It does nothing before [GuideCollector].
+func LimitHeap(bytes int64) {
+	if !ownsProcess.Load() || os.Getenv("GOMEMLIMIT") != "" {
+		return
+	}
+	heapIsLimited.Store(bytes > 0)
+	debug.SetMemoryLimit(cmp.Or(bytes, math.MaxInt64))
+	TakeShare(1)
+}
+
+// AddProcessors lets so many more goroutines run at once, or fewer. It does nothing before [GuideCollector].
+func AddProcessors(n int) {
+	if ownsProcess.Load() {
+		runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + n)
+	}
+}
+
+// HeapObjects returns the bytes of the heap that are in use, or were and have not been collected yet.
+func HeapObjects() int64 { return sumMetrics("/memory/classes/heap/objects:bytes") }
 
 // OwnHeap returns the bytes that were in use at the last collection. Before [GuideCollector] it
 // returns 0, because the heap may then hold more than one rank's work.

@@ -7,6 +7,7 @@ import (
 	"math"
 	"os"
 	"path"
+	"regexp"
 	"strconv"
 	"strings"
 	"sync"
@@ -119,6 +120,22 @@ func readSize(root fs.FS, file, key string) int64 {
 	_, rest, _ := strings.Cut(string(text), key)
 	digits, _, _ := strings.Cut(rest, "kB")
 	return parse(digits) << 10
+}
+
+// ParseSize reads a positive number of bytes, such as "8G" or "512MB". The units are powers of 1000, or of 1024 as in "8GiB".
+func ParseSize(text string) (int64, error) {
+	var size int64
+	parts := regexp.MustCompile(`^([0-9]+\.?[0-9]*|\.[0-9]+) ?(?:([KMGT])(I?))?B?$`).FindStringSubmatch(strings.ToUpper(text))
+	if parts != nil {
+		size = parse(parts[1] + parts[2])
+	}
+	if size <= 0 {
+		return 0, fmt.Errorf("%q is not a size; give one such as 500M or 8G", text)
+	}
+	if parts[3] != "" {
+		size = int64(math.Round(min(float64(size)*math.Pow(1.024, float64(strings.Index("KMGT", parts[2])+1)), 1<<62)))
+	}
+	return size, nil
 }
 
 // parse reads a size such as "8G" or "512MB". It returns 0 if the text is not a size.

@@ -9,6 +9,7 @@ import (
 	"sync"
 
 	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/internal/room"
 )
 
@@ -36,6 +37,8 @@ type claim struct {
 	bytes, addressSpace int64
 	// The limits are as room.OfMachine and room.OfProcess give them on that rank.
 	machineLimit, processLimit int64
+	// overLimit is by how much the rank needs more than the job's own limit, even with its rows on disk.
+	overLimit int64
 }
 
 func newClaim(need Need) claim {
@@ -44,6 +47,11 @@ func newClaim(need Need) claim {
 	c := claim{host: int64(host.Sum64()), process: int64(os.Getpid()), bytes: need.Bytes(), addressSpace: need.addressSpace()}
 	c.machineLimit, _ = room.OfMachine()
 	c.processLimit, _ = room.OfProcess()
+	limit := pages.Limit()
+	if limit > 0 {
+		c.bytes = min(c.bytes, limit-ProgramBytes)
+		c.overLimit = max(need.leastLimit()-limit, 0)
+	}
 	return c
 }
 
@@ -75,6 +83,8 @@ type verdict struct {
 	// short is set if it does not. If that is for its process's limit, process is set too.
 	short   bool
 	process *demand
+	// overLimit is set too if that is for the job's own limit.
+	overLimit bool
 }
 
 // judge returns the verdict on each rank.
@@ -84,6 +94,8 @@ func judge(claims []claim) (verdicts []verdict) {
 		v := verdict{host: hosts[c.host]}
 		process := processes[[2]int64{c.host, c.process}]
 		switch {
+		case c.overLimit > 0:
+			v.short, v.overLimit = true, true
 		case v.host.bytes > c.machineLimit:
 			v.short = true
 		case process.bytes > c.processLimit:
@@ -110,14 +122,14 @@ func neediestShort(claims []claim, verdicts []verdict) int {
 func Check(ctx context.Context, comm *collective.Comm, need Need, job Job) error {
 	defer comm.SetPurpose(comm.SetPurpose(collective.Setup))
 	mine := newClaim(need)
-	words := []int64{mine.host, mine.process, mine.bytes, mine.addressSpace, mine.machineLimit, mine.processLimit}
+	words := []int64{mine.host, mine.process, mine.bytes, mine.addressSpace, mine.machineLimit, mine.processLimit, mine.overLimit}
 	all, _, err := collective.AllgatherAppend(ctx, comm, nil, words)
 	if err != nil {
 		return err
 	}
 	var claims []claim
 	for w := range slices.Chunk(all, len(words)) {
-		claims = append(claims, claim{w[0], w[1], w[2], w[3], w[4], w[5]})
+		claims = append(claims, claim{w[0], w[1], w[2], w[3], w[4], w[5], w[6]})
 	}
 	verdicts := judge(claims)
 	own := verdicts[comm.Rank()]
@@ -167,6 +179,10 @@ func CheckWhileReading(need Need, ranksOnHost int, job Job) error {
 	}
 	job.AtLeast = true
 	heap := room.OwnHeap()
+	if pages.Limited() {
+		// The rows are on disk, and the heap counts arrays that are there too.
+		return CheckAlone(holding(min(heap, room.Resident()), Need{}, job), ranksOnHost, job)
+	}
 	if CheckAlone(holding(heap, need, job), ranksOnHost, job) == nil {
 		return nil
 	}

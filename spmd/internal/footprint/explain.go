@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/ringopt/ringopt/internal/option"
+	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/internal/room"
 	"github.com/ringopt/ringopt/internal/words"
 )
@@ -36,6 +37,9 @@ type Job struct {
 
 // explain words the refusal of a rank that is short. nameHost is for a job on several hosts.
 func (v verdict) explain(need Need, job Job, nameHost bool) string {
+	if v.overLimit {
+		return explainLimit(need, job, pages.Limit())
+	}
 	where := "this machine"
 	if nameHost {
 		where, _ = os.Hostname() // without a name, the sentence still tells the need
@@ -58,6 +62,10 @@ func (v verdict) explain(need Need, job Job, nameHost bool) string {
 		qualifier = "more than"
 	}
 	cause, remedies := v.advise(need, job)
+	spilling := v.spillRemedy(need, job, pages.Limit())
+	if spilling != "" {
+		remedies = append(remedies, spilling)
+	}
 	if v.process != nil {
 		remedies = append(remedies, "raise ulimit")
 	}

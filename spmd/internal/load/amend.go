@@ -15,7 +15,7 @@ type Amender = func(*dataset.Block) (*dataset.Block, error)
 func (p *Plan) ReadAmended(ctx context.Context, comm *collective.Comm, threads int, newAmender func() Amender) (*Table, error) {
 	return p.readOnce(ctx, comm, threads, false, func() parser {
 		reader := p.Input.NewReader()
-		memory := &arena{}
+		memory := &arena{spill: p.spill}
 		amend := newAmender()
 		return func(at address, text []byte) (*block, error) {
 			rows, err := reader.Rows(at.File, text)

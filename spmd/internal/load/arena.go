@@ -19,8 +19,10 @@ const (
 	groups    = 1 << groupBits
 )
 
-// group returns a block's group. Stepping by the golden ratio spreads neighbours evenly.
-func (a address) group() int { return int(uint64(a.File+a.Block) * golden >> (64 - groupBits)) }
+// lot orders the blocks so that any range of them is an even sample. Stepping by the golden ratio spreads neighbours evenly.
+func (a address) lot() uint64 { return uint64(a.File+a.Block) * golden }
+
+func (a address) group() int { return int(a.lot() >> (64 - groupBits)) }
 
 const maxSlabBytes = 32 << 20
 
@@ -28,6 +30,7 @@ const maxSlabBytes = 32 << 20
 type arena struct {
 	// separate gives each block memory of its own, for blocks that are freed one by one.
 	separate bool
+	spill    *pages.Spill
 
 	free      [groups][]byte // the rest of each group's latest slab
 	allocated int            // bytes in all
@@ -46,7 +49,7 @@ func allocate[T byte | uint16 | uint32 | uint64 | float64](a *arena, b *block, n
 	size := (n*int(unsafe.Sizeof(T(0))) + 7) &^ 7
 	a.allocated += size
 	if size > len(*free) {
-		*free = pages.Make[byte](max(size, min(a.allocated/2, maxSlabBytes)))
+		*free = pages.MakeIn[byte](a.spill, max(size, a.slabBytes()))
 		b.slabs = append(b.slabs, *free)
 	}
 	items := unsafe.Slice((*T)(unsafe.Pointer(&(*free)[0])), n)
@@ -54,9 +57,19 @@ func allocate[T byte | uint16 | uint32 | uint64 | float64](a *arena, b *block, n
 	return items
 }
 
+// slabBytes returns the size of the next slab. Its unused end takes no memory, but a file's takes the disk's space.
+func (a *arena) slabBytes() int {
+	size := min(a.allocated/2, maxSlabBytes)
+	if a.spill != nil {
+		size = min(size, max(a.allocated/(4*groups), 2<<20))
+	}
+	return size
+}
+
 // keep copies rows out of the parser's memory.
 func (a *arena) keep(at address, rows *dataset.Block) *block {
-	b := &block{address: at, lines: rows.LineCount, labels: rows.Labels, words: slices.Clone(rows.Words)}
+	b := &block{address: at, lines: rows.LineCount, labels: rows.Labels}
+	a.keepWords(b, rows.Words)
 	b.rowLines = newRowLines(rows.Lines)
 	b.numbers = a.keepCopy(b, rows.Numbers)
 	if len(rows.Weights) > 0 {
@@ -65,7 +78,10 @@ func (a *arena) keep(at address, rows *dataset.Block) *block {
 	if len(rows.Offsets) > 0 {
 		b.offsets = a.keepCopy(b, rows.Offsets)
 	}
-	b.clusters = append(b.clusters, rows.Clusters...)
+	if len(rows.Clusters) > 0 {
+		b.clusters = allocate[uint64](a, b, len(rows.Clusters))
+		copy(b.clusters, rows.Clusters)
+	}
 	b.ends = allocate[uint32](a, b, rows.Len())
 	a.keepEntries(b, rows)
 	return b
@@ -125,9 +141,9 @@ func (a *arena) sharedPattern(indices []uint64, runLength int) []uint32 {
 	equal := func(kept uint32, index uint64) bool { return uint64(kept) == index }
 	sameRun := runLength == a.runLength && slices.EqualFunc(a.pattern[:runLength], indices[:runLength], equal)
 	if !sameRun || len(a.pattern) < len(indices) {
-		a.pattern = make([]uint32, len(indices))
-		a.runLength = runLength
-		kernel.Narrow(a.pattern, indices)
+		run := make([]uint32, runLength)
+		kernel.Narrow(run, indices[:runLength])
+		a.pattern, a.runLength = repeatWithSpare(run, len(indices)/runLength), runLength
 	}
 	return a.pattern[:len(indices)]
 }

@@ -18,6 +18,8 @@ type block struct {
 	// numbers and words hold the rows' labels, as in a dataset.Block.
 	numbers []float64
 	words   []string
+	// wordCodes, if set, has each row's position in words, which then lists each word once.
+	wordCodes []uint32
 	// Each of these four is nil, or has an item for each row.
 	weights, offsets []float64
 	folds            []uint16
@@ -88,6 +90,9 @@ func (b *block) copyValues(dst []float64, first int) {
 func (b *block) label(i int) dataset.Label {
 	if len(b.words) == 0 {
 		return dataset.Label{Number: b.numbers[i]}
+	}
+	if b.wordCodes != nil {
+		return dataset.Label{Text: b.words[b.wordCodes[i]], Number: b.numbers[i]}
 	}
 	return dataset.Label{Text: b.words[i], Number: b.numbers[i]}
 }

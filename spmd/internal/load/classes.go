@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/io/dataset"
 )
 
@@ -60,6 +61,7 @@ func (t *Table) Classes(ctx context.Context, comm *collective.Comm, limit int) (
 		return mine.labels, nil
 	}
 	for _, b := range t.blocks {
+		pages.Pace()
 		for i := 0; i < b.rows() && !mine.isOverLimit(); i++ {
 			mine.add(b.label(i))
 		}
@@ -110,6 +112,7 @@ func (t *Table) firstMatch(wanted func(dataset.Label) bool) []match {
 		return nil
 	}
 	for _, b := range t.blocks {
+		pages.Pace()
 		for i := range b.rows() {
 			if wanted(b.label(i)) {
 				return []match{{b.address, b.rowLines.of(i), b.label(i)}}

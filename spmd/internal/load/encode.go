@@ -94,14 +94,14 @@ func (t *Table) EncodeSpread(ctx context.Context, comm *collective.Comm, target 
 
 	var x layout
 	if exchange == nil && isDense(all.entries, t.Rows, int64(s.Features)) {
-		x = newDenseLayout(features, t.blocks, rows, t.threads)
+		x = newDenseLayout(t.plan.spill, features, t.blocks, rows, t.threads)
 	} else {
-		x = newSparseLayout(features, rows, entries, all.hasValues, t.threads)
+		x = newSparseLayout(t.plan.spill, features, rows, entries, all.hasValues, t.threads)
 	}
-	parts := [][]*block{t.blocks}
-	if entries >= groupedFrom {
-		parts = byGroup(t.blocks)
+	if err := t.plan.spill.Err(); err != nil {
+		return nil, err
 	}
+	parts := t.cutIntoParts(entries)
 	t.blocks = nil
 	t.shuffle(parts, x, func(b *block, moves []move) {
 		t.placeLabels(s.Labels, b, moves, target)
@@ -118,6 +118,7 @@ func (t *Table) EncodeSpread(ctx context.Context, comm *collective.Comm, target 
 		runtime.GC() // released arrays count as live until then, and would let as much garbage pile up
 	}
 	s.X, err = x.matrix()
+	t.plan.spill.CountReadsFromNow()
 	return s, err
 }
 
@@ -150,18 +151,18 @@ func countEntries(blocks []*block) int {
 // newShard returns a shard with room for each row's label, and for its weight, offset,
 // cluster and fold if rows have those.
 func (t *Table) newShard(rows int) *Shard {
-	s := &Shard{Labels: pages.Make[float64](rows)}
+	s := &Shard{Labels: pages.MakeIn[float64](t.plan.spill, rows)}
 	if t.plan.hasWeights() {
-		s.Weights = pages.Make[float64](rows)
+		s.Weights = pages.MakeIn[float64](t.plan.spill, rows)
 	}
 	if t.plan.hasOffsets() {
-		s.Offsets = pages.Make[float64](rows)
+		s.Offsets = pages.MakeIn[float64](t.plan.spill, rows)
 	}
 	if t.plan.hasClusters() {
-		s.Clusters = make([]uint64, rows)
+		s.Clusters = pages.MakeIn[uint64](t.plan.spill, rows)
 	}
 	if t.hasFolds {
-		s.Folds = make([]uint16, rows)
+		s.Folds = pages.MakeIn[uint16](t.plan.spill, rows)
 	}
 	return s
 }

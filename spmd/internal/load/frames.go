@@ -36,6 +36,12 @@ func (f *heldFrame) release() {
 // A frameStore is where one thread keeps its frames. Plain ones are encoded and released apart from the others.
 type frameStore struct{ plain, others frameArena }
 
+func newFrameStore(spill *pages.Spill) *frameStore {
+	s := &frameStore{}
+	s.plain.spill, s.others.spill = spill, spill
+	return s
+}
+
 // A frameArena is the memory for some frames, and for their blocks.
 type frameArena struct {
 	arena
@@ -71,7 +77,7 @@ func (s *frameStore) hold(at address, rows *dataset.Block, f *dataset.Frame, sur
 func (a *frameArena) allocateCells(b *block, n int) []float64 {
 	a.cells += n
 	if a.latest == nil || n > len(a.latest.free) {
-		cells := pages.Make[float64](max(n, min(2*a.cells, maxSlabCells)))
+		cells := pages.MakeIn[float64](a.spill, max(n, min(2*a.cells, maxSlabCells)))
 		a.latest = &cellSlab{cells: cells, free: cells}
 	}
 	slab := a.latest
@@ -138,7 +144,10 @@ func (e *frameEncoder) encode(in *dataset.Input, b *block) (*block, error) {
 		}
 		encoded = e.memory.keep(b.address, rows)
 		encoded.firstRow = b.firstRow
-		encoded.clusters = b.clusters // only the survey reads them
+		if b.clusters != nil { // only the survey reads them
+			encoded.clusters = allocate[uint64](&e.memory, encoded, len(b.clusters))
+			copy(encoded.clusters, b.clusters)
+		}
 	}
 	b.frame.release()
 	b.frame = nil
@@ -180,6 +189,11 @@ func (t *Table) encodeFrames() error {
 	encoders := make([]frameEncoder, t.threads)
 	encode := func(thread int, b *block) *block {
 		e := &encoders[thread]
+		e.memory.spill = t.plan.spill
+		if err := t.plan.spill.Err(); err != nil {
+			e.err = err
+			return nil
+		}
 		encoded, err := e.encode(t.plan.Input, b)
 		if err != nil {
 			e.err = err

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/internal/parallel"
 	"github.com/ringopt/ringopt/io/dataset"
 )
@@ -73,8 +74,9 @@ func (p *Plan) readGiven(ctx context.Context, comm *collective.Comm, threads int
 	errs := make([]error, len(t.blocks))
 	parallel.Do(t.threads, func(thread int) {
 		var rows dataset.Block
-		var memory arena
+		memory := arena{spill: p.spill}
 		for k := thread; k < len(t.blocks); k += t.threads {
+			pages.Pace()
 			errs[k] = g.copyRows(&rows, k*blockRows, min((k+1)*blockRows, g.Rows))
 			t.blocks[k] = memory.keep(address{p.rank, k}, &rows)
 		}

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/io/dataset"
 )
 
@@ -29,6 +30,7 @@ func (t *Table) EachKey(ctx context.Context, comm *collective.Comm, held int64, 
 func (t *Table) visitKeys(held int64, visit func(dataset.Key) error) []fault {
 	var restorer frameRestorer
 	for _, b := range t.blocks {
+		pages.Pace()
 		for i, key := range t.plan.Input.Keys(restorer.restore(t.plan.Input, b)) {
 			if held > 0 && t.isHeldOut(b, i, held) {
 				continue
@@ -42,8 +44,10 @@ func (t *Table) visitKeys(held int64, visit func(dataset.Key) error) []fault {
 }
 
 // Strata returns the stratum of each of this rank's rows.
-func (t *Table) Strata(stratum func(dataset.Label) int) (strata []uint16) {
+func (t *Table) Strata(stratum func(dataset.Label) int) []uint16 {
+	strata := pages.Make[uint16](countRows(t.blocks))[:0]
 	for _, b := range t.blocks {
+		pages.Pace()
 		for i := range b.rows() {
 			strata = append(strata, uint16(stratum(b.label(i))))
 		}

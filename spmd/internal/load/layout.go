@@ -43,16 +43,16 @@ type rowBuffer struct {
 	values  []float64
 }
 
-func newDenseLayout(features *featureList, blocks []*block, rows, threads int) *denseLayout {
+func newDenseLayout(spill *pages.Spill, features *featureList, blocks []*block, rows, threads int) *denseLayout {
 	width := len(features.indices)
 	l := &denseLayout{features: features, rows: rows, width: width, buffers: make([]rowBuffer, threads)}
 	if rows*width >= codedFrom {
 		l.book, l.translations = mergeBooks(blocks)
 	}
 	if l.book != nil {
-		l.codes = pages.Make[byte](rows * width)
+		l.codes = pages.MakeIn[byte](spill, rows*width)
 	} else {
-		l.values = pages.Make[float64](rows * width)
+		l.values = pages.MakeIn[float64](spill, rows*width)
 	}
 	return l
 }
@@ -130,15 +130,15 @@ type sparseLayout struct {
 	buffers  [][]int   // one for each thread
 }
 
-func newSparseLayout(features *featureList, rows, entries int, hasValues bool, threads int) *sparseLayout {
+func newSparseLayout(spill *pages.Spill, features *featureList, rows, entries int, hasValues bool, threads int) *sparseLayout {
 	l := &sparseLayout{
 		features: features,
-		starts:   pages.Make[int64](rows + 1),
-		columns:  pages.Make[uint32](entries),
+		starts:   pages.MakeIn[int64](spill, rows+1),
+		columns:  pages.MakeIn[uint32](spill, entries),
 		buffers:  make([][]int, threads),
 	}
 	if hasValues {
-		l.values = pages.Make[float64](entries)
+		l.values = pages.MakeIn[float64](spill, entries)
 	}
 	return l
 }
@@ -146,6 +146,7 @@ func newSparseLayout(features *featureList, rows, entries int, hasValues bool, t
 // reserve writes each row's length at its place, and then adds the lengths up.
 func (l *sparseLayout) reserve(blocks []*block, places [][]int, first, count int) {
 	for k, b := range blocks {
+		pages.Pace()
 		var start uint32
 		for i, place := range places[k] {
 			end := b.ends[i]

@@ -106,8 +106,10 @@ func checkRoomForColumns(ctx context.Context, comm *collective.Comm, sources []d
 }
 
 // rowBytes adds up the footprints of this rank's blocks.
-func (t *Table) rowBytes() (bytes int64) {
-	for _, b := range t.blocks {
+func (t *Table) rowBytes() int64 { return footprintOf(t.blocks) }
+
+func footprintOf(blocks []*block) (bytes int64) {
+	for _, b := range blocks {
 		bytes += b.footprint()
 	}
 	return bytes

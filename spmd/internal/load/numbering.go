@@ -59,6 +59,7 @@ func (t *Table) numberFeatures() (*numbering, error) {
 		piles[thread] = make([]pile, threads)
 	}
 	for turn := range slices.Chunk(stretches, threads) {
+		pages.Pace()
 		for _, d := range drawers {
 			if (d.table.Len()+threads*stretchEntries)*threads > keytable.MaxKeys {
 				return nil, errTooManyFeatures

@@ -1,10 +1,6 @@
 package load
 
-import (
-	"iter"
-
-	"github.com/ringopt/ringopt/io/dataset"
-)
+import "iter"
 
 // An address is a block's place in the input.
 type address struct{ File, Block int }
@@ -45,9 +41,10 @@ func (p *Plan) pieces(file int) iter.Seq[piece] {
 	team := p.readers(s)
 	return func(yield func(piece) bool) {
 		var lo int64
+		before := p.bytesBefore(file)
 		for block := 0; ; block++ {
 			size := (lo + int64(file)*bytesPerEarlierFile) / int64(piecesPerRank*p.ranks)
-			hi := lo + s.Step(min(max(size, smallestPieceBytes), dataset.MaxBlockBytes))
+			hi := lo + s.Step(min(max(size, smallestPieceBytes), p.largestPieceBytes(before+lo)))
 			turn := block / len(team)
 			rotation := hash(p.seed, uint64(file), uint64(turn)) >> 1
 			owner := team[(uint64(block)+rotation)%uint64(len(team))]

@@ -9,6 +9,7 @@ import (
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/option"
+	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/io/dataset"
 	"github.com/ringopt/ringopt/spmd/internal/footprint"
 )
@@ -30,6 +31,8 @@ type Plan struct {
 	// ranksOnHost counts the ranks that share this one's memory, itself included.
 	ranksOnHost int
 	mapped      mappedFiles
+	// spill is nil unless the job has a limit on memory.
+	spill *pages.Spill
 }
 
 // A source is a file, with the ranks that read it.
@@ -71,7 +74,7 @@ func NewLocalPlan(ctx context.Context, comm *collective.Comm, patterns []string,
 }
 
 func newPlan(ctx context.Context, comm *collective.Comm, patterns []string, seed uint64, local bool) (*Plan, error) {
-	p := &Plan{rank: comm.Rank(), ranks: comm.Size(), seed: seed}
+	p := &Plan{rank: comm.Rank(), ranks: comm.Size(), seed: seed, spill: pages.SpillOf(ctx)}
 	for rank := range p.ranks {
 		p.allRanks = append(p.allRanks, rank)
 	}

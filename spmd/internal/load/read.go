@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 
 	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/io/dataset"
 )
 
@@ -47,9 +48,12 @@ type parser func(at address, text []byte) (*block, error)
 // newRowParser returns a parser for LIBSVM rows, or for a table that has an encoder.
 func (p *Plan) newRowParser() parser {
 	reader := p.Input.NewReader()
-	memory := &arena{}
+	memory := &arena{spill: p.spill}
 	return func(at address, text []byte) (_ *block, err error) {
-		packed, err := reader.Packed(at.File, text)
+		var packed *dataset.Packed
+		if p.spill == nil { // a mapped cache would be resident
+			packed, err = reader.Packed(at.File, text)
+		}
 		if err != nil {
 			return nil, err
 		}
@@ -188,21 +192,26 @@ func (r *reading) stopped() bool { return r.failed.Load() || r.ctx.Err() != nil 
 // parseTasks runs on each thread, until the queue is closed.
 func (r *reading) parseTasks(parse parser) {
 	var buffer []byte
+	var labels labelFilter
 	for t := range r.tasks {
-		ok := r.addBlock(t, parse, &buffer)
+		ok := r.addBlock(t, parse, &buffer, &labels)
 		for k := 0; ok && k < len(t.more) && r.ctx.Err() == nil; k++ {
-			ok = r.addBlock(task{piece: t.more[k]}, parse, &buffer)
+			ok = r.addBlock(task{piece: t.more[k]}, parse, &buffer, &labels)
 		}
 	}
 }
 
 // addBlock parses a task's own piece, and reports whether it could.
-func (r *reading) addBlock(t task, parse parser, buffer *[]byte) bool {
+func (r *reading) addBlock(t task, parse parser, buffer *[]byte, labels *labelFilter) bool {
 	b, err := r.parseTask(t, parse, buffer)
 	r.recycle(t.text)
 	if err != nil {
 		r.fail(t.address, err)
 		return false
+	}
+	if r.spill != nil {
+		labels.apply(b)
+		pages.Pace()
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()

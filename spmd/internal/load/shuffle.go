@@ -12,6 +12,13 @@ import (
 // A move takes a row of a block to its place in the shard.
 type move struct{ row, place int }
 
+// A part is some blocks whose rows are shuffled together.
+type part struct {
+	blocks []*block
+	// finished are the blocks whose memory is free once this part is copied.
+	finished []*block
+}
+
 // A shuffledPart is some blocks that fill a range of a layout's rows.
 type shuffledPart struct {
 	blocks               []*block
@@ -21,18 +28,21 @@ type shuffledPart struct {
 }
 
 // shuffle moves rows to random places in a layout, and calls visit with the moves, some of a block's at
-// a time. The parts fill the layout one after another, and each is released before the next is copied.
-func (t *Table) shuffle(parts [][]*block, x layout, visit func(b *block, moves []move)) {
+// a time. The parts fill the layout one after another, and each group is released before the next is copied.
+func (t *Table) shuffle(parts []part, x layout, visit func(b *block, moves []move)) {
 	var mostRows int
-	for _, blocks := range parts {
-		mostRows = max(mostRows, countRows(blocks))
+	for _, p := range parts {
+		mostRows = max(mostRows, countRows(p.blocks))
 	}
 	// The places of the next part are drawn while the rows of this one are copied.
 	buffers := pages.Make[int](min(len(parts), 2) * mostRows)
 	defer pages.Release(buffers)
 	random := rand.NewPCG(hash(t.plan.seed, uint64(t.plan.rank), 1), 0)
 	draw := func(k, first int) *shuffledPart {
-		p := drawPlaces(parts[k], first, buffers[k%2*mostRows:], random)
+		for _, b := range parts[k].blocks {
+			b.prefetch()
+		}
+		p := drawPlaces(parts[k].blocks, first, buffers[k%2*mostRows:], random)
 		x.reserve(p.blocks, p.places, p.first, p.rows)
 		return p
 	}
@@ -49,7 +59,7 @@ func (t *Table) shuffle(parts [][]*block, x layout, visit func(b *block, moves [
 				next = draw(k+1, p.first+p.rows)
 			}
 		})
-		for _, b := range p.blocks {
+		for _, b := range parts[k].finished {
 			b.release()
 		}
 	}
@@ -81,6 +91,7 @@ func (p *shuffledPart) copyShare(thread, threads int, moves *[]move, x layout, v
 		firstBlock, step = 0, 1
 	}
 	for k := firstBlock; k < len(p.blocks); k += step {
+		pages.Pace()
 		b := p.blocks[k]
 		*moves = chooseMoves(*moves, p.places[k], p.first+lo, p.first+hi)
 		visit(b, *moves)

@@ -6,6 +6,7 @@ import (
 	"math/bits"
 
 	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/internal/pages"
 )
 
 // sketchBits gives a sketch 4,096 registers, and so a standard error of 1.6%.
@@ -52,6 +53,7 @@ func (s *sketch) count() int64 {
 func (t *Table) estimateFeatures(ctx context.Context, comm *collective.Comm) (mine, total int64, err error) {
 	s := new(sketch)
 	for _, b := range t.blocks {
+		pages.Pace()
 		s.addBlock(b)
 	}
 	mine = s.count()

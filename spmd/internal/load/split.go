@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/io/dataset"
 )
 
@@ -31,6 +32,10 @@ func (t *Table) Split(n int64) (held *Table) {
 	workspaces := make([]workspace, t.threads)
 	eachBlock(unsplit, t.threads, func(thread, k int, b *block) {
 		w := &workspaces[thread]
+		w.keptMemory.spill, w.heldMemory.spill = t.plan.spill, t.plan.spill
+		if t.plan.spill.Err() != nil {
+			return
+		}
 		resetRows(&w.keptRows)
 		resetRows(&w.heldRows)
 		for i := range b.rows() {
@@ -43,6 +48,7 @@ func (t *Table) Split(n int64) (held *Table) {
 		t.blocks[k] = w.keptMemory.keep(b.address, &w.keptRows)
 		held.blocks[k] = w.heldMemory.keep(b.address, &w.heldRows)
 	})
+	err = t.plan.spill.Err()
 	for _, b := range unsplit {
 		b.release()
 	}
@@ -76,10 +82,10 @@ type strataCount struct {
 func (t *Table) Deal(ctx context.Context, comm *collective.Comm, folds, strata int, stratum func(dataset.Label) int) (err error) {
 	defer t.plan.mapped.guard(&err)()
 	// Until the last step, b.folds holds each row's stratum.
+	t.SetFolds(pages.MakeIn[uint16](t.plan.spill, countRows(t.blocks)))
 	mine := make([]strataCount, len(t.blocks))
 	eachBlock(t.blocks, t.threads, func(_, k int, b *block) {
 		mine[k] = strataCount{b.address, make([]int64, strata)}
-		b.folds = make([]uint16, b.rows())
 		for i := range b.folds {
 			b.folds[i] = uint16(stratum(b.label(i)))
 			mine[k].Counts[b.folds[i]]++
@@ -104,7 +110,6 @@ func (t *Table) Deal(ctx context.Context, comm *collective.Comm, folds, strata i
 			next[s]++
 		}
 	})
-	t.hasFolds = true
 	return nil
 }
 

@@ -75,7 +75,7 @@ func flushAll(surveyors []*dataset.Surveyor) {
 // frame, unless there is a visit to hand the frame's labels to.
 func (p *Plan) newSurveyParser(surveyor *dataset.Surveyor, visit func(*dataset.Block)) parser {
 	reader := p.Input.NewReader()
-	memory := &frameStore{}
+	memory := newFrameStore(p.spill)
 	return func(at address, text []byte) (*block, error) {
 		frame, err := reader.NextFrame(at.File, text)
 		if err != nil {

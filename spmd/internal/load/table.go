@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/io/dataset"
 )
 
@@ -156,6 +157,7 @@ func eachBlock(blocks []*block, threads int, visit func(thread, k int, b *block)
 	threads = min(threads, len(blocks))
 	doGuarded(threads, func(thread int) {
 		for k := thread; k < len(blocks); k += max(threads, 1) {
+			pages.Pace()
 			visit(thread, k, blocks[k])
 		}
 	})
@@ -166,6 +168,7 @@ func (t *Table) Each(visit func(*dataset.Block) error) (err error) {
 	defer t.plan.mapped.guard(&err)()
 	var rows dataset.Block
 	for _, b := range t.blocks {
+		pages.Pace()
 		resetRows(&rows)
 		for i := range b.rows() {
 			b.appendRow(&rows, i)
