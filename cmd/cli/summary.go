@@ -45,6 +45,9 @@ func describeSummary(s *job.Summary) string {
 	text += summaryLine("cost", "%.1f passes, %s, %s sent; %s to load, %s to solve, %s of memory",
 		s.Passes, words.Count(s.Rounds, "round"), room.Format(s.BytesSent),
 		words.Seconds(s.LoadSeconds), words.Seconds(s.SolveSeconds), room.Format(s.PeakRSSBytes))
+	if s.SpilledBytes > 0 {
+		text += summaryLine("disk", "%s at most, %.1f passes over it", room.Format(s.SpilledBytes), s.DiskPasses)
+	}
 	if s.Metrics != nil {
 		fitted, constant := cmp.Or(s.WeightedMetrics, s.Metrics), cmp.Or(s.WeightedBaseline, s.Baseline)
 		text += summaryLine("held out", "%s on %s", describeMetrics(fitted), describeScoredRows(fitted))

@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/ringopt/ringopt/internal/room"
 	"github.com/ringopt/ringopt/solvers"
 	"github.com/ringopt/ringopt/solvers/loss"
 	"github.com/ringopt/ringopt/solvers/method"
@@ -124,6 +125,10 @@ func (t *trainFlags) runFlags() []flagGroup {
 			help: "the solver; 'ringopt help solvers' lists them"},
 		{name: "set", value: "KEY=VALUE", into: parsedList(&o.Settings, parsePairs), suggest: suggestSolverSetting,
 			help: "change one of the solver's settings; repeatable"},
+		{name: "memory", value: "SIZE", into: parsed(&o.Memory, room.ParseSize),
+			help: "the most memory that one rank may hold, such as 8G; rows beyond it are kept on disk"},
+		{name: "spill-dir", value: "FOLDER", into: &o.SpillDir,
+			help: "keep what does not fit in --memory here (default: the folder for temporary files)"},
 	}
 	checkpoints := []flag{
 		{name: "init", value: "MODEL", into: &o.Init,

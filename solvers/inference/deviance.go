@@ -105,8 +105,10 @@ func allMargins(ctx context.Context, comm *collective.Comm, fit Fit) ([]float64,
 	threads := parallel.Threads(fit.Threads, p.X.Stored())
 	parallel.Do(threads, func(thread int) {
 		lo, hi := parallel.Share(len(margins), thread, threads)
-		p.X.Margins(margins[lo:hi], lo, held)
-		addConstants(margins[lo:hi], lo, fit.W[p.Columns()], p.Offsets)
+		for first, piece := range pages.Pieces(margins[lo:hi]) {
+			p.X.Margins(piece, lo+first, held)
+			addConstants(piece, lo+first, fit.W[p.Columns()], p.Offsets)
+		}
 	})
 	return margins, nil
 }
@@ -132,6 +134,7 @@ func sumRows(ctx context.Context, comm *collective.Comm, fit Fit, fill func(term
 		first, end := parallel.Share(len(p.Labels), thread, len(byThread))
 		for lo := first; lo < end; lo += blockRows {
 			terms := space[:min(blockRows, end-lo)]
+			pages.Touch(p.Labels[lo:][:len(terms)])
 			fill(terms, lo)
 			var sum float64
 			for k, term := range terms {

@@ -79,7 +79,7 @@ func buildRows(rows, width, threads int, fill func(row int, sum *rowSum)) *matri
 	}
 	pieces := make([]piece, min(rows, piecesPerThread*threads))
 	sums, scratch := make([]*rowSum, threads), make([]piece, threads)
-	starts := make([]int64, rows+1)
+	starts := pages.Make[int64](rows + 1)
 	parallel.Each(len(pieces), threads, func(thread, k int) {
 		if sums[thread] == nil {
 			sums[thread] = newRowSum(width)

@@ -24,7 +24,9 @@ func (m *Matrix) Expanded() *Matrix {
 		return m
 	}
 	values := pages.Make[float64](len(m.coded.codes))
-	m.coded.book.Decode(values, m.coded.codes)
+	for first, codes := range pages.Pieces(m.coded.codes) {
+		m.coded.book.Decode(values[first:][:len(codes)], codes)
+	}
 	return &Matrix{rows: m.rows, columns: m.columns, values: values}
 }
 
@@ -52,7 +54,10 @@ const windowEntries = 32 << 10
 func (m *Matrix) denseRows(first, count int, visit func(lo, hi int, values []float64)) {
 	c := m.coded
 	if c == nil {
-		visit(0, count, m.values[first*m.columns:][:count*m.columns])
+		for lo, hi := 0, 0; lo < count; lo = hi {
+			hi = lo + m.touchSome(first+lo, count-lo)
+			visit(lo, hi, m.values[(first+lo)*m.columns:(first+hi)*m.columns])
+		}
 		return
 	}
 	w, _ := c.windows.Get().(*window)
@@ -69,6 +74,7 @@ func (m *Matrix) denseRows(first, count int, visit func(lo, hi int, values []flo
 				w.values = make([]float64, windowRows*m.columns)
 			}
 			w.first, w.values = at, w.values[:n]
+			m.touch(first+lo, hi-lo)
 			c.book.Decode(w.values, c.codes[at:][:n])
 		}
 		visit(lo, hi, w.values)

@@ -8,6 +8,7 @@ import (
 	"fmt"
 
 	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/internal/pages"
 )
 
 // A Matrix is a list of rows.
@@ -37,12 +38,15 @@ func Sparse(columns int, starts []int64, indices []uint32, values []float64) (*M
 	if values != nil && len(values) != len(indices) {
 		return nil, fmt.Errorf("a sparse matrix has %d values for %d indices", len(values), len(indices))
 	}
-	for i, end := range starts[1:] {
+	for i, end := range pages.All(starts[1:]) {
 		if end < starts[i] {
 			return nil, fmt.Errorf("row %d of a sparse matrix ends before it starts", i)
 		}
 	}
-	largest := kernel.Largest(indices)
+	var largest uint32
+	for _, piece := range pages.Pieces(indices) {
+		largest = max(largest, kernel.Largest(piece))
+	}
 	if len(indices) > 0 && int(largest) >= columns {
 		return nil, fmt.Errorf("a sparse matrix of %d columns has an entry in column %d", columns, largest)
 	}
@@ -69,6 +73,7 @@ func (m *Matrix) Stored() int64 {
 // Row returns row i's storage. A dense row has no indices, and a sparse row of
 // ones has no values. A coded row's values are a new copy.
 func (m *Matrix) Row(i int) (indices []uint32, values []float64) {
+	m.touch(i, 1)
 	if m.coded != nil {
 		values = make([]float64, m.columns)
 		m.coded.book.Decode(values, m.coded.codes[i*m.columns:][:m.columns])
@@ -109,7 +114,10 @@ func (m *Matrix) margins(e kernel.Entries, out []float64, first int, w []float64
 		m.denseRows(first, len(out), func(lo, hi int, x []float64) { kernel.DenseMargins(e, out[lo:hi], x, w[:m.columns]) })
 		return
 	}
-	kernel.SparseMargins(m.entries(e), out, m.starts[first:][:len(out)+1], m.indices, m.values, w[:m.columns])
+	for lo, hi := 0, 0; lo < len(out); lo = hi {
+		hi = lo + m.touchSome(first+lo, len(out)-lo)
+		kernel.SparseMargins(m.entries(e), out[lo:hi], m.starts[first+lo:first+hi+1], m.indices, m.values, w[:m.columns])
+	}
 }
 
 func (m *Matrix) accumulate(e kernel.Entries, sum []float64, first int, a []float64) {
@@ -117,7 +125,10 @@ func (m *Matrix) accumulate(e kernel.Entries, sum []float64, first int, a []floa
 		m.denseRows(first, len(a), func(lo, hi int, x []float64) { kernel.DenseAccumulate(e, sum[:m.columns], x, a[lo:hi]) })
 		return
 	}
-	kernel.SparseAccumulate(m.entries(e), sum[:m.columns], m.starts[first:][:len(a)+1], m.indices, m.values, a)
+	for lo, hi := 0, 0; lo < len(a); lo = hi {
+		hi = lo + m.touchSome(first+lo, len(a)-lo)
+		kernel.SparseAccumulate(m.entries(e), sum[:m.columns], m.starts[first+lo:first+hi+1], m.indices, m.values, a[lo:hi])
+	}
 }
 
 // entries tells the sparse kernels when the matrix stores no values.

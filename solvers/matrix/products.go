@@ -12,7 +12,10 @@ func (m *Matrix) Products(out []float64, first int, w []float64, stride int) {
 		m.denseRows(first, rows, func(lo, hi int, x []float64) { kernel.DenseProducts(out[lo*stride:hi*stride], x, w, stride) })
 		return
 	}
-	kernel.SparseProducts(out, m.starts[first:][:rows+1], m.indices, m.values, w, stride)
+	for lo, hi := 0, 0; lo < rows; lo = hi {
+		hi = lo + m.touchSome(first+lo, rows-lo)
+		kernel.SparseProducts(out[lo*stride:hi*stride], m.starts[first+lo:first+hi+1], m.indices, m.values, w, stride)
+	}
 }
 
 // AccumulateProducts is Accumulate for several vectors, laid out as in Products.
@@ -23,5 +26,8 @@ func (m *Matrix) AccumulateProducts(sum []float64, first int, a []float64, strid
 		m.denseRows(first, rows, func(lo, hi int, x []float64) { kernel.DenseOuter(sum, x, a[lo*stride:hi*stride], stride) })
 		return
 	}
-	kernel.SparseOuter(sum, m.starts[first:][:rows+1], m.indices, m.values, a, stride)
+	for lo, hi := 0, 0; lo < rows; lo = hi {
+		hi = lo + m.touchSome(first+lo, rows-lo)
+		kernel.SparseOuter(sum, m.starts[first+lo:first+hi+1], m.indices, m.values, a[lo*stride:hi*stride], stride)
+	}
 }

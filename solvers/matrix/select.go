@@ -55,13 +55,14 @@ func (m *Matrix) selectSparse(columns []int, eachRow func(visit func(i int))) *M
 
 	part := &Matrix{rows: m.rows, columns: len(columns), starts: pages.Make[int64](m.rows + 1)}
 	eachRow(func(i int) {
+		m.touch(i, 1)
 		var n int64
 		for _, j := range m.indices[m.starts[i]:m.starts[i+1]] {
 			n += int64(chosen[j])
 		}
 		part.starts[i+1] = n
 	})
-	for i := range m.rows {
+	for i := range pages.All(part.starts[1:]) {
 		part.starts[i+1] += part.starts[i]
 	}
 

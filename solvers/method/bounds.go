@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/solvers/objective"
 )
 
@@ -54,7 +55,7 @@ func (r *Run) meanMargin(w []float64) float64 {
 	copy(p.W, w)
 	r.Evaluate(p)
 	sum := []float64{0}
-	for i, margin := range p.Margins {
+	for i, margin := range pages.All(p.Margins) {
 		if r.Offsets != nil {
 			margin -= r.Offsets[i]
 		}

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/solvers/internal/certificate"
 	"github.com/ringopt/ringopt/solvers/internal/kink"
 	"github.com/ringopt/ringopt/solvers/internal/replica"
@@ -126,7 +127,7 @@ func (r *Run) solveDirectly() {
 	r.stop.pauseAfter, r.stop.paused = math.Inf(1), false
 	r.Resume.BatchRows = r.Rows
 	copy(r.Resume.W, r.stop.best.W)
-	task := r.kinkTask(r.Start(r.All()), make([]float64, r.X.Rows()))
+	task := r.kinkTask(r.Start(r.All()), pages.Make[float64](r.X.Rows()))
 	task.Interior()
 	r.stop.raiseLower(task.Lower)
 	if r.Continue(task.At) {

@@ -22,6 +22,8 @@ type Keeps struct {
 	PairsKey string
 	// RowCopies is how many times the method copies the matrix, such as 0.5 for half of its entries.
 	RowCopies float64
+	// DrawsRows tells that the method draws single rows at random, so that its rows cannot be kept on disk.
+	DrawsRows bool
 
 	// exactOrder is the most columns, or else rows, for which the method may take exact Newton steps.
 	exactOrder int

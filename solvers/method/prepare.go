@@ -129,9 +129,9 @@ func (r *Run) shiftLabels(ctx context.Context, comm *collective.Comm, problem *o
 		return nil
 	}
 	extremes := []float64{math.Inf(-1), math.Inf(-1)}
-	if len(problem.Labels) > 0 {
-		least, most := kernel.Extremes(problem.Labels)
-		extremes[0], extremes[1] = -least, most
+	for _, labels := range pages.Pieces(problem.Labels) {
+		least, most := kernel.Extremes(labels)
+		extremes[0], extremes[1] = max(extremes[0], -least), max(extremes[1], most)
 	}
 	if err := collective.Allreduce(ctx, comm, extremes, collective.Max); err != nil {
 		return err
@@ -140,8 +140,8 @@ func (r *Run) shiftLabels(ctx context.Context, comm *collective.Comm, problem *o
 	// Labels within a factor of two of each other subtract exactly.
 	if highest-lowest < math.Abs(lowest)/4 {
 		r.shift = lowest
-		problem.Labels = slices.Clone(problem.Labels)
-		for i := range problem.Labels {
+		problem.Labels = pages.Clone(problem.Labels)
+		for i := range pages.All(problem.Labels) {
 			problem.Labels[i] -= lowest
 		}
 	}

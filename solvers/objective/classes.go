@@ -22,7 +22,7 @@ func (manyOutputs) check(p *Problem) error {
 	if p.Classes < 2 || p.Offsets != nil {
 		return fmt.Errorf("the %s loss needs two or more classes and no offsets; it has %d classes", p.Loss.Name, p.Classes)
 	}
-	for i, label := range p.Labels {
+	for i, label := range pages.All(p.Labels) {
 		if label < 0 || label != math.Trunc(label) || label >= float64(p.Classes) {
 			return p.badLabel(i)
 		}

@@ -52,7 +52,7 @@ func (oneOutput) check(p *Problem) error {
 	if p.Loss.Labels == nil {
 		return nil
 	}
-	for i, label := range p.Labels {
+	for i, label := range pages.All(p.Labels) {
 		if !p.Loss.Labels.Contains(label) {
 			return p.badLabel(i)
 		}

@@ -11,6 +11,9 @@ import (
 // MaxBlockRows is the most rows that Sweep hands over at once.
 const MaxBlockRows = 512
 
+// numbersPerPace is how many margins a sweep goes through before it looks at a limit on memory.
+const numbersPerPace = 1 << 14
+
 // The scalars that follow the vector in every round.
 const (
 	sumLoss = iota
@@ -96,6 +99,9 @@ func (o *Objective) blocks(s span, thread, threads int, visit func(thread, lo, h
 	for at, end := parallel.Share(s.count, thread, threads); at < end; {
 		lo := (s.first + at) % n
 		hi := min(lo+o.blockRows, lo+end-at, n)
+		if lo*o.stride/numbersPerPace != hi*o.stride/numbersPerPace {
+			pages.Pace()
+		}
 		visit(thread, lo, hi)
 		at += hi - lo
 	}

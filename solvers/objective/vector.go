@@ -26,6 +26,7 @@ func (o *Objective) EachStrip(n int, visit func(lo, hi int)) {
 	parallel.Do(threads, func(thread int) {
 		first, end := parallel.Share(strips, thread, threads)
 		for strip := first; strip < end; strip++ {
+			pages.Pace()
 			visit(strip*tuning.VectorStrip, min((strip+1)*tuning.VectorStrip, n))
 		}
 	})

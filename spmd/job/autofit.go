@@ -21,6 +21,10 @@ func AutoFit(ctx context.Context, comm *collective.Comm, options Options, auto A
 	if err := auto.Check(&options); err != nil {
 		return nil, err
 	}
+	return settings.WithinMemory(ctx, &options, func(ctx context.Context) (*AutoSummary, error) { return autoFit(ctx, comm, options, auto) })
+}
+
+func autoFit(ctx context.Context, comm *collective.Comm, options Options, auto Auto) (*AutoSummary, error) {
 	defer comm.SetPurpose(comm.SetPurpose(collective.Setup))
 	searching, source, err := prepareSearch(ctx, comm, options, auto)
 	if err != nil {

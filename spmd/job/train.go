@@ -35,6 +35,10 @@ func Train(ctx context.Context, comm *collective.Comm, options Options) (*Summar
 	if err := options.Check(); err != nil {
 		return nil, err
 	}
+	return settings.WithinMemory(ctx, &options, func(ctx context.Context) (*Summary, error) { return train(ctx, comm, options) })
+}
+
+func train(ctx context.Context, comm *collective.Comm, options Options) (*Summary, error) {
 	defer comm.SetPurpose(comm.SetPurpose(collective.Setup))
 	p, err := prepare(ctx, comm, options, nil)
 	if err != nil {
@@ -84,6 +88,12 @@ func CrossValidate(ctx context.Context, comm *collective.Comm, options Options, 
 	if err := search.Check(&options); err != nil {
 		return nil, err
 	}
+	return settings.WithinMemory(ctx, &options, func(ctx context.Context) (*CrossValidation, error) {
+		return crossValidate(ctx, comm, options, search)
+	})
+}
+
+func crossValidate(ctx context.Context, comm *collective.Comm, options Options, search Search) (*CrossValidation, error) {
 	defer comm.SetPurpose(comm.SetPurpose(collective.Setup))
 	p, err := prepare(ctx, comm, options, &search)
 	if err != nil {
@@ -239,5 +249,6 @@ func finish(ctx context.Context, comm *collective.Comm, p prepared, result *outc
 	summary.Metrics, summary.Baseline = validation.Metrics, validation.Baseline
 	summary.WeightedMetrics, summary.WeightedBaseline = validation.WeightedMetrics, validation.WeightedBaseline
 	summary.Notes = slices.Concat(notes, result.Notes, saved.Notes, validation.Notes, checkpointNotes)
+	summary.Notes = append(summary.Notes, p.job.MemoryNotes(summary.RankPeakRSSBytes, summary.SpilledBytes)...)
 	return summary, nil
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/solvers/internal/cholesky"
 	"github.com/ringopt/ringopt/solvers/internal/precondition"
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
@@ -184,7 +185,7 @@ func (manyMargins) dropSeparated(o *objective.Objective, dst, p *objective.Point
 
 // dropMoved makes impossible each wrong class whose odds against the right one have moved far.
 func (manyMargins) dropMoved(o *objective.Objective, dst, p *objective.Point) {
-	for i, label := range o.Labels {
+	for i, label := range pages.All(o.Labels) {
 		moved, margins := o.RowMargins(dst, i, i+1), o.RowMargins(p, i, i+1)
 		labelMove := moved[int(label)] - margins[int(label)]
 		for k, margin := range margins[:o.Classes] {

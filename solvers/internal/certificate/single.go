@@ -6,6 +6,7 @@ import (
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/solvers/internal/penalty"
 	"github.com/ringopt/ringopt/solvers/internal/precondition"
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
@@ -168,7 +169,7 @@ func (oneMargin) dropSeparated(o *objective.Objective, dst, p *objective.Point, 
 }
 
 func (oneMargin) dropMoved(o *objective.Objective, dst, p *objective.Point) {
-	for i, margin := range p.Margins {
+	for i, margin := range pages.All(p.Margins) {
 		if math.Abs(dst.Margins[i]-margin) > o.Loss.Reach/4 && canBeSeparated(&o.Loss, o.Labels[i]) {
 			margin = math.Copysign(farMargin, o.Labels[i]-0.5)
 		}

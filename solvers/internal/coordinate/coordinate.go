@@ -159,7 +159,10 @@ func (d *Descent) Minimise(model *Model) Result {
 }
 
 func (s *search) eachTile(task func(t *tile)) {
-	s.crew.Do(len(s.tiles), func(thread int) { task(s.tiles[thread]) })
+	s.crew.Do(len(s.tiles), func(thread int) {
+		pages.Pace()
+		task(s.tiles[thread])
+	})
 }
 
 // addUp returns the first n of the tiles' sums, added over all threads and ranks in a round.
@@ -186,6 +189,7 @@ func (s *search) measure() {
 		s.eachTile(func(t *tile) {
 			clear(t.sums)
 			for b, batch := range s.batches {
+				pages.Pace()
 				t.addMoments(t.sums[moments*batch.first:], b, curvatures, s.pulls[k])
 			}
 			if s.anchor >= 0 {

@@ -184,6 +184,9 @@ func (h *History) firstLoop(gradient []float64) (alpha []float64) {
 // stripLength numbers stay in the L1 cache while all pairs pass by them.
 const stripLength = 1024
 
+// stripsPerPace is how many strips go by between looks at a limit on memory.
+const stripsPerPace = 8
+
 func (h *History) threads() int {
 	if h.long {
 		return h.o.Threads
@@ -196,6 +199,9 @@ func (h *History) eachStrip(visit func(thread, lo, hi int)) {
 	parallel.Do(h.threads(), func(thread int) {
 		first, end := parallel.Share(h.hi-h.lo, thread, h.threads())
 		for lo := first; lo < end; lo += stripLength {
+			if lo/stripLength%stripsPerPace == 0 {
+				pages.Pace()
+			}
 			visit(thread, lo, min(lo+stripLength, end))
 		}
 	})

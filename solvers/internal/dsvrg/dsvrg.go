@@ -39,6 +39,7 @@ var Method = method.Method{
 	Name: "dsvrg", Summary: "distributed SVRG: the ranks take turns at a pass",
 	Can:      method.BoundedLosses | method.AllLayouts,
 	Settings: []method.Setting{descent.Precondition, stepSize, length, SubBatches},
+	Keeps:    method.Keeps{DrawsRows: true},
 	Solve:    solve,
 }
 

@@ -9,6 +9,7 @@ import (
 	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/solvers/internal/replica"
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
+	"github.com/ringopt/ringopt/solvers/matrix"
 	"github.com/ringopt/ringopt/solvers/objective"
 )
 
@@ -118,7 +119,7 @@ func (a *ascent) activateAll() {
 // sweep steps on every rank's active rows, and sets aside those whose slack is above maxSlack.
 func (a *ascent) sweep(random *rand.Rand, maxSlack float64) {
 	rows := a.active
-	random.Shuffle(len(rows), func(i, j int) { rows[i], rows[j] = rows[j], rows[i] })
+	matrix.Shuffle(a.X, random, rows)
 	a.Visit(len(rows))
 	a.active = rows[:0]
 	if a.copies.TakesTurns() {

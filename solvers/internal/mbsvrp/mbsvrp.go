@@ -48,6 +48,7 @@ var Method = method.Method{
 	Can:            method.BoundedLosses | method.L1Penalty | method.AllLayouts,
 	TakesBatchRows: true,
 	Settings:       stage.Settings(option, momentum, outerStep, proximalWeight),
+	Keeps:          method.Keeps{DrawsRows: true},
 	Solve:          solve,
 }
 

@@ -31,7 +31,7 @@ func NewMeter(o *objective.Objective, kind string) *Meter {
 		weights[d] = 1
 	}
 
-	norms := make([]float64, o.X.Rows())
+	norms := pages.Make[float64](o.X.Rows())
 	o.Sweep(o.All(), func(_, lo, hi int) {
 		o.X.SquaredMargins(norms[lo:hi], lo, weights)
 		for i := lo; i < hi; i++ {

@@ -34,7 +34,7 @@ const (
 )
 
 func newClassCurvatures(o *objective.Objective, at *objective.Point, floor float64) *classCurvatures {
-	c := &classCurvatures{o: o, at: at, floor: floor, normalisers: make([]float64, o.X.Rows()), panelFirst: -panelClasses}
+	c := &classCurvatures{o: o, at: at, floor: floor, normalisers: pages.Make[float64](o.X.Rows()), panelFirst: -panelClasses}
 	for i := range c.normalisers {
 		c.normalisers[i] = math.NaN()
 	}

@@ -16,6 +16,7 @@ import (
 	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/solvers/internal/certificate"
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
+	"github.com/ringopt/ringopt/solvers/matrix"
 	"github.com/ringopt/ringopt/solvers/method"
 	"github.com/ringopt/ringopt/solvers/objective"
 )
@@ -103,7 +104,7 @@ func (a *Ascent) meanRowWeight() float64 { return a.run.Weight / float64(a.run.R
 func (a *Ascent) startClasses() {
 	masses, intercepts := a.masses[:a.run.Classes], a.intercepts[:a.run.Classes]
 	kernel.Affine(masses, 0, masses, a.meanRowWeight())
-	for i, label := range a.run.Labels {
+	for i, label := range pages.All(a.run.Labels) {
 		masses[int(label)] += a.rowWeight(i)
 	}
 	if a.run.Intercept {
@@ -203,7 +204,7 @@ func (a *Ascent) pass() (gap float64) {
 	for k, sum := range a.slopeSums {
 		a.intercepts[k] -= a.interceptSteps[k] * sum
 	}
-	run.Rand.Shuffle(len(a.runs), func(i, j int) { a.runs[i], a.runs[j] = a.runs[j], a.runs[i] })
+	matrix.Shuffle(run.X, run.Rand, a.runs)
 	for _, first := range a.runs {
 		for i := first; i < min(first+tuning.DualRunRows, run.X.Rows()); i++ {
 			gap += a.step(i)

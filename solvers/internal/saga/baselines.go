@@ -18,6 +18,7 @@ var SAGA = method.Method{
 	Name: "saga", Summary: "SAGA",
 	Can:      method.BoundedLosses | method.L1Penalty | method.AllLayouts,
 	Settings: stage.Settings(stepSize, length, update),
+	Keeps:    method.Keeps{DrawsRows: true},
 	Solve:    solveSAGA,
 }
 
@@ -34,6 +35,7 @@ var SVRG = method.Method{
 	Name: "svrg", Summary: "proximal SVRG",
 	Can:      method.BoundedLosses | method.L1Penalty | method.AllLayouts,
 	Settings: stage.Settings(stepSize, length, update),
+	Keeps:    method.Keeps{DrawsRows: true},
 	Solve:    solveSVRG,
 }
 
@@ -51,6 +53,7 @@ var DANE = method.Method{
 	Name: "dane", Summary: "DANE: the mean of the ranks' corrected local solutions",
 	Can:      method.BoundedLosses | method.L1Penalty | method.AllLayouts,
 	Settings: []method.Setting{descent.Precondition, stepSize, length, mu},
+	Keeps:    method.Keeps{DrawsRows: true},
 	Solve:    solveDANE,
 }
 
@@ -72,6 +75,7 @@ var ParallelSGD = method.Method{
 	Name: "parallel-sgd", Summary: "the mean of the ranks' passes of SGD", MaxIterations: 200,
 	Can:      method.BoundedLosses | method.AllLayouts,
 	Settings: []method.Setting{descent.Precondition, {Key: stepSize.Key, Default: tuning.ParallelSGDStep, Help: stepSize.Help}},
+	Keeps:    method.Keeps{DrawsRows: true},
 	Solve:    solveParallelSGD,
 }
 

@@ -45,6 +45,7 @@ var PlusPlus = method.Method{
 	Name: "saga++", Summary: "SAGA's single-row steps, mixed with full passes",
 	Can:      method.BoundedLosses | method.L1Penalty | method.AllLayouts,
 	Settings: stage.Settings(fixedStep, length, batch, update, cacheRatio, alpha),
+	Keeps:    method.Keeps{DrawsRows: true},
 	Solve:    solve,
 }
 

@@ -21,6 +21,7 @@ import (
 	"github.com/ringopt/ringopt/solvers/internal/precondition"
 	"github.com/ringopt/ringopt/solvers/internal/replica"
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
+	"github.com/ringopt/ringopt/solvers/matrix"
 	"github.com/ringopt/ringopt/solvers/method"
 	"github.com/ringopt/ringopt/solvers/objective"
 )
@@ -106,7 +107,7 @@ func newAscent(run *method.Run) *ascent {
 // pass steps on every row of every rank, and returns an estimate of the gap that it met.
 // It takes the rows' mean curvature.
 func (a *ascent) pass(curvature float64) float64 {
-	a.Rand.Shuffle(len(a.runs), func(i, j int) { a.runs[i], a.runs[j] = a.runs[j], a.runs[i] })
+	matrix.Shuffle(a.X, a.Rand, a.runs)
 	a.copies.Sweep(len(a.runs), tuning.DualTurns, a.response(curvature), func(c *replica.Copy, lo, hi int) {
 		for _, first := range a.runs[lo:hi] {
 			a.steps(c, first, min(first+tuning.DualRunRows, a.X.Rows()))

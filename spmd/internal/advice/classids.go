@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/ringopt/ringopt/internal/option"
+	"github.com/ringopt/ringopt/internal/pages"
 )
 
 // This file tells class ids from amounts, where the labels are whole numbers and the user named
@@ -124,7 +125,7 @@ func findClassIDs(fit *Fit, r *rows) Histogram {
 // histogram counts the labels of all ranks, in one round. It stops at a label that cannot be a class id.
 func (r *rows) histogram() Histogram {
 	mine := Histogram{}
-	for _, label := range r.Labels {
+	for _, label := range pages.All(r.Labels) {
 		mine[label]++
 		if len(mine) > MaxClassIDs || label != math.Trunc(label) {
 			break

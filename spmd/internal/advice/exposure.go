@@ -8,6 +8,7 @@ import (
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/option"
+	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/io/dataset"
 	"github.com/ringopt/ringopt/solvers/loss"
 )
@@ -53,7 +54,7 @@ func offsetColumn(encoder *dataset.Encoder) string {
 // couldBeExposures reports whether no offset is negative, and nothing was counted where it is 0.
 func couldBeExposures(r *rows) bool {
 	impossible := false
-	for i, offset := range r.Offsets {
+	for i, offset := range pages.All(r.Offsets) {
 		impossible = impossible || offset < 0 || offset == 0 && r.Labels[i] > 0
 	}
 	return !r.onAnyRank(impossible)
@@ -64,7 +65,7 @@ func couldBeExposures(r *rows) bool {
 func logarithmsFitBetter(fit *Fit, r *rows) bool {
 	fitted := r.margins(fit.W)[0]
 	alone, withWeights := make([]float64, len(fitted)), make([]float64, len(fitted))
-	for i, offset := range r.Offsets {
+	for i, offset := range pages.All(r.Offsets) {
 		alone[i] = math.Log(max(offset, math.SmallestNonzeroFloat64))
 		withWeights[i] = fitted[i] - offset + alone[i]
 	}

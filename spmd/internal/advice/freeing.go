@@ -6,6 +6,7 @@ import (
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/internal/pages"
 )
 
 // freeingMoves returns how the margins move if each swamped column takes its own Newton step on the
@@ -38,7 +39,7 @@ func (r *rows) freeingMoves(swamped *columnSet, e residuals, slopes grid) (moves
 		}
 		atCentre := r.sumOver(swamped, func(j int) float64 { return steps[j] * swamped.centre(j) })
 		r.X.Margins(move, 0, steps)
-		for i := range move {
+		for i := range pages.All(move) {
 			move[i] = scale * (move[i] - atCentre + weighted[i]*leverages[i])
 		}
 	}
@@ -61,10 +62,10 @@ func (r *rows) leverages(set *columnSet) []float64 {
 		ofValues[j] = -2 * set.centre(j) / set.variance(j)
 	}
 	constant := r.sumOver(set, func(j int) float64 { return set.centre(j) * set.centre(j) / set.variance(j) })
-	leverages, linear := make([]float64, len(r.Labels)), make([]float64, len(r.Labels))
+	leverages, linear := pages.Make[float64](len(r.Labels)), pages.Make[float64](len(r.Labels))
 	r.X.SquaredMargins(leverages, 0, ofSquares)
 	r.X.Margins(linear, 0, ofValues)
-	for i := range leverages {
+	for i := range pages.All(leverages) {
 		leverages[i] += linear[i] + constant
 	}
 	return leverages

@@ -1,6 +1,10 @@
 package advice
 
-import "math"
+import (
+	"math"
+
+	"github.com/ringopt/ringopt/internal/pages"
+)
 
 // moments are weighted sums over some rows, for each column.
 type moments struct {
@@ -14,8 +18,8 @@ type moments struct {
 func (r *rows) localMoments() *moments {
 	d := r.X.Columns()
 	m := &moments{nonzeros: make([]float64, d), sums: make([]float64, d), squares: make([]float64, d), centred: r.Intercept}
-	weights := make([]float64, len(r.Labels))
-	for i := range weights {
+	weights := pages.Make[float64](len(r.Labels))
+	for i := range pages.All(weights) {
 		weights[i] = r.weight(i)
 		m.weight += weights[i]
 	}

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/solvers/objective"
 )
 
@@ -46,7 +47,7 @@ func (r *rows) offset(i int) float64 {
 // equal weight would hold as much evidence, which is Kish's effective sample size.
 func (r *rows) size() (weight, count float64) {
 	var squares float64
-	for i := range r.Labels {
+	for i := range pages.All(r.Labels) {
 		weight += r.weight(i)
 		squares += r.weight(i) * r.weight(i)
 	}
@@ -60,7 +61,7 @@ type grid [][]float64
 func (r *rows) newGrid() grid {
 	g := make(grid, r.Outputs())
 	for k := range g {
-		g[k] = make([]float64, len(r.Labels))
+		g[k] = pages.Make[float64](len(r.Labels))
 	}
 	return g
 }
@@ -70,7 +71,7 @@ func (r *rows) newGrid() grid {
 func (r *rows) constantLoss(margins grid) float64 {
 	sums := make([]float64, len(margins)+1)
 	weight := &sums[len(margins)]
-	for i := range r.Labels {
+	for i := range pages.All(r.Labels) {
 		*weight += r.weight(i)
 		for k, z := range margins {
 			sums[k] += r.weight(i) * (z[i] - r.offset(i))
@@ -79,7 +80,7 @@ func (r *rows) constantLoss(margins grid) float64 {
 	r.reduce(sums, collective.Sum)
 	constant := r.newGrid()
 	for k, z := range constant {
-		for i := range z {
+		for i := range pages.All(z) {
 			z[i] = sums[k] / *weight + r.offset(i)
 		}
 	}
@@ -94,7 +95,7 @@ func (r *rows) margins(w []float64) grid {
 	for k, z := range margins {
 		part := r.Part(w, k)
 		r.X.Margins(z, 0, r.widen(part[:len(part)-1], 1))
-		for i := range z {
+		for i := range pages.All(z) {
 			z[i] += part[len(part)-1] + r.offset(i)
 		}
 	}
@@ -111,6 +112,7 @@ func (r *rows) loss(margins, slopes grid) (total float64) {
 	var values, curvatures [blockRows]float64
 	for lo := 0; lo < len(r.Labels); lo += blockRows {
 		hi := min(lo+blockRows, len(r.Labels))
+		pages.Touch(r.Labels[lo:hi])
 		r.Loss.Evaluate(values[:hi-lo], slopes[0][lo:hi], curvatures[:hi-lo], margins[0][lo:hi], r.Labels[lo:hi])
 		for i := lo; i < hi; i++ {
 			if r.weight(i) > 0 { // a row without weight may have an infinite loss
@@ -123,7 +125,7 @@ func (r *rows) loss(margins, slopes grid) (total float64) {
 
 func (r *rows) softmaxLoss(margins, slopes grid) (total float64) {
 	z := make([]float64, len(margins))
-	for i, label := range r.Labels {
+	for i, label := range pages.All(r.Labels) {
 		for k := range z {
 			z[k] = margins[k][i]
 		}

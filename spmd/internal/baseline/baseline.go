@@ -8,6 +8,7 @@ import (
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/solvers/loss"
 	"github.com/ringopt/ringopt/spmd/internal/task"
 )
@@ -43,7 +44,7 @@ func Fit(ctx context.Context, comm *collective.Comm, t *task.Task, rows Rows) ([
 // fitClasses returns the logarithm of each class's weight, since their softmax is the classes' shares.
 func fitClasses(ctx context.Context, comm *collective.Comm, t *task.Task, rows Rows) ([]float64, error) {
 	margins := make([]float64, t.Outputs())
-	for i, target := range rows.Targets {
+	for i, target := range pages.All(rows.Targets) {
 		margins[t.Group(target)] += rows.weight(i)
 	}
 	err := collective.Allreduce(ctx, comm, margins, collective.Sum)
@@ -58,7 +59,7 @@ func fitClasses(ctx context.Context, comm *collective.Comm, t *task.Task, rows R
 // matches the mean prediction to the mean target instead, which is the answer for Poisson's loss.
 func firstGuess(ctx context.Context, comm *collective.Comm, l loss.Loss, rows Rows) (float64, error) {
 	var weights, targets, offsets float64
-	for i, target := range rows.Targets {
+	for i, target := range pages.All(rows.Targets) {
 		weight := rows.weight(i)
 		weights += weight
 		targets += weight * target

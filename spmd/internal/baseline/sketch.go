@@ -3,6 +3,7 @@ package baseline
 import (
 	"math"
 
+	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/solvers/loss"
 )
 
@@ -43,7 +44,7 @@ func (s *Sketch) Add(l loss.Loss, rows Rows) {
 	if s.positions == nil {
 		s.dropBits(0) // finds the positions of the cells from a checkpoint
 	}
-	for i, target := range rows.Targets {
+	for i, target := range pages.All(rows.Targets) {
 		var offset float64
 		if rows.Offsets != nil {
 			offset = rows.Offsets[i]

@@ -35,6 +35,9 @@ func (p *Problem) CheckMemory(ctx context.Context, comm *collective.Comm, job *s
 
 // FitsAtOnce returns how many folds, up to the most, a lone rank has room to fit side by side.
 func (p *Problem) FitsAtOnce(job *settings.Job, most int) int {
+	if job.Memory > 0 {
+		return 1 // each fit would need a window on the disk of its own
+	}
 	shape, kept := p.shape(1, job.Threads), p.Solver.Kept(job.Settings)
 	for atOnce := most; atOnce > 1; atOnce-- {
 		// Fitting side by side only saves time, so it leaves room for the estimate to be low.

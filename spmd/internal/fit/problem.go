@@ -112,6 +112,8 @@ func (p *Problem) Description() outcome.Description {
 		Features: p.Data.Shard.Features,
 		Nonzeros: p.Data.Shard.Nonzeros,
 		LoadTime: p.Data.LoadTime,
+
+		MatrixBytes: p.Objective.X.Bytes(),
 	}
 }
 

@@ -14,6 +14,7 @@ import (
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/collective/memory"
 	"github.com/ringopt/ringopt/internal/option"
+	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/solvers/foldfit"
 	"github.com/ringopt/ringopt/solvers/method"
 	"github.com/ringopt/ringopt/solvers/objective"
@@ -222,10 +223,13 @@ func (f *follower) problemOfRun(run int) (posed objective.Problem, unseen []floa
 		return posed, nil
 	}
 	rows := len(posed.Labels)
-	posed.Weights = slices.Repeat([]float64{1}, rows)
-	copy(posed.Weights, f.problem.Objective.Weights)
-	unseen = make([]float64, rows)
-	for i, part := range f.problem.Data.Shard.Folds {
+	posed.Weights = pages.Make[float64](rows)
+	unseen = pages.Make[float64](rows)
+	for i, part := range pages.All(f.problem.Data.Shard.Folds) {
+		posed.Weights[i] = 1
+		if f.problem.Objective.Weights != nil {
+			posed.Weights[i] = f.problem.Objective.Weights[i]
+		}
 		if f.problem.Data.Split.Scores(run, int(part)) {
 			unseen[i] = posed.Weights[i]
 		}

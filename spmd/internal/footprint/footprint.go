@@ -16,6 +16,10 @@ type Need struct {
 	Margins int64 // grows with the rows times the classes
 	Columns int64 // grows with a table's columns
 	Pairs   int64 // grows with the square of the features, for standard errors
+	// Idle is the part of Weights that a pass over the rows does not use, and that can therefore wait on disk.
+	Idle int64
+	// RowsAtRandom tells that the rows are read in no order, so that they cannot wait on disk.
+	RowsAtRandom bool
 	// Vacated was given back to the system, but still takes address space.
 	Vacated int64
 }
@@ -102,6 +106,8 @@ const (
 	modelCopies = 2
 	// A borrowed weight has a place in a pass's two vectors, in a message, and in three of the preconditioner's.
 	borrowedVectors = 6
+	// A pass reads one vector of weights at random, and adds into another. A preconditioner's pass has two more.
+	passVectors = 4
 	// A row has so many numbers for each class.
 	marginsPerClass = 4
 )
@@ -117,6 +123,7 @@ func Solving(s Shape, kept method.Keeps) Need {
 	if s.Borrowed > 0 {
 		writing += s.Features * sortingBytes
 	}
+	need.Idle += max(writing-need.Weights, 0)
 	need.Weights = max(need.Weights, writing) + (s.Features+s.Borrowed)*featureBytes
 	if s.Named {
 		need.Weights += (s.Features + s.Borrowed) * nameBytes
@@ -132,6 +139,8 @@ func run(s Shape, kept method.Keeps) Need {
 		Rows:    int64(kept.RowCopies*float64(s.MatrixBytes)) + max(hessianBytes(s), exactBytes(s, kept)),
 		Weights: vector*int64(kept.Vectors) + vector*2*int64(kept.Pairs)/int64(max(s.HistoryRanks, 1)),
 	}
+	need.RowsAtRandom = kept.DrawsRows
+	need.Idle = max(need.Weights-passVectors*vector, 0)
 	need.Weights += 8 * outputs * s.Borrowed * borrowedVectors
 	// Each further thread sums into a vector of its own, but only if it has enough entries to work on.
 	const entriesPerThread = 1 << 16
@@ -170,7 +179,9 @@ func CrossValidating(s Shape, kept method.Keeps, folds, atOnce int) Need {
 	others := int64(atOnce - 1)
 	need.Rows += others*(one.Rows+s.Rows*rowBytes) + int64(atOnce)*16*s.Rows
 	need.Margins += others * one.Margins
-	need.Weights += others*one.Weights + int64(folds+1)*8*s.Features*int64(s.Outputs)
+	latest := int64(folds+1) * 8 * s.Features * int64(s.Outputs)
+	need.Weights += others*one.Weights + latest
+	need.Idle += others*one.Idle + latest
 	return need
 }
 

@@ -28,6 +28,8 @@ type Description struct {
 	Nonzeros int64
 	// LoadTime is the time from the start of the job until the solver could begin.
 	LoadTime time.Duration
+	// MatrixBytes is the size of this rank's rows alone. It is 0 for a stream.
+	MatrixBytes int64
 }
 
 // An Outcome is the result of a fit, on one rank.

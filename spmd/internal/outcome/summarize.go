@@ -11,6 +11,7 @@ import (
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/solvers/method"
 	"github.com/ringopt/ringopt/spmd/internal/input"
 	"github.com/ringopt/ringopt/spmd/internal/settings"
@@ -62,7 +63,9 @@ func (o *Outcome) Summarize(ctx context.Context, comm *collective.Comm, job *set
 	*summary.Summary, error) {
 	rounds, bytesSent := method.Spent(o.Ledger)
 	peak := []int64{peakMemory()}
+	disk := pages.SpillOf(ctx).Used()
 	totals := []int64{bytesSent, peak[0], int64(saved.NonzeroWeights), o.LoadBytesSent, int64(cpuTime())}
+	totals = append(totals, disk.PeakBytes, disk.ReadBytes, o.MatrixBytes)
 	if err := collective.Allreduce(ctx, comm, totals, collective.Sum); err != nil {
 		return nil, err
 	}
@@ -88,6 +91,8 @@ func (o *Outcome) Summarize(ctx context.Context, comm *collective.Comm, job *set
 		RankPeakRSSBytes: peak[0],
 		CPUSeconds:       time.Duration(totals[4]).Seconds(),
 		LoadBytesSent:    totals[3],
+		SpilledBytes:     totals[5],
+		DiskPasses:       float64(totals[6]) / float64(max(totals[7], 1)),
 		Resumed:          setup.Resumes,
 		VisitsPerRow:     o.VisitsPerRow,
 		ProgressiveLoss:  o.ProgressiveLoss,

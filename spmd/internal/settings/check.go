@@ -18,6 +18,7 @@ func (o *Options) Check() error {
 	return cmp.Or(
 		o.checkData(),
 		o.checkLimits(),
+		o.checkMemory(),
 		o.checkPenalties(),
 		o.checkRules(),
 		o.Syntax.Check(),

@@ -92,6 +92,9 @@ type Options struct {
 	BatchRows int
 	// Seed decides every random choice.
 	Seed uint64
+	// Memory is the most bytes that a rank's process may keep resident; 0 means no limit. Rows beyond it are
+	// kept on disk. It needs Linux. A program that calls Train must limit its own garbage, as GOMEMLIMIT does.
+	Memory int64
 
 	// Output, if set, is the file to which rank 0 writes the model.
 	Output string
@@ -111,6 +114,8 @@ type Options struct {
 	// options resume from there. A run that is complete removes the checkpoint.
 	Checkpoint      string
 	CheckpointEvery time.Duration
+	// SpillDir is the folder for what does not fit in Memory. By default it is the system's for temporary files.
+	SpillDir string
 	// Threads is the number of threads per rank; 0 means spmd.Cores.
 	Threads int
 	// Interrupted is polled while solving. Once it is true on any rank, all ranks stop.
@@ -232,6 +237,7 @@ var table = []row{
 	{field: "Options.MaxTime"},
 	{field: "Options.BatchRows", key: "--batch-rows"},
 	{field: "Options.Seed", key: "--seed", storeDefault: true},
+	{field: "Options.Memory"},
 
 	// These do not change what is computed, or only rank 0's value counts.
 	{field: "Options.Output", perRank: true},
@@ -241,6 +247,7 @@ var table = []row{
 	{field: "Options.Init", perRank: true},
 	{field: "Options.Checkpoint", perRank: true},
 	{field: "Options.CheckpointEvery", perRank: true},
+	{field: "Options.SpillDir", perRank: true},
 	{field: "Options.Threads", perRank: true},
 	{field: "Options.Interrupted", perRank: true},
 	{field: "Options.OnLoad", perRank: true},

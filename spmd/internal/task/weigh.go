@@ -8,6 +8,7 @@ import (
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/option"
+	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/spmd/internal/load"
 	"github.com/ringopt/ringopt/spmd/internal/settings"
 )
@@ -27,7 +28,7 @@ func (t *Task) Count(ctx context.Context, comm *collective.Comm, shard *load.Sha
 		rows[0], weights[0] = float64(len(uncounted)), float64(len(uncounted))
 		uncounted = nil
 	}
-	for i, target := range uncounted {
+	for i, target := range pages.All(uncounted) {
 		weight := 1.0
 		if shard.Weights != nil {
 			weight = shard.Weights[i]
@@ -139,7 +140,7 @@ func (t *Task) ApplyClassFactors(shard *load.Shard, factors []float64, totals To
 	if shard.Weights == nil {
 		shard.Weights = slices.Repeat([]float64{1}, len(shard.Labels))
 	}
-	for i, target := range shard.Labels {
+	for i, target := range pages.All(shard.Labels) {
 		shard.Weights[i] *= factors[t.Group(target)]
 	}
 	for k, factor := range factors {
