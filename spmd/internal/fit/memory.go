@@ -11,7 +11,17 @@ import (
 )
 
 // CheckMemory refuses a problem that some host has no room to solve. All ranks call it, and get the same answer.
+// If there is room only without exact Newton steps, the problem's solvers do without them.
 func (p *Problem) CheckMemory(ctx context.Context, comm *collective.Comm, job *settings.Job) error {
+	err := p.checkSolverMemory(ctx, comm, job)
+	if !footprint.IsShortage(err) {
+		return err
+	}
+	p.Solver, p.lacksRoomForExactSteps = p.Solver.WithoutExactSteps(), true
+	return p.checkSolverMemory(ctx, comm, job)
+}
+
+func (p *Problem) checkSolverMemory(ctx context.Context, comm *collective.Comm, job *settings.Job) error {
 	shape, kept, about := p.shape(comm.Size(), job.Threads), p.Solver.Kept(job.Settings), p.remedies(job)
 	if job.Search != nil {
 		return footprint.Check(ctx, comm, footprint.CrossValidating(shape, kept, job.Search.Folds, 1), about)
