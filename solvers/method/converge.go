@@ -43,10 +43,10 @@ func (s *stopper) roundingValue() float64 {
 }
 
 // isSeparable reports whether the weights that nothing restrains have driven a classifier's loss
-// to zero. If others have helped, it takes a round to tell.
+// to zero. If others have helped, it takes a round to tell. The hinges reach zero at finite weights, which are a minimum.
 func (s *stopper) isSeparable() bool {
 	negligible := 1e-6 / float64(s.Rows)
-	if !s.Loss.Classifies || !s.HasUnpenalised() || !(s.value < negligible) {
+	if !s.Loss.Classifies || s.Loss.Room != nil || !s.HasUnpenalised() || !(s.value < negligible) {
 		return false
 	}
 	defer s.Comm.SetPurpose(s.Comm.SetPurpose(collective.Certificate))
@@ -54,14 +54,11 @@ func (s *stopper) isSeparable() bool {
 }
 
 func (s *stopper) separableError() error {
-	outcome := "the weights grow for ever"
-	if s.Loss.Room != nil {
-		outcome = "no one model is best"
-	}
 	if s.IsPenalised() {
-		return fmt.Errorf("%w by the unpenalised columns alone, so %s; give those a positive penalty factor", ErrSeparable, outcome)
+		return fmt.Errorf("%w by the unpenalised columns alone, so the weights grow for ever; give those a positive penalty factor",
+			ErrSeparable)
 	}
-	return fmt.Errorf("%w, so without a penalty %s; give a positive l2", ErrSeparable, outcome)
+	return fmt.Errorf("%w, so without a penalty the weights grow for ever; give a positive l2", ErrSeparable)
 }
 
 // relativeGap returns the proven bound on (value - F*)/F*, or NaN if there is none yet.
@@ -195,6 +192,15 @@ func (s *stopper) acceptEstimate(p *objective.Point, lower float64) {
 		s.judge(p)
 		s.observe(p)
 		s.end(Converged, "the dual puts the gap near %.2g; without a penalty that is an estimate, not a bound", max(gap, 0))
+	}
+}
+
+// acceptRounding ends a run at a point that only the rounding errors of its margins keep from the tolerance.
+func (s *stopper) acceptRounding(p *objective.Point, rounding float64) {
+	s.judge(p)
+	s.observe(p)
+	if s.value <= p.Value {
+		s.end(Converged, "the fit is exact to rounding error, which moves the objective by up to %.2g", rounding)
 	}
 }
 

@@ -7,28 +7,26 @@ import (
 	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/solvers/internal/certificate"
 	"github.com/ringopt/ringopt/solvers/internal/kink"
-	"github.com/ringopt/ringopt/solvers/internal/replica"
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
 	"github.com/ringopt/ringopt/solvers/objective"
 )
 
-// A handOver decides when a method that declares HandsOver leaves its stages for the two
-// solvers of package kink. That happens at most once in a fit: at the start if the columns
-// are too many for the interior point method, and otherwise once stages prove slow.
+// A handOver decides when a method that declares HandsOver leaves its stages for the two solvers of package kink.
+// That happens at most once in a fit. Dual ascent goes first where it applies, and stages where it does not. If that one is slow,
+// the interior point method takes over. Should it fail too, stages go on from the best point.
 type handOver struct {
 	*Run
 	*multipliers
-	possible       bool    // it applies, and has not happened yet
-	interiorPasses float64 // the interior point method's cost; +Inf if it cannot run
-	stages         int
+	possible       bool // it applies, and has not happened yet
+	interior       tuning.InteriorShape
 	passesInStages float64
 }
 
 func (r *Run) newHandOver(m *multipliers) *handOver {
-	h := &handOver{Run: r, multipliers: m, interiorPasses: kink.InteriorPasses(r.Objective)}
-	h.possible = r.mayHandOver() && (h.interiorCanRun() || kink.CanAscend(r.Objective))
+	h := &handOver{Run: r, multipliers: m, possible: r.mayHandOver(), interior: kink.InteriorShape(r.Objective)}
 	// Stages take several times the interior point method's passes to finish a linear program.
-	m.stagesAreSlow = m.stagesAreSlow || !r.IsPenalised()
+	isLinear := !r.IsPenalised() && h.interior.IsDirect()
+	m.stagesAreSlow = m.stagesAreSlow || isLinear || kink.CanAscend(r.Objective) || h.interior.StagePasses() == 0
 	return h
 }
 
@@ -45,25 +43,27 @@ func (r *Run) affords(passes float64, rounds int64) bool {
 func (r *Run) affordsHandOver() bool { return r.affords(tuning.HandOverPasses, tuning.HandOverRounds) }
 
 func (r *Run) kinkTask(at *objective.Point, slopes []float64) *kink.Task {
-	return &kink.Task{Objective: r.Objective, At: at, Slopes: slopes, Tolerance: r.Tolerance(), Affords: r.affords}
+	task := &kink.Task{Objective: r.Objective, At: at, Slopes: slopes, Tolerance: r.Tolerance(), Affords: r.affords}
+	task.Continue = func() bool {
+		r.stop.raiseLower(task.Lower)
+		return r.Continue(at)
+	}
+	return task
 }
 
-func (h *handOver) interiorCanRun() bool { return !math.IsInf(h.interiorPasses, 1) }
-
-// stagePasses returns the passes that the next stage may take.
+// stagePasses returns the passes that the next stage may take. The first gets few, so that little is lost if stages are slow.
 func (h *handOver) stagePasses() float64 {
-	if h.possible && h.stages == 0 {
-		return tuning.FirstStagePasses(h.interiorPasses)
+	if h.possible && h.passesInStages == 0 {
+		return min(h.interior.StagePasses()/3, tuning.StagePasses)
 	}
 	return tuning.StagePasses
 }
 
 // record takes note of a stage's cost.
 func (h *handOver) record(stage Result) {
-	h.stages++
+	firstFellShort := h.passesInStages == 0 && stage.Status != Converged && h.interior.IsDirect()
 	h.passesInStages += stage.Passes
-	firstFellShort := h.stages == 1 && stage.Status != Converged
-	if firstFellShort || tuning.StagesAreSlow(stage.Passes, h.passesInStages, h.interiorPasses) {
+	if firstFellShort || h.passesInStages > h.interior.StagePasses() {
 		h.stagesAreSlow = true
 	}
 }
@@ -71,8 +71,7 @@ func (h *handOver) record(stage Result) {
 // try hands over if it is time to. It reports whether it did, and so replaced an evaluated
 // point and the slopes.
 func (h *handOver) try(at *objective.Point) bool {
-	due := h.stagesAreSlow || !h.interiorCanRun()
-	if !h.possible || !due {
+	if !h.possible || !h.stagesAreSlow {
 		return false
 	}
 	h.possible = false
@@ -80,24 +79,57 @@ func (h *handOver) try(at *objective.Point) bool {
 		return false
 	}
 	task := h.kinkTask(at, h.slopes)
-	cores := []float64{float64(h.Threads)}
-	h.Allreduce(cores, collective.Sum)
-	if replica.StepsAtOnce(h.Objective) {
-		cores[0] /= float64(h.Comm.Size()) // those for each one that the ascent uses
-	}
 	converged := false
-	if kink.CanAscend(h.Objective) {
-		converged = task.Ascend(h.Rand, tuning.AscentPasses(h.interiorPasses, cores[0]))
+	if kink.CanAscend(h.Objective) && !h.interior.IsQuick() {
+		converged = task.Ascend(h.interior.AscentPasses())
+		if !converged {
+			h.returnToBest(at)
+		}
 	}
-	if !converged && h.interiorCanRun() && h.affordsHandOver() {
+	if !converged && interiorMayRun(&h.Problem, h.interior) && h.stop.status == "" && h.affordsHandOver() {
 		converged = task.Interior()
 	}
-	if converged && !certificate.Exists(h.Objective) {
-		h.stop.acceptEstimate(at, task.Estimate)
-	}
 	h.stop.raiseLower(task.Lower)
+	switch {
+	case task.Rounding > 0:
+		h.stop.acceptRounding(at, task.Rounding)
+	case converged && !certificate.Exists(h.Objective):
+		h.stop.acceptEstimate(at, task.Estimate)
+	default:
+		h.returnToBest(at)
+	}
 	h.measureSlopes()
 	return true
+}
+
+// interiorMayRun is false for a ridge on many rows and many columns. Every column then has a weight, so no block would have enough.
+func interiorMayRun(p *objective.Problem, shape tuning.InteriorShape) bool {
+	return shape.IsDirect() || p.HoldsWeights() || !p.IsPenalised()
+}
+
+// KinkBytes returns the memory that the method may need for a loss with a kink, beside what it [Keeps]. It takes one rank's
+// part of a problem, and the rows of all ranks.
+func (m Method) KinkBytes(p *objective.Problem, allRows int64, threads int) int64 {
+	if !m.HandsOver || !p.Loss.HasKink() || p.GroupL1 > 0 {
+		return 0
+	}
+	var ascent, interior int64
+	if p.L2 > 0 && !p.HoldsWeights() {
+		ascent = kink.AscentBytes(p.X)
+	}
+	shape := tuning.InteriorShape{Rows: allRows, Columns: p.AllColumns()}
+	if interiorMayRun(p, shape) {
+		interior = kink.InteriorBytes(p.X.Rows(), shape, threads)
+	}
+	return max(ascent, interior)
+}
+
+// returnToBest moves a point that is no better than the run's best to that one. Where F is flat, that keeps the start.
+func (h *handOver) returnToBest(at *objective.Point) {
+	if !(at.Value < h.stop.value*(1-objective.Rounding)) {
+		copy(at.W, h.stop.best.W)
+		h.Evaluate(at)
+	}
 }
 
 // measureSlopes sets meanSquare, in a round, so that stages can go on from the new slopes.
@@ -118,7 +150,7 @@ func (h *handOver) measureSlopes() {
 // point method. If that falls short, the method goes on from the best point.
 func (r *Run) solveDirectly() {
 	if r.mayHandOver() {
-		r.stop.pauseAfter = r.Passes() + tuning.SlowSquaredLossPasses(kink.InteriorPasses(r.Objective))
+		r.stop.pauseAfter = r.Passes() + kink.InteriorShape(r.Objective).SquaredLossPasses()
 	}
 	r.method.Solve(r)
 	if !r.stop.paused {

@@ -7,9 +7,6 @@ import (
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/internal/pages"
-	"github.com/ringopt/ringopt/solvers/internal/certificate"
-	"github.com/ringopt/ringopt/solvers/internal/penalty"
-	"github.com/ringopt/ringopt/solvers/internal/precondition"
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
 	"github.com/ringopt/ringopt/solvers/objective"
 )
@@ -23,38 +20,86 @@ type interior struct {
 	weightRamps  []ramp
 	lassoColumns []int
 	walls        []wall
-	at           *objective.Point
-	step         []float64
+	w            []float64
+	product      float64 // the mean of each slack times its multiplier, as in a row
 
-	// Newton's system is built by two views of the objective. The labels of forGradient are the
-	// rows' slopes. The margins of curvatures are the rows' curvatures for forHessian, whose
-	// ridge includes the curvatures of weightRamps and walls.
-	forGradient, forHessian *objective.Objective
-	curvatures              *objective.Point
-	hessian                 *precondition.ExactBlock
+	newton
+	system     system
+	isFactored bool
+	// The slopes of the loss have lossGradient. The other terms of F have pulls, after a step that leaves the weights as they are.
+	lossGradient, pulls []float64
+	// shifts has how far each row's slope moves in a step that leaves its margin as it is.
+	// drifts has how far each margin is from its ramps', for a system that drifts.
+	shifts, drifts []float64
 }
 
-// InteriorPasses returns about how many passes cost as much as [Task.Interior] does, or
-// +Inf if the columns are too many for it.
-func InteriorPasses(o *objective.Objective) float64 {
-	if o.IsSpread() || o.X.Columns() > tuning.MaxBlock {
-		return math.Inf(1)
+// newton is Newton's system, for a step in the weights and in the slopes:
+//
+//	ridges[j] step[j] + the mean over the rows of x[j] slopeStep = -gradient[j]
+//	slopeStep = curvature (x.step + target)
+//
+// The task's slopes are the sums of their steps, which keeps the digits of a tiny one.
+type newton struct {
+	ridges, curvatures []float64
+	gradient, targets  []float64
+	step, slopeSteps   []float64
+}
+
+// A system solves Newton's system.
+type system interface {
+	// factor takes in the ridges and the curvatures.
+	factor()
+	// solve sets the step and the slopes' steps.
+	solve()
+	// drifts tells that the rounding errors land in the second equation, and so in the margins.
+	drifts() bool
+}
+
+// InteriorShape returns what the cost of [Task.Interior] depends on.
+func InteriorShape(o *objective.Objective) tuning.InteriorShape {
+	return tuning.InteriorShape{Rows: o.Rows, Stored: o.Stored, Columns: o.AllColumns(), Dense: o.X.IsDense()}
+}
+
+// InteriorBytes returns the memory that [Task.Interior] needs on a rank of so many rows. Each thread sums a matrix of its own.
+func InteriorBytes(rows int, shape tuning.InteriorShape, threads int) int64 {
+	const rowBytes = 210
+	order := int64(shape.Order())
+	if shape.SolvesByRows() {
+		threads = 1
 	}
-	return tuning.InteriorPasses(precondition.ExactBlockPasses(o))
+	return rowBytes*int64(rows) + 4*order*order*int64(2*threads+3)
 }
 
 // Interior is Mehrotra's predictor-corrector method, as in Ferris and Munson's
 // "Interior-Point Methods for Massive Support Vector Machines". Each iteration factors
-// one Hessian of all columns. The number of iterations hardly depends on the penalty.
+// one matrix, of the columns or of the rows. The number of iterations hardly depends on the penalty.
 // Interior reports whether it reached the tolerance.
 func (t *Task) Interior() (converged bool) {
+	shape := InteriorShape(t.Objective)
+	if !shape.SolvesByRows() {
+		return t.followPath(newColumnSystem)
+	}
+	// The rows' products lose the small columns if others are huge. The columns' matrix does not mind that.
+	start := slices.Clone(t.At.W)
+	converged = t.followPath(newRowSystem)
+	if converged || shape.Columns > tuning.MaxBlock || !t.Affords(tuning.HandOverPasses, tuning.HandOverRounds) {
+		return converged
+	}
+	copy(t.At.W, start)
+	t.Evaluate(t.At)
+	return t.followPath(newColumnSystem)
+}
+
+// followPath is the method, from At, with one way to solve Newton's system.
+func (t *Task) followPath(newSystem func(*interior) system) (converged bool) {
 	const maxIterations = 200
-	const passes, rounds = 10, 18 // for an iteration and a certificate
-	product := 2 * t.At.Value     // of every slack and its multiplier, at the start
+	product := 2 * t.At.Value // of every slack and its multiplier, at the start
 	p := t.newInterior(product)
+	p.system = newSystem(p)
 	gap := p.sum((*ramp).gap)
 	productsPerRow := gap / product
-	for iteration := 0; iteration < maxIterations && t.Affords(passes, rounds); iteration++ {
+	for iteration := 0; iteration < maxIterations && t.Affords(interiorPasses, interiorRounds); iteration++ {
+		p.product = gap / productsPerRow
 		p.factor()
 
 		// The predictor aims at products of 0. How near it gets sets the corrector's aim.
@@ -64,66 +109,70 @@ func (t *Task) Interior() (converged bool) {
 			next := r.after(length)
 			return next.gap()
 		})
-		p.aim(math.Pow(predicted/gap, 3) * gap / productsPerRow)
-		length = 0.95 * p.solve()
-		finite := math.Abs(kernel.Sum(p.step)) < math.MaxFloat64
-		if !(length > 1e-8 && finite) {
+		p.aim(tuning.InteriorAim(predicted/gap) * p.product)
+		length = tuning.InteriorStepShare(predicted/gap) * p.solve()
+		if !(length > 1e-8) {
 			break
 		}
-		kernel.Axpy(p.at.W, length, p.step, p.at.W)
-		gap = p.sum(func(r *ramp) float64 {
-			*r = r.after(length)
-			return r.gap()
-		})
+		gap = p.take(length)
 
-		wanted := t.Tolerance * p.value()
-		if gap < 1e-5*wanted {
-			break // only rounding error keeps the certificate from following
+		value := p.value()
+		wanted := t.Tolerance * value
+		mayBeExact := !t.IsPenalised() && value <= tuning.MaxMarginRounding*t.AtZero
+		if gap >= wanted/2 && !mayBeExact {
+			continue
 		}
-		if gap < wanted/2 && p.certify() {
+		// From here on, only rounding errors and weights that should be zero keep the certificate from following.
+		isClosed := gap < wanted/1e3 || mayBeExact
+		if p.certify(true) || isClosed && p.isWithinRounding() {
+			return true
+		}
+		if gap < wanted/1e6 || value < 0x1p-70*t.AtZero {
+			break
+		}
+		if isClosed && t.HoldsWeights() && p.certify(false) {
 			return true
 		}
 	}
-	return p.certify()
+	return p.certify(true) || t.HoldsWeights() && t.Affords(interiorPasses, interiorRounds) && p.certify(false)
 }
 
-// value returns F as the ramps have it, in a round.
+// These are the most that an iteration with a direct solve and a certificate cost.
+const (
+	interiorPasses = 14
+	interiorRounds = 64
+)
+
+// take takes so much of the step, and returns the sum of the products. It takes two rounds.
+func (p *interior) take(length float64) (gap float64) {
+	kernel.Axpy(p.w, length, p.step, p.w)
+	kernel.Axpy(p.Slopes, length, p.slopeSteps, p.Slopes)
+	p.ShareNews()
+	return p.sum(func(r *ramp) float64 {
+		*r = r.after(length)
+		return r.gap()
+	})
+}
+
+// value returns F as the ramps have it, in a round, or two if the problem is spread.
 func (p *interior) value() float64 {
-	value := p.rampsValue()
-	for j, w := range p.at.W[:p.X.Columns()] {
-		value += p.Ridge(j) * w * w / 2
+	var ridge float64
+	for j, w := range p.w[:p.Columns()] {
+		ridge += p.Ridge(j) * w * w / 2
 	}
-	return value
-}
-
-// certify first zeroes the weights that the L1 penalty holds. Of a weight and the distance from its
-// slope to the penalty's own, one is zero at the optimum; it takes that to be the smaller.
-func (p *interior) certify() bool {
-	p.sumEachRow(p.Slopes, -p.Loss.Quantile, (*ramp).slope)
-	w := slices.Clone(p.at.W)
-	value := p.rampsValue()
-	for k, j := range p.lassoColumns {
-		distance := 1 - math.Abs(p.weightRamps[2*k].slope()+p.weightRamps[2*k+1].slope())
-		if penalty.Abs(p.Lasso(j)).Value(w[j]) < value*distance/float64(len(p.weightRamps)) {
-			w[j] = 0
-		}
-	}
-	p.putOnBounds(w, value)
-	if certificate.ProofIsCostly(p.Objective) {
-		return p.certifyUnpenalised(w)
-	}
-	return p.Task.certify(w)
+	return p.rampsValue() + p.TotalOverColumns(ridge, collective.Sum)
 }
 
 func (t *Task) newInterior(product float64) *interior {
-	n, d := t.X.Rows(), t.X.Columns()
-	p := &interior{
-		Task: t, perRow: 2, at: t.NewPoint(), step: t.Vector(),
-		forGradient: t.withSlopes(pages.Make[float64](n)), forHessian: t.Curvatures(), curvatures: t.NewPoint(),
+	n, d := t.X.Rows(), t.Columns()
+	p := &interior{Task: t, perRow: 2, w: slices.Clone(t.At.W)}
+	p.ridges = make([]float64, d)
+	for _, vector := range []*[]float64{&p.gradient, &p.step, &p.lossGradient, &p.pulls} {
+		*vector = t.Vector()
 	}
-	copy(p.at.W, t.At.W)
-	p.forHessian.L2, p.forHessian.PenaltyFactors = 1, nil
-	p.forHessian.PenaltyScales = make([]float64, d)
+	for _, perRow := range []*[]float64{&p.curvatures, &p.targets, &p.slopeSteps, &p.shifts, &p.drifts} {
+		*perRow = pages.Make[float64](n)
+	}
 
 	if t.Loss.Classifies || t.Loss.Quantile > 0 {
 		p.perRow = 1
@@ -137,9 +186,11 @@ func (t *Task) newInterior(product float64) *interior {
 		} else if p.perRow == 1 {
 			sign = 1
 		}
-		p.rowRamps[k] = newRamp(sign, sign*(t.At.Margins[i]-t.Labels[i])-t.epsilon(), t.softness(), product)
+		p.rowRamps[k] = newRamp(sign, sign*(t.At.Margins[i]-t.Labels[i])-t.corner(i).epsilon, t.softness(), product)
 	}
-	for j, w := range p.at.W[:d] {
+	clear(p.Slopes)
+	p.sumEachRow(p.Slopes, -p.Loss.Quantile, (*ramp).slope)
+	for j, w := range p.w[:d] {
 		if t.Lasso(j) > 0 {
 			scaled := product * p.scale(j)
 			p.weightRamps = append(p.weightRamps, newRamp(1, w, 0, scaled), newRamp(-1, -w, 0, scaled))
@@ -189,9 +240,6 @@ func (p *interior) sumEachRow(dst []float64, start float64, term func(*ramp) flo
 	})
 }
 
-// threadStride keeps the threads' sums off each other's cache lines.
-const threadStride = 16
-
 // sum adds up a term of all ramps, weighted as they are in F, in a round.
 func (p *interior) sum(term func(*ramp) float64) float64 { return p.sumApart(term, term) }
 
@@ -209,64 +257,93 @@ func (p *interior) sumApart(rowTerm, term func(*ramp) float64) float64 {
 			sums[threadStride*thread] += p.weight(i) * rowTerm(&ramps[k])
 		}
 	})
-	total := []float64{kernel.Sum(sums)}
-	p.Allreduce(total, collective.Sum)
-	sum := total[0] / p.Weight
+	totals := []float64{kernel.Sum(sums) / p.Weight, 0}
 	for k := range p.weightRamps {
-		sum += p.Lasso(p.lassoColumns[k/2]) * term(&p.weightRamps[k])
+		totals[1] += p.Lasso(p.lassoColumns[k/2]) * term(&p.weightRamps[k])
 	}
 	for k := range p.walls {
-		sum += p.walls[k].steepness * term(&p.walls[k].ramp)
+		totals[1] += p.walls[k].steepness * term(&p.walls[k].ramp)
 	}
-	return sum
+	if !p.IsSpread() && p.Comm.Rank() > 0 {
+		totals[1] = 0 // every rank has those, and they must count once
+	}
+	p.Allreduce(totals, collective.Sum)
+	return totals[0] + totals[1]
 }
 
-// factor builds and factors the matrix of Newton's system.
+// factor sets the ridges and the curvatures, and has the system factor them.
 func (p *interior) factor() {
 	defer p.Comm.SetPurpose(p.Comm.SetPurpose(collective.Preconditioner))
-	ridges := p.forHessian.PenaltyScales // which are their roots in the end
-	for j := range ridges {
-		ridges[j] = p.Ridge(j)
+	for j := range p.ridges {
+		p.ridges[j] = p.Ridge(j)
 	}
 	for k, j := range p.lassoColumns {
-		ridges[j] += p.Lasso(j) * (p.weightRamps[2*k].curvature() + p.weightRamps[2*k+1].curvature())
+		p.ridges[j] += p.Lasso(j) * (p.weightRamps[2*k].curvature() + p.weightRamps[2*k+1].curvature())
 	}
 	for _, wall := range p.walls {
-		ridges[wall.column] += wall.steepness * wall.curvature()
+		p.ridges[wall.column] += wall.steepness * wall.curvature()
 	}
-	for j, ridge := range ridges {
-		ridges[j] = math.Sqrt(ridge)
+	p.sumEachRow(p.curvatures, 0, (*ramp).curvature)
+	p.system.factor()
+	p.isFactored = true
+	p.meanRow(p.lossGradient, p.Slopes)
+	if p.system.drifts() {
+		p.measureDrifts(p.drifts, p.w)
 	}
-	p.sumEachRow(p.curvatures.Margins, 0, (*ramp).curvature)
-	if p.hessian == nil {
-		p.hessian = precondition.NewExactBlock(p.forHessian)
-	}
-	p.hessian.Update(p.curvatures, nil)
 }
 
-// solve finds the Newton step toward the ramps' aims, in two passes and two rounds. It
-// returns the largest share of it, up to 1, that keeps every slack and multiplier positive.
+// positiveRidge returns a column's ridge. An unpenalised one, unless it is empty, gets one for this step alone.
+func (p *interior) positiveRidge(j int) float64 {
+	if p.ridges[j] > 0 {
+		return p.ridges[j]
+	}
+	squaredMargin := p.AtZero // about
+	if p.softness() == 0 {
+		squaredMargin *= p.AtZero
+	}
+	product := max(p.product, tuning.InteriorLeastProduct*p.AtZero)
+	return tuning.InteriorFreeRidge * product * p.MeanSquares[j] / squaredMargin / float64(p.Rows)
+}
+
+// measureDrifts sets dst to how far the margins at w are from the ramps'.
+func (p *interior) measureDrifts(dst, w []float64) {
+	p.margins(dst, w)
+	p.eachRow(func(_, i int, ramps []ramp) {
+		if p.Offsets != nil {
+			dst[i] += p.Offsets[i]
+		}
+		dst[i] = dst[i] - p.Labels[i] - ramps[0].sign*(ramps[0].excess()+p.corner(i).epsilon)
+	})
+}
+
+// solve finds the Newton step toward the ramps' aims. It returns the largest share of it, up to 1, that keeps
+// every slack and multiplier positive, or 0 if the step is not finite.
 func (p *interior) solve() float64 {
-	p.sumEachRow(p.forGradient.Labels, -p.Loss.Quantile, (*ramp).aimedSlope)
-	p.forGradient.Evaluate(p.at)
+	p.eachRow(func(_, i int, ramps []ramp) {
+		p.shifts[i] = 0
+		for k := range ramps {
+			p.shifts[i] += ramps[k].shift()
+		}
+		p.targets[i] = p.shifts[i]/p.curvatures[i] + p.drifts[i]
+	})
+	for j, w := range p.w[:p.Columns()] {
+		p.pulls[j] = p.Ridge(j) * w
+	}
 	for k := range p.weightRamps {
 		j := p.lassoColumns[k/2]
-		p.at.Gradient[j] += p.Lasso(j) * p.weightRamps[k].aimedSlope()
+		p.pulls[j] += p.Lasso(j) * p.weightRamps[k].aimedSlope()
 	}
 	for _, wall := range p.walls {
-		p.at.Gradient[wall.column] += wall.steepness * wall.aimedSlope()
+		p.pulls[wall.column] += wall.steepness * wall.aimedSlope()
 	}
-	p.hessian.Solve(p.step, p.at.Gradient)
-	kernel.Scale(p.step, -1, p.step)
+	kernel.AddFloat64(p.gradient, p.lossGradient, p.pulls)
+	p.system.solve()
 
-	moves := p.at.Margins // free until the next evaluation
-	p.VisitBatch(p.All())
-	p.Sweep(p.All(), func(_, lo, hi int) { p.X.Margins(moves[lo:hi], lo, p.step) })
-	interceptMove := p.step[len(p.step)-1]
 	rates := make([]float64, threadStride*p.Threads) // at which the step nears a boundary
 	p.eachRow(func(thread, i int, ramps []ramp) {
+		move := (p.slopeSteps[i] - p.shifts[i]) / p.curvatures[i]
 		for k := range ramps {
-			rates[threadStride*thread] = max(rates[threadStride*thread], ramps[k].setStep(moves[i]+interceptMove))
+			rates[threadStride*thread] = max(rates[threadStride*thread], ramps[k].setStep(move))
 		}
 	})
 	for k := range p.weightRamps {
@@ -276,6 +353,9 @@ func (p *interior) solve() float64 {
 		rates[0] = max(rates[0], p.walls[k].setStep(p.step[p.walls[k].column]))
 	}
 	fastest := []float64{slices.Max(rates)}
+	if !(fastest[0]+math.Abs(kernel.Sum(p.step)) < math.MaxFloat64) {
+		fastest[0] = math.Inf(1)
+	}
 	p.Allreduce(fastest, collective.Max)
 	return 1 / max(fastest[0], 1)
 }

@@ -1,7 +1,6 @@
-// Package kink has two solvers for the hinge, the epsilon-insensitive loss, their squares and the
-// quantile loss: dual coordinate ascent, and an interior point method.
-// Newton's method is slow on these
-// losses, because it sees curvature only in the few rows at a kink or on a quadratic piece.
+// Package kink has two solvers for the hinge, the epsilon-insensitive loss and the quantile loss: dual ascent on the
+// rows that are undecided, and an interior point method, which takes the squares of the first two as well.
+// Newton's method is slow on these losses, because it sees curvature only in the few rows at a kink or on a quadratic piece.
 // Both solvers prove their bound by the loss's own dual.
 //
 // Each loss is the maximum of a (z - y) - epsilon |a| - softness a^2/2 over an interval of
@@ -12,6 +11,7 @@ import (
 	"math"
 
 	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/solvers/internal/certificate"
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
 	"github.com/ringopt/ringopt/solvers/objective"
@@ -28,25 +28,21 @@ type Task struct {
 	Tolerance, Lower float64
 	// Estimate takes the place of Lower if there is no penalty. It is about F*, and proves nothing.
 	Estimate float64
+	// Rounding is set where F is so small that no weights in float64 come within the tolerance. It is how far
+	// the margins' last digits move F, and At is no further than that from the tolerance.
+	Rounding float64
 	// Affords tells all ranks alike whether so many more passes and rounds may be spent.
 	Affords func(passes float64, rounds int64) bool
+	// Continue is told of each iteration of the ascent, which leaves At evaluated. It tells all ranks alike whether to go on.
+	Continue func() bool
+
+	threadSums [][]float64 // see meanRow
 }
 
-// Applies reports whether a problem is one of the package's. A support vector machine must have a
-// penalty or bounds. Quantile regression without them is a linear program, which the interior point method takes.
+// Applies reports whether a problem is one of the package's. A squared loss must have a penalty or bounds.
+// A loss with a kink and without those makes a linear program, which the interior point method takes.
 func Applies(o *objective.Objective) bool {
-	if o.GroupL1 > 0 {
-		return false
-	}
-	return o.Loss.Quantile > 0 || o.Loss.IsSupportVector() && certificate.Exists(o)
-}
-
-// epsilon returns how far a margin may be from its label at no cost.
-func (t *Task) epsilon() float64 {
-	if t.Loss.Quantile > 0 {
-		return 0
-	}
-	return t.Loss.Width
+	return o.GroupL1 == 0 && (o.Loss.Quantile > 0 || o.Loss.IsSupportVector() && (o.Loss.HasKink() || certificate.Exists(o)))
 }
 
 func (t *Task) softness() float64 { return 1 / t.Loss.MaxCurvature }
@@ -70,33 +66,13 @@ func (t *Task) withSlopes(slopes []float64) *objective.Objective {
 	return view
 }
 
-// gradient returns what F's gradient at w would be if the rows had the given slopes. It takes a round.
-func (t *Task) gradient(w, slopes []float64) []float64 {
-	p := t.NewPoint()
-	copy(p.W, w)
-	t.withSlopes(slopes).Evaluate(p)
-	return p.Gradient
-}
-
-// interval returns the ends of a row's slopes. A squared loss's slopes have no limit, and
-// there the ends give only the signs that are allowed.
-func (t *Task) interval(i int) (lowest, highest float64) {
-	if t.Loss.Quantile > 0 {
-		return -t.Loss.Quantile, 1 - t.Loss.Quantile
-	}
-	if !t.Loss.Classifies {
-		return -1, 1
-	}
-	return (-1 - t.Labels[i]) / 2, (1 - t.Labels[i]) / 2
-}
-
 // clip returns the nearest slope that row i may have.
 func (t *Task) clip(i int, slope float64) float64 {
-	lowest, highest := t.interval(i)
+	c := t.corner(i)
 	if t.softness() > 0 {
-		lowest, highest = lowest*math.Abs(slope), highest*math.Abs(slope)
+		c.lowest, c.highest = c.lowest*math.Abs(slope), c.highest*math.Abs(slope)
 	}
-	return min(max(slope, lowest), highest)
+	return c.clip(slope)
 }
 
 // slopeSize bounds the root mean square of the rows' slopes, wherever F is no higher than at At.
@@ -109,88 +85,134 @@ func (t *Task) slopeSize() float64 {
 
 // rowGap is the Fenchel-Young gap of a slope, for a row whose margin is r above its label.
 func (t *Task) rowGap(i int, r, slope float64) float64 {
-	lowest, highest := t.interval(i)
-	epsilon := t.epsilon()
-	var value float64
-	if r > epsilon {
-		value = highest * (r - epsilon)
-	} else if r < -epsilon {
-		value = lowest * (r + epsilon)
+	c, softness := t.corner(i), t.softness()
+	if softness == 0 {
+		return c.gap(r, slope)
 	}
-	softness := t.softness()
-	if softness > 0 {
-		value = value*value/(2*softness) + softness*slope*slope/2
-	}
-	return value - slope*r + epsilon*math.Abs(slope)
+	value := c.value(r)
+	return value*value/(2*softness) + softness*slope*slope/2 - slope*r + c.epsilon*math.Abs(slope)
 }
 
-// certify evaluates At at w, raises Lower to the dual objective of the slopes, and reports
-// whether the two are within the tolerance. It takes two passes and four rounds.
-func (t *Task) certify(w []float64) bool {
-	copy(t.At.W, w)
-	t.Evaluate(t.At)
+// proveAt raises Lower to the dual objective of the slopes, and reports whether At, which must be evaluated, is
+// within the tolerance of that. It takes half a pass and four rounds.
+func (t *Task) proveAt() bool {
 	defer t.Comm.SetPurpose(t.Comm.SetPurpose(collective.Certificate))
-	slopes := t.feasibleSlopes()
+	slopes, gradient := t.feasibleSlopes(), t.Vector()
+	defer pages.Release(gradient)
+	t.slopesGradient(gradient, t.At.W, slopes)
 	if !certificate.Exists(t.Objective) {
-		return t.estimate(slopes)
+		return t.estimate(slopes, gradient)
 	}
-	return t.prove(slopes, t.gradient(w, slopes))
+	return t.prove(slopes, gradient)
 }
 
-// prove completes certify, given feasible slopes and their gradient.
+// prove is proveAt, given feasible slopes and their gradient.
 func (t *Task) prove(slopes, gradient []float64) bool {
-	penaltyGap, scale := t.Penalties().Penalty().Gap(t.At.W, gradient)
-	penaltyGap = t.TotalOverColumns(penaltyGap, collective.Sum) // a spread problem has no L1 penalty here, so its scale is 1
-	lower := t.At.Value - max(t.lossGap(slopes, scale)+penaltyGap, 0)
+	penalty := t.Penalties().Penalty()
+	penaltyGap, scale := penalty.Gap(t.At.W, gradient)
+	if t.IsSpread() && (t.HoldsWeights() || t.HasUnpenalised()) {
+		// All ranks must shrink the slopes alike.
+		scale = t.TotalOverColumns(scale, collective.Min)
+		penaltyGap = t.penaltyGap(gradient, scale)
+	}
+	penaltyGap = t.TotalOverColumns(penaltyGap, collective.Sum)
+	return t.raiseLower(t.At.Value - max(t.lossGap(slopes, scale)+penaltyGap, 0))
+}
+
+// penaltyGap returns this rank's columns' part of the gap, for slopes of that gradient times a scale.
+func (t *Task) penaltyGap(gradient []float64, scale float64) (gap float64) {
+	penalties := t.Penalties()
+	for j, w := range t.At.W[:t.Columns()] {
+		term := penalties.Term(j)
+		gap += term.Gap(w, scale*(1-0x1p-51)*(gradient[j]-term.Ridge*w))
+	}
+	return gap
+}
+
+// raiseLower takes a proven bound on F*, and reports whether At is within the tolerance.
+func (t *Task) raiseLower(lower float64) bool {
 	if lower > t.Lower && t.Err() == nil {
 		t.Lower = lower
 	}
 	return t.At.Value-t.Lower <= 0.9*t.Tolerance*t.Lower
 }
 
-// estimate is certify without a penalty. The slopes are then feasible only if they give every
+// estimate is prove without a penalty. The slopes are then feasible only if they give every
 // column a gradient of zero, which they do no better than to rounding. What is left of that
 // gradient is charged as if each weight could be wrong by a share of its size.
-func (t *Task) estimate(slopes []float64) bool {
-	gap := t.lossGap(slopes, 1)
-	for j, g := range t.gradient(t.At.W, slopes) {
-		gap += tuning.InteriorWeightError * math.Abs(g*t.At.W[j])
+func (t *Task) estimate(slopes, gradient []float64) bool {
+	var doubt float64
+	for j, g := range gradient[:t.Columns()] {
+		doubt += tuning.InteriorWeightError * math.Abs(g*t.At.W[j])
 	}
+	gap := t.lossGap(slopes, 1) + t.TotalOverColumns(doubt, collective.Sum)
 	t.Estimate = t.At.Value - max(gap, 0)
 	return gap <= 0.9*t.Tolerance*t.Estimate
 }
 
-// lossGap returns the mean Fenchel-Young gap at At of some slopes times a scale, in a round.
-func (t *Task) lossGap(slopes []float64, scale float64) float64 {
-	gap := []float64{0}
-	for i, slope := range slopes {
-		gap[0] += t.weight(i) * t.rowGap(i, t.At.Margins[i]-t.Labels[i], scale*slope) / t.Weight
+// isWithinRounding reports whether only the rounding errors of the margins keep At from the tolerance. If so, it sets Rounding.
+func (t *Task) isWithinRounding() bool {
+	var size float64 // of the terms of a margin
+	for j, w := range t.At.W[:t.Columns()] {
+		size += math.Abs(w) * math.Sqrt(t.MeanSquares[j])
 	}
-	t.Allreduce(gap, collective.Sum)
-	return gap[0]
+	size = t.TotalOverColumns(size, collective.Sum) + t.AtZero
+	rounding := min(0x1p-52*size, tuning.MaxMarginRounding*t.AtZero)
+	lower := max(t.Lower, t.Estimate)
+	if !t.Loss.HasKink() || !(t.At.Value-lower <= 0.9*t.Tolerance*lower+rounding) {
+		return false
+	}
+	t.Rounding = rounding
+	return true
 }
 
-// feasibleSlopes returns the slopes clipped to their intervals, in a round. With an intercept they
-// must also add up to zero. Every interval holds 0, so those of the heavier sign shrink until they do.
+// lossGap returns the mean Fenchel-Young gap at At of some slopes times a scale, in a round.
+func (t *Task) lossGap(slopes []float64, scale float64) float64 {
+	gap := []float64{t.SumStrips(len(slopes), func(lo, hi int) (sum float64) {
+		for i := lo; i < hi; i++ {
+			sum += t.weight(i) * t.rowGap(i, t.At.Margins[i]-t.Labels[i], scale*slopes[i])
+		}
+		return sum
+	})}
+	t.Allreduce(gap, collective.Sum)
+	return gap[0] / t.Weight
+}
+
+// feasibleSlopes returns the slopes clipped to their intervals, in a round. With an intercept they must also add up
+// to zero. Those with room on both sides see to that, which costs the dual least. If they cannot,
+// those of the heavier sign shrink, as every interval holds 0.
 func (t *Task) feasibleSlopes() []float64 {
 	slopes := make([]float64, len(t.Slopes))
-	sums := make([]float64, 2)
+	sums := make([]float64, 3)
 	for i, slope := range t.Slopes {
 		slopes[i] = t.clip(i, slope)
 		sums[0] += t.weight(i) * max(slopes[i], 0)
 		sums[1] -= t.weight(i) * min(slopes[i], 0)
+		sums[2] += t.weight(i) * t.room(i, slopes[i])
 	}
 	t.Allreduce(sums, collective.Sum)
 	if !t.Intercept {
 		return slopes
 	}
-	positive, negative := sums[0], sums[1]
+	positive, negative, room := sums[0], sums[1], sums[2]
 	for i, slope := range slopes {
-		if slope > 0 && positive > negative {
+		switch {
+		case math.Abs(positive-negative) < room:
+			slopes[i] = t.clip(i, slope-(positive-negative)/room*t.room(i, slope))
+		case slope > 0 && positive > negative:
 			slopes[i] *= negative / positive
-		} else if slope < 0 && negative > positive {
+		case slope < 0 && negative > positive:
 			slopes[i] *= positive / negative
 		}
 	}
 	return slopes
+}
+
+// room returns how far a slope may move either way, without passing an end of its interval or 0.
+func (t *Task) room(i int, slope float64) float64 {
+	if t.softness() > 0 {
+		return math.Abs(slope)
+	}
+	c := t.corner(i)
+	return min(math.Abs(slope), slope-c.lowest, c.highest-slope)
 }

@@ -2,7 +2,6 @@ package kink
 
 import (
 	"math"
-	"math/rand/v2"
 	"testing"
 
 	"github.com/ringopt/ringopt/solvers/internal/fixture"
@@ -15,31 +14,31 @@ func task(o *objective.Objective, passes float64) *Task {
 	end := o.Passes() + passes
 	return &Task{
 		Objective: o, At: fixture.Point(o, 1, 0), Slopes: make([]float64, o.X.Rows()), Tolerance: 1e-8,
-		Affords: func(passes float64, _ int64) bool { return o.Passes()+passes < end },
+		Affords:  func(passes float64, _ int64) bool { return o.Passes()+passes < end },
+		Continue: func() bool { return true },
 	}
 }
 
 // The methods share no steps, so each one's objective checks the other's bound, also
 // when that one was cut short. One rank has no rows.
 func TestBothMethodsReachOneOptimumAndNeverOverstateIt(t *testing.T) {
-	for _, l := range []loss.Loss{loss.Hinge(), loss.EpsilonInsensitive(0), loss.EpsilonInsensitive(0.4)} {
+	for _, l := range []loss.Loss{loss.Hinge(), loss.EpsilonInsensitive(0), loss.EpsilonInsensitive(0.4), loss.Quantile(0.8)} {
 		for variant := range 4 {
 			fixture.Run(t, 3, func(rank int) objective.Problem {
 				p := fixture.Problem(rank, 100*rank, 12, []int{12, 3}[variant/2])
-				p.Loss, p.Intercept, p.PenaltyScales, p.L2 = l, variant%2 == 1, nil, 0.05
+				p.Loss, p.Intercept, p.L2 = l, variant%2 == 1, 0.05
 				for i := 0; i < len(p.Weights); i += 7 {
 					p.Weights[i] = 0
 				}
 				return p
 			}, func(o *objective.Objective) {
-				random := rand.New(rand.NewPCG(1, uint64(o.Comm.Rank())))
 				best := task(o, 1000)
 				if !best.Interior() {
 					t.Errorf("%s %d: the interior point method ends between %v and %v", l.Name, variant, best.Lower, best.At.Value)
 				}
 				for _, passes := range []float64{30, 50, 1e5} {
 					ascent, interior := task(o, passes), task(o, passes)
-					converged := ascent.Ascend(random, 1e5)
+					converged := ascent.Ascend(1e5)
 					interior.Interior()
 					overstated := max(ascent.Lower, interior.Lower) > best.At.Value*(1+1e-14) || best.Lower > ascent.At.Value*(1+1e-14)
 					if overstated || passes == 1e5 && !converged {

@@ -45,7 +45,15 @@ func (r *ramp) value() float64 {
 	if r.squared {
 		return r.over * r.share * r.share / 2
 	}
-	return r.over
+	return max(r.over-r.under, 0)
+}
+
+// excess returns r.
+func (r *ramp) excess() float64 {
+	if r.squared {
+		return r.over*r.share - r.under
+	}
+	return r.over - r.under
 }
 
 func (r *ramp) slope() float64 { return r.sign * r.share }
@@ -65,7 +73,10 @@ func (r *ramp) shareStepFor(dz float64) float64 {
 	return (r.share*r.rest*r.sign*dz + r.aimUnder*r.rest - r.aimOver*r.share) / (r.over*r.share + r.under*r.rest)
 }
 
-// aimedSlope is the slope after a step that leaves z as it is.
+// shift is how far the slope moves in a step that leaves z as it is.
+func (r *ramp) shift() float64 { return r.sign * r.shareStepFor(0) }
+
+// aimedSlope is the slope after such a step.
 func (r *ramp) aimedSlope() float64 { return r.sign * (r.share + r.shareStepFor(0)) }
 
 // otherSteps returns the steps that go with shareStep.

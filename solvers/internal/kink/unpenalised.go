@@ -8,12 +8,10 @@ import (
 	"github.com/ringopt/ringopt/solvers/internal/certificate"
 )
 
-// certifyUnpenalised is [Task.certify] for a problem with unpenalised columns, whose gradient the
+// proveUnpenalised is [Task.proveAt] for a problem with unpenalised columns, whose gradient the
 // slopes must make zero. They nearly do. What is left is removed by a Newton step in which each row's
 // slope moves in proportion to its ramps' curvature, which is tiny where the slope has little room.
-func (p *interior) certifyUnpenalised(w []float64) bool {
-	copy(p.At.W, w)
-	p.Evaluate(p.At)
+func (p *interior) proveUnpenalised() bool {
 	defer p.Comm.SetPurpose(p.Comm.SetPurpose(collective.Certificate))
 
 	// In this view, a row's label is its slope and its margin is its curvature.
@@ -22,7 +20,7 @@ func (p *interior) certifyUnpenalised(w []float64) bool {
 	p.sumEachRow(curvatures, 0, (*ramp).curvature)
 	view := p.withSlopes(slopes)
 	at := view.NewPoint()
-	copy(at.W, w)
+	copy(at.W, p.At.W)
 	view.Evaluate(at)
 	at.Margins = curvatures
 	step, gradient, ok := certificate.Settle(view, at)
@@ -31,11 +29,10 @@ func (p *interior) certifyUnpenalised(w []float64) bool {
 	}
 
 	moves := make([]float64, len(slopes))
-	p.VisitBatch(p.All())
-	p.Sweep(p.All(), func(_, lo, hi int) { p.X.Margins(moves[lo:hi], lo, step) })
+	p.margins(moves, step)
 	overshoot := []float64{0}
 	for i, move := range moves {
-		moved := slopes[i] - curvatures[i]*(move+step[len(step)-1])
+		moved := slopes[i] - curvatures[i]*move
 		slopes[i] = p.clip(i, moved)
 		overshoot[0] = max(overshoot[0], math.Abs(moved-slopes[i]))
 	}

@@ -14,7 +14,7 @@ type wall struct {
 // buildWalls makes a wall for each finite bound. Each slack times its multiplier counts as product does in one row.
 func (p *interior) buildWalls(product float64) {
 	slopeSize := p.slopeSize()
-	for j, w := range p.at.W[:p.X.Columns()] {
+	for j, w := range p.w[:p.Columns()] {
 		lower, upper := p.Bounds(j)
 		for k, bound := range []float64{lower, upper} {
 			rise := float64(2*k - 1)
@@ -36,5 +36,4 @@ func (p *interior) putOnBounds(w []float64, value float64) {
 			w[wall.column] = wall.bound
 		}
 	}
-	p.Confine(w)
 }

@@ -66,8 +66,3 @@ func measureOverlap(o *objective.Objective) Overlap {
 	}
 	return MeasureOverlap(&o.Problem, func(x []float64) { o.Allreduce(x, collective.Sum) })
 }
-
-// StepsAtOnce reports whether a [Set] would let all ranks step at once. It may take a round.
-func StepsAtOnce(o *objective.Objective) bool {
-	return measureOverlap(o).AllowsStepsAtOnce(o.Comm.Size())
-}

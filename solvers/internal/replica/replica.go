@@ -22,12 +22,9 @@ import (
 
 // These are the entries of a copy's Sums.
 const (
-	SumSlopes    = iota // of all rows' slopes, each times its row's weight
-	SumGain             // a lower bound on what the copy's steps have added to the dual objective, times the total weight
-	SumGap              // the caller's estimate of the gap, over the rows of this sweep
-	SumSteps            // the steps of this sweep, if the caller counts them
-	SumResponse         // the response of this sweep, if the caller measures that
-	MaxViolation        // the most that a margin of this sweep was off, if the caller measures that
+	SumSlopes = iota // of all rows' slopes, each times its row's weight
+	SumGain          // a lower bound on what the copy's steps have added to the dual objective, times the total weight
+	SumGap           // the caller's estimate of the gap, over the rows of this sweep
 	sums
 )
 
@@ -66,15 +63,13 @@ type Set struct {
 	overlap       Overlap
 	unseenShare   float64 // of all steps, which a copy does not see until an exchange
 	tiers         []*tier
-	buffer        []float64    // for the round that exchanges frequent columns
-	mean          []float64    // of the first tier, over the end of the last sweep
-	names         *columnNames // for pools
+	buffer        []float64 // for the round that exchanges frequent columns
+	mean          []float64 // of the first tier, over the end of the last sweep
 }
 
 // New returns copies for at most so many threads. The caller's steps change slopes, which has
-// a number for each row, and so may the line search. The weights w must be those that the
-// slopes imply, apart from the intercept; nil means zeros. New takes a few rounds.
-func New(o *objective.Objective, threads int, slopes, w []float64, sumSlopes float64) *Set {
+// a number for each row, and so may the line search. The slopes and the weights begin at zero. New takes a few rounds.
+func New(o *objective.Objective, threads int, slopes []float64) *Set {
 	s := &Set{o: o, slopes: slopes}
 	s.Trace = o.TotalOverColumns(kernel.Sum(o.MeanSquares), collective.Sum)
 	if o.Intercept {
@@ -93,24 +88,12 @@ func New(o *objective.Objective, threads int, slopes, w []float64, sumSlopes flo
 		s.copies = append(s.copies, newCopy(thread, pages.Make[float64](d+1+sums)))
 	}
 
-	first := s.copies[0]
-	first.Sums[SumSlopes] = sumSlopes
-	if w != nil {
-		copy(first.W, w[:o.Columns()])
-		o.FillBorrowed(first.W[:d], 1)
-		first.W[d] = w[o.Columns()]
-	}
 	if atOnce || o.IsSpread() {
 		s.settled = pages.Make[float64](d + 1 + SumSlopes + 1)
-		o.Copy(s.settled, first.state)
 	}
 	if atOnce {
 		s.makeTiers()
 		s.settledSlopes = pages.Make[float64](len(slopes))
-		o.Copy(s.settledSlopes, slopes)
-		for _, c := range s.copies[1:] {
-			o.Copy(c.state, first.state)
-		}
 	}
 	return s
 }

@@ -97,7 +97,7 @@ func TestTheDualRisesAndTheWeightsFollowTheSlopes(t *testing.T) {
 				if err != nil {
 					return err
 				}
-				s := New(o, 1, make([]float64, testRows), nil, 0)
+				s := New(o, 1, make([]float64, testRows))
 				last := 0.0
 				for pass := range 4 {
 					sweep(s)

@@ -14,8 +14,8 @@ func (s *Set) stepAtOnce(items int, step func(c *Copy, lo, hi int)) {
 	for _, t := range s.tiers {
 		t.begin(s.copies[0], 0)
 	}
-	crew := newCrew(len(s.copies))
-	defer crew.dismiss()
+	crew := parallel.NewCrew(len(s.copies))
+	defer crew.Dismiss()
 	clear(s.mean)
 	shortened := false
 	// Ranks round differently, so that they take a slice's few items evenly between them.
@@ -27,7 +27,7 @@ func (s *Set) stepAtOnce(items int, step func(c *Copy, lo, hi int)) {
 		first := int(done*float64(items) + phase)
 		count := int(end*float64(items)+phase) - first
 		threads := tuning.DualSliceThreads(len(s.copies), (end-done)*float64(s.o.X.Stored()))
-		crew.do(threads, func(thread int) {
+		crew.Do(threads, func(thread int) {
 			lo, hi := parallel.Share(count, thread, threads)
 			step(s.copies[thread], first+lo, first+hi)
 		})
@@ -51,17 +51,13 @@ func (s *Set) stepAtOnce(items int, step func(c *Copy, lo, hi int)) {
 	}
 }
 
-// addUpSums gives the first copy the sums of all, in two rounds.
+// addUpSums gives the first copy the sums of all, in a round.
 func (s *Set) addUpSums() {
 	total := s.Sums()
 	for _, c := range s.copies[1:] {
 		total[SumGap] += c.Sums[SumGap]
-		total[SumSteps] += c.Sums[SumSteps]
-		total[SumResponse] += c.Sums[SumResponse]
-		total[MaxViolation] = max(total[MaxViolation], c.Sums[MaxViolation])
 	}
-	s.o.Allreduce(total[SumGap:MaxViolation], collective.Sum)
-	s.o.Allreduce(total[MaxViolation:], collective.Max)
+	s.o.Allreduce(total[SumGap:], collective.Sum)
 }
 
 // SteadyWeights sets w, a vector of weights, to [Set.Weights] with less noise. The most frequent

@@ -97,7 +97,7 @@ type ascent struct {
 
 func newAscent(run *method.Run) *ascent {
 	a := &ascent{Run: run, slopes: pages.Make[float64](run.X.Rows())}
-	a.copies = replica.New(run.Objective, run.Threads, a.slopes, nil, 0)
+	a.copies = replica.New(run.Objective, run.Threads, a.slopes)
 	for first := 0; first < run.X.Rows(); first += tuning.DualRunRows {
 		a.runs = append(a.runs, first)
 	}

@@ -29,8 +29,6 @@ const (
 	// DualMeanShare is the last part of a sweep, over which the most frequent weights are averaged.
 	// With 0.125 the certificate took one more pass.
 	DualMeanShare = 0.3
-	// DualSpins is how often a thread looks for its next slice before it sleeps. That takes about 0.1 ms.
-	DualSpins = 30_000
 )
 
 // DualThreads returns how many of a rank's threads pay for a copy of their own.

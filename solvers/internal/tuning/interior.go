@@ -1,0 +1,110 @@
+package tuning
+
+import "math"
+
+// These values are for the interior point method.
+const (
+	// MaxInteriorOrder is the order of the largest matrix that it factors. That takes 128 MiB, and about half a second.
+	MaxInteriorOrder = 4 * MaxBlock
+	// InteriorMaxIterations limits the conjugate gradients that a larger system needs.
+	InteriorMaxIterations = 200
+	// InteriorDamping raises the diagonal of the rows' products above their rounding errors.
+	InteriorDamping = 1e-14
+	// Where need be, an unpenalised column has a ridge that stands in for none. It is InteriorFreeRidge times an L1 penalty's
+	// curvature at a weight that makes a whole margin. It stops shrinking once the slacks' products are InteriorLeastProduct
+	// times F at zero, or it would magnify the slopes' rounding errors.
+	InteriorFreeRidge    = 1e-2
+	InteriorLeastProduct = 1e-9
+	// MaxMarginRounding is the most that the margins' rounding errors are taken to move F, as a share of F at zero.
+	MaxMarginRounding = 1e-13
+	// InteriorWeightError is the share of its size by which a weight is taken to be wrong, at most, when the
+	// method has closed its own gap. A share of 1 would let the gradient's rounding error
+	// add 4e-12 of F to the estimate, on the Belgian motor claims.
+	InteriorWeightError = 0.01
+)
+
+// InteriorAim returns the share of the gap that a step aims at, given the share that its predictor left. That is Mehrotra's
+// cube, but no more than a tenth, which saved a sixth of the iterations on w8a and ijcnn1.
+func InteriorAim(left float64) float64 { return min(left*left*left, 0.1) }
+
+// InteriorResidual returns the share of the squared residual at which conjugate gradients stop, given the slacks' products as a
+// share of F. What they leave makes the slopes infeasible, so it must shrink with the gap.
+func InteriorResidual(product float64) float64 { return min(max(1e-4*product*product, 1e-20), 1e-6) }
+
+// InteriorStepShare returns how much of the way to the boundary that step goes.
+func InteriorStepShare(left float64) float64 { return 1 - min(max(left/4, 0.005), 0.05) }
+
+// An InteriorShape is what the cost of the interior point method depends on. Counts are over all ranks.
+type InteriorShape struct {
+	Rows, Stored int64
+	Columns      int
+	Dense        bool
+}
+
+// SolvesByRows reports whether the matrix to factor is that of the rows.
+func (s InteriorShape) SolvesByRows() bool { return s.Rows <= int64(min(s.Columns, MaxInteriorOrder)) }
+
+// Order returns the order of that matrix.
+func (s InteriorShape) Order() int { return int(min(s.Rows, int64(min(s.Columns, MaxInteriorOrder)))) }
+
+// IsDirect reports whether the matrix has all the rows or all the columns.
+func (s InteriorShape) IsDirect() bool { return s.SolvesByRows() || s.Columns <= MaxInteriorOrder }
+
+// Cost returns about how many nanoseconds the method takes on one core. It takes 10 to 100 iterations; this assumes 30.
+func (s InteriorShape) Cost() float64 {
+	order, outer := float64(s.Order()), float64(s.Rows) // the matrix is a sum of so many outer products
+	if s.SolvesByRows() {
+		outer = float64(s.Columns)
+	}
+	entries := float64(s.Stored) / outer
+	sum := outer * min(0.6*entries*entries, 0.015*order*order)
+	factor := order * order * (order/100 + 10)
+	return 30 * (sum + factor + 5*s.passCost() + 60*float64(s.Rows))
+}
+
+func (s InteriorShape) passCost() float64 { return 0.7*float64(s.Stored) + 5*float64(s.Rows) }
+
+// Passes returns about how many passes take as long as the method does.
+func (s InteriorShape) Passes() float64 { return s.Cost() / s.passCost() }
+
+// IsQuick reports whether the method takes so little time that no other is worth a try.
+func (s InteriorShape) IsQuick() bool { return s.IsDirect() && s.Cost() < 3e7 }
+
+// takesSeconds reports whether the method is a safe way out, so that others need not be given long.
+func (s InteriorShape) takesSeconds() bool { return s.IsDirect() && s.Cost() < 5e9 }
+
+// AscentPasses returns how many passes the dual ascent may take before the interior point method gets its turn.
+func (s InteriorShape) AscentPasses() float64 {
+	const fewest, most = 200, 2000
+	if s.takesSeconds() {
+		return fewest
+	}
+	return min(max(s.Passes(), fewest), most)
+}
+
+// StagePasses is the same for stages, where the ascent does not apply. On many rows of few columns they are often the fastest.
+// On sparse rows their passes take several times as long as plain ones.
+func (s InteriorShape) StagePasses() float64 {
+	const tall, passes = 20, 150
+	switch {
+	case s.IsQuick():
+		return 0
+	case !s.takesSeconds():
+		return max(s.Passes()/4, passes)
+	case s.Rows >= tall*int64(s.Columns):
+		return passes
+	}
+	return 0
+}
+
+// SquaredLossPasses is the same for a method on a squared hinge or a squared epsilon-insensitive loss.
+func (s InteriorShape) SquaredLossPasses() float64 {
+	const fewest = 300
+	if !s.IsDirect() {
+		return math.Inf(1)
+	}
+	if s.takesSeconds() {
+		return fewest
+	}
+	return max(2*s.Passes(), fewest)
+}
