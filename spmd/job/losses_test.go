@@ -225,7 +225,15 @@ func TestConstantAndDuplicateColumns(t *testing.T) {
 }
 
 func TestSeparableClassesWithoutAPenalty(t *testing.T) {
-	for _, name := range []string{"logistic", "squared-hinge", "hinge", "multinomial"} {
+	// The hinges reach their minimum, 0, at finite weights.
+	for _, name := range []string{"squared-hinge", "hinge"} {
+		path := file(t, lines("y,x", 60, func(i int) string { return fmt.Sprint(i/30, ",", i) }))
+		fit := train(t, 2, job.Options{Loss: name, L2: &job.Penalty{}}, path)
+		if fit.Status != "converged" || *fit.Objective > 1e-20 {
+			t.Errorf("%s: the fit is %s at %v", name, fit.Status, *fit.Objective)
+		}
+	}
+	for _, name := range []string{"logistic", "multinomial"} {
 		classes := 2 + strings.Count(name, "multi")
 		refused(t, job.Options{Loss: name, L2: &job.Penalty{}}, lines("y,x", 60, func(i int) string {
 			return fmt.Sprint(i*classes/60, ",", i)

@@ -5,6 +5,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -147,7 +148,10 @@ func TestClassWeightsThatShiftProbabilitiesAreNoted(t *testing.T) {
 	if math.Abs(*plain.Model.Intercept+math.Log(9)) > 1e-4 || len(plain.Notes) > 0 {
 		t.Errorf("without class weights the intercept is %v, with the notes %q", *plain.Model.Intercept, plain.Notes)
 	}
-	scoresWell(t, job.Options{Loss: "hinge", ClassWeights: balanced.ClassWeights}, path, 0)
+	hinge := train(t, 2, job.Options{Loss: "hinge", ClassWeights: balanced.ClassWeights}, path)
+	if slices.ContainsFunc(hinge.Notes, func(note string) bool { return strings.Contains(note, "odds") }) {
+		t.Errorf("the hinge gives no probabilities, but has the notes %q", hinge.Notes)
+	}
 }
 
 func TestAnInitialModelThatReadItsDataDifferentlyIsNoted(t *testing.T) {

@@ -74,6 +74,7 @@ func (p *Problem) shape(ranks, threads int) footprint.Shape {
 		HistoryRanks: ranks,
 		Threads:      threads,
 	}
+	shape.KinkBytes = p.Solver.KinkBytes(posed, shape.AllRows, threads)
 	if posed.IsSpread() {
 		shape.HistoryRanks = 1
 	}

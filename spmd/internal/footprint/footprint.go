@@ -80,6 +80,8 @@ func Listing(rowBytes, mine, total int64, ranks int, spread bool) Need {
 // A Shape is one rank's part of a problem.
 type Shape struct {
 	Rows, Stored, MatrixBytes int64
+	// KinkBytes is what the solver needs for a loss with a kink. See [method.Method.KinkBytes].
+	KinkBytes int64
 	// AllRows counts those of all ranks.
 	AllRows int64
 	// Features counts those whose weights the rank has, and Borrowed those whose weights other ranks lend it.
@@ -136,7 +138,7 @@ func run(s Shape, kept method.Keeps) Need {
 	outputs := int64(s.Outputs)
 	vector := 8 * outputs * (s.Features - s.Merged)
 	need := Need{
-		Rows:    int64(kept.RowCopies*float64(s.MatrixBytes)) + max(hessianBytes(s), exactBytes(s, kept)),
+		Rows:    int64(kept.RowCopies*float64(s.MatrixBytes)) + max(hessianBytes(s), exactBytes(s, kept), s.KinkBytes),
 		Weights: vector*int64(kept.Vectors) + vector*2*int64(kept.Pairs)/int64(max(s.HistoryRanks, 1)),
 	}
 	need.RowsAtRandom = kept.DrawsRows
