@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/internal/option"
 	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/spmd/internal/load"
@@ -26,6 +27,14 @@ func (t *Task) Count(ctx context.Context, comm *collective.Comm, shard *load.Sha
 	uncounted := shard.Labels
 	if n == 1 && shard.Weights == nil {
 		rows[0], weights[0] = float64(len(uncounted)), float64(len(uncounted))
+		uncounted = nil
+	}
+	if n == 2 && shard.Weights == nil {
+		for _, piece := range pages.Pieces(uncounted) {
+			rows[1] += float64(kernel.Count(piece, 1))
+		}
+		rows[0] = float64(len(uncounted)) - rows[1]
+		copy(weights, rows)
 		uncounted = nil
 	}
 	for i, target := range pages.All(uncounted) {
