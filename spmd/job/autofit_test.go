@@ -128,6 +128,18 @@ func TestAutoFitTakesRolesFromTheValues(t *testing.T) {
 	noted(t, leaky.Notes, `column "code" may give the label away`)
 }
 
+func TestAutoFitCrossesSkewedCodesByTheirValues(t *testing.T) {
+	data := drawn(5, "app,device,y", 4000, func(r *rand.Rand, _ int) string {
+		app, device := int(math.Pow(60, r.Float64()*r.Float64())*3), r.IntN(2)
+		y := math.Log(float64(app)) + math.Sin(float64(app*app)) + math.Sin(float64(app*app*app))*float64(device) + 0.2*r.NormFloat64()
+		return fmt.Sprintf("%d,d%d,%.3f", app, device, y)
+	})
+	s := autoFit(t, 1, job.Options{Holdout: 0.2, Loss: "squared"}, job.Auto{}, file(t, data))
+	if s.Columns[0].Role != "code" || s.Metrics.Regression.RMSE > 0.35 || s.Estimate.Metrics.Regression.RMSE > 0.35 {
+		t.Errorf("%s has the error %v, and expected %v", s.Command, s.Metrics.Regression.RMSE, s.Estimate.Metrics.Regression.RMSE)
+	}
+}
+
 func TestAutoFitChoosesTheLoss(t *testing.T) {
 	for want, label := range map[string]func(a, b, noise float64) any{
 		"squared":     func(a, _, noise float64) any { return min(max(math.Round(5+a+noise), 2), 8) },

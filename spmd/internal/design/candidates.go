@@ -67,7 +67,7 @@ func (s *search) amountCandidate(m *model, sc screen, k int) candidate {
 	found := candidate{score: max(sc.single(c.fine), sc.single(c.crossed))}
 	// A cross that reads the column as an amount would contradict a code.
 	isCrossed := slices.ContainsFunc(m.added, func(t *term) bool { return slices.Contains(t.columns, k) })
-	if c.codes != nil && !isCrossed && !slices.Contains(m.layout.logs, c.name) {
+	if c.codes != nil && !isCrossed {
 		asCode := sc.levels(c.codes, c.codeCount)
 		code := &term{kind: codeKind, spec: c.name, name: c.name, columns: []int{k}, replaces: c.name, isHashed: s.Given.Columns.HashBits > 0}
 		if asCode > max(found.score/2, 0) {
@@ -110,9 +110,7 @@ func (s *search) variables(m *model) (variables []*variable) {
 		case s.isPinned[k]:
 			continue
 		case own != nil && own.kind == codeKind:
-			v := categoryVariable(c.name, k, s.table.All(k))
-			v.factor = c.name
-			variables = append(variables, v)
+			variables = append(variables, categoryVariable(c.name, k, s.table.All(k)))
 		case c.crossed != nil:
 			variables = append(variables, c.crossed)
 		}
@@ -222,7 +220,7 @@ func (s *search) encode(t *term, l layout) bool {
 	}
 	options := dataset.Columns{MinCount: s.Given.Columns.MinCount, Log: slices.Concat(s.Given.Columns.Log, l.logs)}
 	if t.kind == codeKind {
-		options.Categorical = []string{t.spec}
+		options.Categorical, options.Log = []string{t.spec}, nil
 	} else {
 		options.Terms = map[string][]string{t.kind: {t.spec}}
 	}

@@ -33,6 +33,12 @@ func (s *study) describe(f finding) summary.Design {
 		d.Choices = []summary.Choice{{Kind: "loss", Value: f.task.Loss.Name, Reason: s.reasonForLoss(f)}}
 	}
 	d.Choices = append(d.Choices, ofKind(func(kind string) bool { return kind != "loss" && kind != "penalty" })...)
+	for k, c := range d.Choices {
+		if c.Kind == "log" { // a column that has since become a code has no logarithm
+			d.Choices[k].Value = strings.Join(s.recipe(f).Log, ",")
+		}
+	}
+	d.Choices = slices.DeleteFunc(d.Choices, func(c summary.Choice) bool { return c.Value == "" })
 	for _, t := range m.added {
 		d.Choices = append(d.Choices, summary.Choice{Kind: t.kind, Value: t.spec, Reason: t.reason})
 	}

@@ -89,10 +89,11 @@ func (s *study) searchRows(rows []int32, l *labels, isMain bool) (*search, *mode
 	return x.find(isMain)
 }
 
-// testedRows are rows that a model has not seen, with its margins and those of a constant.
+// testedRows are rows that a model has not seen, with its margins and those of two constants. The first
+// goes by the rows' own weights, as the metrics do, and the second by the class weights too, as the loss does.
 type testedRows struct {
-	rows              []int32
-	margins, constant []float64
+	rows                        []int32
+	margins, constant, weighted []float64
 }
 
 // test fits a model to all the rows that its search had, and scores it on others. If the time is up, one of the search's own fits does.
@@ -108,6 +109,11 @@ func (s *search) test(m *model, r run, into *testedRows) error {
 	if err != nil {
 		return err
 	}
+	weighted, err := s.bestConstant(r.training, s.weights)
+	if err != nil {
+		return err
+	}
+	into.weighted = append(into.weighted, s.constantMargins(weighted, r.scored)...)
 	into.rows = append(into.rows, r.scored...)
 	into.margins = append(into.margins, s.margins(m, w, r.scored)...)
 	into.constant = append(into.constant, s.constantMargins(intercepts, r.scored)...)
@@ -126,20 +132,18 @@ func (t *testedRows) estimate(s *study, l *labels) *summary.Estimate {
 	if t.rows == nil {
 		return nil
 	}
-	plain := *l
-	plain.weights = s.rowWeights()
 	var weights []float64
 	if s.sample.HasWeights {
-		weights = pick(plain.weights, t.rows, 1)
+		weights = pick(s.rowWeights(), t.rows, 1)
 	}
-	targets, total := pick(l.targets, t.rows, 1), plain.weightOf(t.rows)
-	losses, constantLosses := plain.losses(t.rows, t.margins), plain.losses(t.rows, t.constant)
+	targets, total := pick(l.targets, t.rows, 1), l.weightOf(t.rows)
+	losses, constantLosses := l.losses(t.rows, t.margins), l.losses(t.rows, t.weighted)
 	e := &summary.Estimate{
 		Metrics:      score.Margins(l.task, t.margins, targets, weights),
 		Baseline:     score.Margins(l.task, t.constant, targets, weights),
 		Loss:         task.Sum(losses) / total,
 		BaselineLoss: task.Sum(constantLosses) / total,
-		LossStderr:   s.newJury(t.rows, &plain).compare(constantLosses, losses).stderr,
+		LossStderr:   s.newJury(t.rows, l).compare(constantLosses, losses).stderr,
 	}
 	if summary.Finite(e.Loss+e.BaselineLoss+e.LossStderr) == nil {
 		return nil

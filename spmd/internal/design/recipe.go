@@ -93,6 +93,7 @@ func (s *study) recipe(f finding) Recipe {
 		switch t.kind {
 		case codeKind:
 			r.Categorical = append(r.Categorical, t.spec)
+			r.Log = slices.DeleteFunc(slices.Clone(r.Log), func(column string) bool { return column == t.spec })
 		case dateKind:
 			column := s.columns[t.columns[0]].name
 			at := slices.IndexFunc(r.Terms[dateKind], func(spec string) bool { return strings.HasPrefix(spec, column+"="+trendPart) })

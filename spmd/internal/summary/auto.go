@@ -44,7 +44,8 @@ type Choice struct {
 type Estimate struct {
 	Metrics  *Metrics `json:"metrics"`
 	Baseline *Metrics `json:"baseline_metrics"`
-	// Loss and BaselineLoss are the mean losses on those rows, and LossStderr is the standard error of their difference.
+	// Loss and BaselineLoss are the mean losses on those rows, under any class weights. LossStderr is the
+	// standard error of their difference.
 	Loss         float64 `json:"loss"`
 	BaselineLoss float64 `json:"baseline_loss"`
 	LossStderr   float64 `json:"loss_stderr"`
