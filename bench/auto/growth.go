@@ -14,7 +14,7 @@ import (
 // timeGrowth times fit on generated tables, each with ten times the rows of the one before.
 func (b bench) timeGrowth() error {
 	fmt.Println("| Rows | Seconds | Times the last |\n|---|---|---|")
-	last := math.NaN()
+	var last float64
 	for size := 1000; size <= 1_000_000; size *= 10 {
 		rows := max(int(*share*float64(size)), 20)
 		path := filepath.Join(b.scratch, "growth.csv")
@@ -25,7 +25,11 @@ func (b bench) timeGrowth() error {
 		if err != nil {
 			return err
 		}
-		fmt.Printf("| %d | %.2f | %.1f |\n", rows, seconds, seconds/last)
+		growth := ""
+		if last > 0 {
+			growth = fmt.Sprintf("%.1f", seconds/last)
+		}
+		fmt.Printf("| %d | %.2f | %s |\n", rows, seconds, growth)
 		last = seconds
 	}
 	return nil
