@@ -77,7 +77,7 @@ type workingSet interface {
 }
 
 // heldOut measures the loss on the unseen rows. If the method has a working set of sparse
-// columns, heldOut reads a copy of only those, which several fits can share.
+// columns, or of few rows, heldOut reads a copy of only those, which several fits can share.
 type heldOut struct {
 	weights []float64
 	columns []int
@@ -91,7 +91,7 @@ func (h *heldOut) loss(r *Run) float64 {
 		columns, ok = set.Columns()
 	}
 	// The best point may be from an earlier working set.
-	if !ok || r.X.IsDense() || onAnyRank(r, hasWeightsOutside(r, columns)) {
+	if !ok || r.X.IsDense() && r.Rows > int64(r.AllColumns()) || onAnyRank(r, hasWeightsOutside(r, columns)) {
 		return r.MeanLoss(r.Resume.W, h.weights)
 	}
 	if h.part == nil || onAnyRank(r, !slices.Equal(h.columns, columns)) {

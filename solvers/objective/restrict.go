@@ -89,3 +89,14 @@ func (o *Objective) EvaluateThrough(p *Point, part *Objective, w []float64) {
 	o.evaluate(p, func(lo, hi int) { part.margins(o.RowMargins(p, lo, hi), lo, packed) })
 	p.fresh = true
 }
+
+// EvaluateLike is [Objective.EvaluateThrough] for a point of part that has been evaluated. If
+// its margins are fresh, they are not computed again.
+func (o *Objective) EvaluateLike(p *Point, part *Objective, like *Point) {
+	if !like.fresh {
+		o.EvaluateThrough(p, part, like.W)
+		return
+	}
+	o.evaluate(p, func(lo, hi int) { copy(o.RowMargins(p, lo, hi), part.RowMargins(like, lo, hi)) })
+	p.fresh = true
+}

@@ -42,7 +42,7 @@ func (s *Solver) row(j int) []float64 { return s.entries[j*s.order:][:s.order] }
 // Minimise returns the best step from w. It ignores the terms' ridges, which belong in g and H.
 func (s *Solver) Minimise(w, g []float64, terms []penalty.Term) (step []float64) {
 	p := &search{Solver: s, w: w, g: g, terms: terms, step: make([]float64, s.order), slopes: slices.Clone(g)}
-	if s.isStale {
+	if s.isStale || tuning.FactorAnew(len(p.pulled()), len(s.factored)) {
 		p.descendCoordinates()
 	}
 	p.factorFree()
@@ -214,20 +214,27 @@ func (p *search) minimiseFree() {
 	}
 }
 
-// freeMore frees the held weights that would gain most by moving alone, and reports whether there are any.
-func (p *search) freeMore() bool {
-	type candidate struct {
-		weight     int
-		gain, side float64
-	}
-	p.measureSlopes()
-	var candidates []candidate
+// A candidate is a held weight that would gain by moving alone, to one side of zero.
+type candidate struct {
+	weight     int
+	gain, side float64
+}
+
+// pulled returns the candidates outside the factor.
+func (p *search) pulled() (candidates []candidate) {
 	for j, isFree := range p.inFactor() {
 		pull, side := p.terms[j].Pull(p.weight(j), p.slopes[j])
 		if !isFree && pull > tuning.NegligiblePull(float64(p.terms[j].Abs), p.g[j]) {
 			candidates = append(candidates, candidate{j, pull * pull / p.row(j)[j], side})
 		}
 	}
+	return candidates
+}
+
+// freeMore frees the best candidates, and reports whether there are any.
+func (p *search) freeMore() bool {
+	p.measureSlopes()
+	candidates := p.pulled()
 	slices.SortStableFunc(candidates, func(a, b candidate) int { return cmp.Compare(b.gain, a.gain) })
 	var weights []int
 	for _, c := range candidates[:min(len(candidates), tuning.WeightsToFree(len(p.factored)))] {

@@ -19,9 +19,10 @@ func (d *Descent) chooseBatches() (batches [][]int32) {
 	leader := slices.Index(o.ShardRows, slices.Max(o.ShardRows))
 	batchOf := make([]float64, o.Columns())
 	if o.Comm.Rank() == leader {
-		o.VisitBatch(o.All())
-		d.transposed = resize(d.transposed, int(o.X.Stored()))
-		colour(batchOf, o.X, d.transposed)
+		count, entries := leadingRows(o.X, tuning.ColouredEntries*o.Columns())
+		o.Visit(count)
+		d.transposed = resize(d.transposed, entries)
+		colour(batchOf, o.X, count, d.transposed)
 	}
 	o.Broadcast(batchOf, leader)
 	if o.Err() != nil {
@@ -33,14 +34,24 @@ func (d *Descent) chooseBatches() (batches [][]int32) {
 		}
 		batches[int(batch)] = append(batches[int(batch)], int32(j))
 	}
+	slices.Reverse(batches) // the certificate asks most of the frequent columns, so a sweep ends on those
 	return slices.DeleteFunc(batches, func(columns []int32) bool { return columns == nil })
+}
+
+// leadingRows returns how many of the first rows it takes to have so many entries, and how many they have.
+func leadingRows(x *matrix.Matrix, wanted int) (count, entries int) {
+	for ; count < x.Rows() && entries < wanted; count++ {
+		indices, _ := x.Row(count)
+		entries += len(indices)
+	}
+	return count, entries
 }
 
 // colour gives each column a batch, the most frequent column first. It takes the fullest batch with which it
 // shares no row, so the levels of a category end up together. If there is none, it takes the next that has room.
-// rows is scratch, with a number for each entry.
-func colour(batchOf []float64, x *matrix.Matrix, rows []uint32) {
-	starts := transpose(rows, x)
+// It goes by the first rowCount rows. rows is scratch, with a number for each of their entries.
+func colour(batchOf []float64, x *matrix.Matrix, rowCount int, rows []uint32) {
+	starts := transpose(rows, x, rowCount)
 	count := func(j int) int { return starts[j+1] - starts[j] }
 	order := make([]int, len(batchOf))
 	for j := range order {
@@ -50,7 +61,7 @@ func colour(batchOf []float64, x *matrix.Matrix, rows []uint32) {
 
 	loads := make([]int, max(maskedBatches, tuning.DescentBatches(typicalRowEntries(x))))
 	meanLoad := len(rows) / len(loads)
-	taken := pages.Make[uint64](x.Rows()) // a bit for each batch that has an entry in the row
+	taken := pages.Make[uint64](rowCount) // a bit for each batch that has an entry in the row
 	defer pages.Release(taken)
 	next := len(loads) - 1
 	for _, j := range order {
@@ -95,10 +106,10 @@ func fullestFreeBatch(loads []int, taken []uint64, column []uint32) int {
 	return fullest
 }
 
-// transpose lists each column's rows, which for column j are at starts[j]:starts[j+1].
-func transpose(rows []uint32, x *matrix.Matrix) (starts []int) {
+// transpose lists each column's rows among the first rowCount. Those of column j are at starts[j]:starts[j+1].
+func transpose(rows []uint32, x *matrix.Matrix, rowCount int) (starts []int) {
 	starts = make([]int, x.Columns()+2)
-	for i := range x.Rows() {
+	for i := range rowCount {
 		indices, _ := x.Row(i)
 		for _, j := range indices {
 			starts[j+2]++
@@ -107,7 +118,7 @@ func transpose(rows []uint32, x *matrix.Matrix) (starts []int) {
 	for j := range x.Columns() {
 		starts[j+2] += starts[j+1]
 	}
-	for i := range x.Rows() {
+	for i := range rowCount {
 		indices, _ := x.Row(i)
 		for _, j := range indices {
 			rows[starts[j+1]] = uint32(i)

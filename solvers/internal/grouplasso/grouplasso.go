@@ -19,7 +19,7 @@ var Method = method.Method{
 	Can: method.AllLosses | method.AllLayouts | method.SpreadWeights |
 		method.L1Penalty | method.GroupPenalty | method.PenaltyFactors | method.Bounds,
 	Settings: []method.Setting{descent.Memory},
-	Keeps:    proxnewton.Method.Keeps, // on text in 10 classes, the whole process peaked at 20 vectors,
+	Keeps:    method.Keeps{Vectors: 22, RowCopies: 1}, // on text in 10 classes, the whole process peaked at 20 vectors,
 	Solve:    extension.Solve,
 }
 

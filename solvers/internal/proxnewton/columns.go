@@ -9,18 +9,23 @@ import (
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
 )
 
-// stepOnColumns sweeps over the columns a few times. Where some nearly depend on each other, sweeps leave
-// their weights far from the minimum. So if progress is slow, a step on the matrix of the most restless weights follows.
+// stepOnColumns sweeps over the columns a few times. Where some nearly depend on each other, sweeps leave their
+// weights far from the minimum. So if the last sweeps were slow, a step on the matrix of the most restless weights comes first.
 func (s *newton) stepOnColumns() float64 {
 	if !s.hasColumns {
 		s.columns.Reset(s.Objective)
 		s.hasColumns = true
 	}
-	hasBarelyMoved := s.isFast && s.promise < tuning.SameCurvaturePromise*s.at.Value
-	isSame := s.promise > 0 && !s.isExact && (s.isQuadratic() || hasBarelyMoved)
-	if !isSame {
+	var promise float64
+	if s.unrest != nil {
+		promise = s.stepOnRestless(s.unrest)
+	}
+	hasBarelyMoved := s.progress < tuning.SameCurvatureShare && s.promise < tuning.SameCurvaturePromise*s.at.Value
+	if !s.hasConstantCurvatures() && !(s.promise > 0 && hasBarelyMoved) {
 		s.rows.measure(s.Objective, s.at)
 	}
+	isSame := s.promise > 0 && s.columnsVersion == s.rows.version
+	s.columnsVersion = s.rows.version
 	wholePass := passWork(s.run.Objective)
 	affordable := (s.run.PassesLeft() - 3) * wholePass / passWork(s.Objective) / 2
 	result := s.columns.Minimise(&coordinate.Model{
@@ -30,28 +35,33 @@ func (s *newton) stepOnColumns() float64 {
 	if s.Loss.Multiclass {
 		(&balancer{Objective: s.Objective}).balance(s.at.W, result.Step)
 	}
-	promise := s.lineSearch(result.Step)
-	if result.IsSettled && s.isFast || s.Err() != nil {
+	promise += s.lineSearch(result.Step)
+	s.unrest = nil
+	if result.IsSettled && s.isFast() || s.Err() != nil {
 		return promise
 	}
 	if !s.Intercept && s.matrix.components == nil && s.spent > tuning.PassesBeforeComponents*wholePass {
 		s.matrix.components = findComponents(s.Objective)
 	}
-	if promise > tuning.RestlessPromise*s.at.Value {
-		return promise
+	if promise < tuning.RestlessPromise*s.at.Value {
+		s.unrest = result.Unrest
 	}
-	return promise + s.stepOnRestless(result.Unrest)
+	return promise
 }
 
-// stepOnRestless keeps the last such matrix while that has most of the unrest.
+// stepOnRestless keeps the last such matrix while that has most of the unrest, and no step has been cut. Otherwise it adds to it.
 func (s *newton) stepOnRestless(unrest []float64) float64 {
 	entries := s.mostRestless(unrest)
 	wanted := sumSquares(unrest, entries)
 	if !(wanted > 0) {
 		return 0
 	}
-	if s.matrix.l2 != s.L2 || sumSquares(unrest, s.matrix.entries) < tuning.KeptUnrestShare*wanted {
-		s.matrix.build(entries, s.rows.Curvatures, s.terms)
+	isStale := s.matrix.l2 != s.L2 || s.rows.lastCut > s.matrix.known.version
+	if isStale || sumSquares(unrest, s.matrix.entries) < tuning.KeptUnrestShare*wanted {
+		if len(s.matrix.entries)+len(entries) <= tuning.MaxRestlessEntries {
+			entries = slices.Compact(slices.Sorted(slices.Values(append(entries, s.matrix.entries...))))
+		}
+		s.matrix.build(entries, s.rows, s.terms)
 	}
 	if s.Err() != nil {
 		return 0

@@ -20,6 +20,8 @@ import (
 type curvatures struct {
 	coordinate.Curvatures
 	damping float64 // from 0 to 1
+	version int     // counts the measurements
+	lastCut int     // the version at the last step that was cut
 	wasCut  bool    // a step has been too long
 }
 
@@ -32,6 +34,9 @@ func newCurvatures(o *objective.Objective) *curvatures {
 
 // adapt takes the share of its model's step that a line search kept.
 func (c *curvatures) adapt(length float64) {
+	if length < 1 {
+		c.lastCut = c.version
+	}
 	switch {
 	case length == 1:
 		c.damping = max(c.damping/tuning.DampingFall, tuning.LeastDamping)
@@ -43,28 +48,29 @@ func (c *curvatures) adapt(length float64) {
 	}
 }
 
-// measure returns the curvatures at a point, which last until the next call. It reads no entries, and takes no round.
-func (c *curvatures) measure(o *objective.Objective, at *objective.Point) coordinate.Curvatures {
+// measure finds the curvatures at a point. It reads no entries, and takes no round.
+func (c *curvatures) measure(o *objective.Objective, at *objective.Point) {
+	c.version++
 	for len(c.Diagonal) < o.Outputs() {
 		c.Diagonal = append(c.Diagonal, pages.Make[float64](o.X.Rows()))
 		if o.Loss.Multiclass {
 			c.Coupling = append(c.Coupling, pages.Make[float64](o.X.Rows()))
 		}
 	}
+	scratch := make([]float64, 2*objective.MaxBlockRows*o.Threads)
 	o.Sweep(o.All(), func(thread, lo, hi int) {
 		if o.Loss.Multiclass {
 			c.measureClasses(o, at, o.Probabilities(at, thread, lo, hi), lo, hi)
 		} else {
-			c.measureRows(o, at, lo, hi)
+			c.measureRows(o, at, scratch[thread*2*objective.MaxBlockRows:], lo, hi)
 		}
 	})
-	return c.Curvatures
 }
 
-func (c *curvatures) measureRows(o *objective.Objective, at *objective.Point, lo, hi int) {
-	var values, slopes [objective.MaxBlockRows]float64
+func (c *curvatures) measureRows(o *objective.Objective, at *objective.Point, scratch []float64, lo, hi int) {
+	values, slopes := scratch[:hi-lo], scratch[objective.MaxBlockRows:][:hi-lo]
 	diagonal := c.Diagonal[0][lo:hi]
-	o.Loss.Evaluate(values[:hi-lo], slopes[:hi-lo], diagonal, at.Margins[lo:hi], o.Labels[lo:hi])
+	o.Loss.Evaluate(values, slopes, diagonal, at.Margins[lo:hi], o.Labels[lo:hi])
 	floor := c.damping * cmp.Or(at.Curvature, o.Curvature)
 	if o.Loss.Room != nil {
 		floor = tuning.LeastDamping * o.Curvature
@@ -72,11 +78,15 @@ func (c *curvatures) measureRows(o *objective.Objective, at *objective.Point, lo
 		for k, curvature := range diagonal {
 			if curvature == 0 {
 				distance := math.Abs(o.Loss.Room(at.Margins[lo+k], o.Labels[lo+k]))
-				diagonal[k] = o.Curvature * reach / (reach + distance + tuning.LeastCurvature)
+				nearness := reach / (reach + distance + tuning.LeastCurvature)
+				diagonal[k] = o.Curvature * nearness
+				if slopes[k] != 0 {
+					diagonal[k] *= nearness // its slope resists a long move too
+				}
 			}
 		}
 	} else if c.damping > tuning.LeastDamping {
-		for k, value := range values[:hi-lo] {
+		for k, value := range values {
 			if value > 0 {
 				diagonal[k] += c.damping * slopes[k] * slopes[k] / (2 * value)
 			}

@@ -44,11 +44,16 @@ func (s *newton) lineSearch(step []float64) (promise float64) {
 
 // try evaluates the trial point at the end of a step.
 func (s *newton) try(step []float64) {
-	s.Step(s.trial, s.at, step)
-	if s.HasBounds() {
-		for e, delta := range step {
-			s.trial.W[e] = s.term(e).Move(s.at.W[e], delta)
-		}
+	// Adding to the margins keeps the last digits of a short step. Fresh ones can serve the whole problem too.
+	isRough := s.run.Tolerance() >= tuning.RoughTolerance && s.run.Kept != nil
+	if !isRough {
+		s.Step(s.trial, s.at, step)
+	}
+	for e, delta := range step {
+		s.trial.W[e] = s.term(e).Move(s.at.W[e], delta)
+	}
+	if isRough {
+		s.Evaluate(s.trial)
 	}
 }
 

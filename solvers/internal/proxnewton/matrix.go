@@ -10,7 +10,6 @@ import (
 	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/internal/parallel"
 	"github.com/ringopt/ringopt/solvers/internal/activeset"
-	"github.com/ringopt/ringopt/solvers/internal/coordinate"
 	"github.com/ringopt/ringopt/solvers/internal/gram"
 	"github.com/ringopt/ringopt/solvers/internal/penalty"
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
@@ -21,15 +20,16 @@ import (
 // minimises it for itself. It is in shifted columns, so that rounding spares the variance of one that is far from zero.
 type matrixModel struct {
 	o       *objective.Objective
-	entries []int     // in rising order
+	entries []int     // in rising order; nil before the first build on this set
 	l2      float64   // the penalty with which it was built
-	shifts  []float64 // for each column, and then a 0; nil before the first build
+	shifts  []float64 // for each column, and then a 0; nil before the first build on this set
 	// components is nil, or the result of findComponents. Each component then has a block of its own.
 	components []int
 
 	blocks  []matrixBlock
 	storage []float64 // the blocks, one after another
 	product gram.Block
+	known   knownSums
 }
 
 type matrixBlock struct {
@@ -38,8 +38,9 @@ type matrixBlock struct {
 	solver  activeset.Solver
 }
 
-// reset forgets all but the memory.
-func (m *matrixModel) reset(o *objective.Objective) {
+// reset changes to another working set. origins is nil, or has each of its columns' number in the whole problem.
+func (m *matrixModel) reset(o *objective.Objective, origins []int) {
+	m.known.origins = origins
 	m.o, m.entries, m.shifts, m.components = o, nil, nil, nil
 }
 
@@ -58,10 +59,7 @@ func (m *matrixModel) shape(entries []int) tuning.MatrixShape {
 
 // covers reports whether the matrix has all of some entries, and the objective's ridge.
 func (m *matrixModel) covers(entries []int) bool {
-	return m.entries != nil && m.l2 == m.o.L2 && !slices.ContainsFunc(entries, func(e int) bool {
-		_, found := slices.BinarySearch(m.entries, e)
-		return !found
-	})
+	return m.entries != nil && m.l2 == m.o.L2 && !slices.ContainsFunc(entries, func(e int) bool { return !contains(m.entries, e) })
 }
 
 // withNearEntries adds some of the entries that are nearest to leaving zero, so that a matrix may serve for longer.
@@ -69,41 +67,49 @@ func (s *newton) withNearEntries(entries []int) []int {
 	var near []int
 	nearness := func(e int) float64 { return math.Abs(s.at.Gradient[e]) / float64(s.term(e).Abs) }
 	for e, w := range s.at.W {
-		_, isMovable := slices.BinarySearch(entries, e)
-		if w == 0 && !isMovable && s.term(e).Abs > 0 && nearness(e) > tuning.NearlyMovable {
+		if w == 0 && s.term(e).Abs > 0 && nearness(e) > tuning.NearlyMovable && !contains(entries, e) {
 			near = append(near, e)
 		}
 	}
 	slices.SortStableFunc(near, func(a, b int) int { return cmp.Compare(nearness(b), nearness(a)) })
-	entries = append(entries, near[:min(len(near), tuning.NearEntries(len(entries)))]...)
+	entries = append(entries, near[:min(len(near), tuning.NearEntries(len(entries), s.run.Kept != nil))]...)
 	slices.Sort(entries)
 	return entries
 }
 
-// build takes a pass and a round, and the first build two.
-func (m *matrixModel) build(entries []int, rows coordinate.Curvatures, terms []penalty.Term) {
+// build takes a pass and a round, and the first build on a set one more round.
+func (m *matrixModel) build(entries []int, rows *curvatures, terms []penalty.Term) {
 	o := m.o
 	defer o.Comm.SetPurpose(o.Comm.SetPurpose(collective.Preconditioner))
 	if m.shifts == nil {
 		m.findShifts(rows.Diagonal[0])
 	}
+	shape := m.shape(entries)
 	m.entries, m.l2 = entries, o.L2
+	var knownSlots []int
+	if shape.SumsPairs() {
+		knownSlots = m.recall(rows.version)
+	}
 	m.layOut()
 	o.VisitBatch(o.All())
-	shape := m.shape(entries)
 	switch {
 	case shape.SumsPairs():
-		m.sumPairs(rows, parallel.Threads(o.Threads, o.X.Stored()))
+		m.sumPairs(rows.Curvatures, knownSlots, parallel.Threads(o.Threads, o.X.Stored()))
 	case o.Loss.Multiclass:
-		m.sumDenseClasses(rows)
+		m.sumDenseClasses(rows.Curvatures)
 	default:
 		m.sumDense(rows.Diagonal[0])
 	}
+	for _, b := range m.blocks {
+		fold(m.storage[b.start:], len(b.entries))
+	}
+	m.known.fillIn(m.storage, knownSlots)
+	m.remember(rows.version)
+
 	for k := range m.blocks {
 		b := &m.blocks[k]
 		order := len(b.entries)
 		h, definite := m.storage[b.start:][:order*order], 1+tuning.MatrixRidge(o.Rows, order)
-		fold(h, order)
 		for i, e := range b.entries {
 			h[i*order+i] = h[i*order+i]*definite + terms[e%len(terms)].Ridge + tuning.LeastCurvature
 		}
@@ -130,14 +136,15 @@ func (m *matrixModel) layOut() {
 	clear(m.storage)
 }
 
-// findShifts takes the columns' means, in a pass and a round. Sparse columns keep their zeros, unless they are nearly constant.
+// findShifts takes the columns' means over the first rows, in a round. Sparse columns keep their zeros, unless they are nearly constant.
 func (m *matrixModel) findShifts(curvatures []float64) {
 	o, d := m.o, m.o.Columns()
 	m.shifts = make([]float64, d+1)
 	if !o.Intercept {
 		return
 	}
-	o.VisitBatch(o.All())
+	curvatures = curvatures[:min(len(curvatures), tuning.MatrixShiftRows)]
+	o.Visit(len(curvatures))
 	o.X.Accumulate(m.shifts, 0, curvatures)
 	m.shifts[d] = kernel.Sum(curvatures)
 	o.Allreduce(m.shifts, collective.Sum)

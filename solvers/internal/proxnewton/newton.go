@@ -23,33 +23,35 @@ type newton struct {
 	at, trial *objective.Point
 	terms     []penalty.Term // for each column, and then for the intercept
 
-	matrix     matrixModel
-	columns    coordinate.Descent
-	hasColumns bool     // columns has been reset to this set
-	quasi      *stepper // nil until it is needed
+	matrix         matrixModel
+	columns        coordinate.Descent
+	hasColumns     bool      // columns has been reset to this set
+	columnsVersion int       // of the curvatures in its last model
+	unrest         []float64 // that its last sweeps left, if they were slow
+	quasi          *stepper  // nil until it is needed
 
-	rows    *curvatures
-	promise float64 // of the last step, or 0 before a fit's first
-	isFast  bool    // the last step promised far less than the one before
-	isExact bool    // the last step was on the matrix
-	spent   float64 // the work of this fit's steps on the other two models
+	rows     *curvatures
+	promise  float64 // of the last step, or 0 before a fit's first
+	progress float64 // that promise over the one before, or 0 if the two do not compare
+	isExact  bool    // the last step was on the matrix
+	spent    float64 // the work of this fit's steps on the other two models
 }
 
 // newNewton starts from a point of o.
 func newNewton(run *method.Run, o *objective.Objective, at *objective.Point, e *Extension) *newton {
 	s := &newton{Objective: o, run: run, extension: e, at: at, trial: o.NewPoint(), rows: newCurvatures(o)}
-	s.matrix.reset(o)
+	s.matrix.reset(o, nil)
 	s.setTerms()
 	return s
 }
 
-// moveTo changes to another working set. The caller must then set the weights, and call beginFit.
-func (s *newton) moveTo(part *objective.Objective) {
-	s.Objective, s.hasColumns, s.quasi = part, false, nil
+// moveTo changes to another working set, with origins as in [matrixModel.reset]. The caller must then set the weights, and call beginFit.
+func (s *newton) moveTo(part *objective.Objective, origins []int) {
+	s.Objective, s.hasColumns, s.unrest, s.quasi = part, false, nil, nil
 	for _, p := range []*objective.Point{s.at, s.trial} {
 		p.W, p.Gradient = part.Vector(), part.Vector()
 	}
-	s.matrix.reset(part)
+	s.matrix.reset(part, origins)
 }
 
 func (s *newton) setTerms() {
@@ -64,12 +66,14 @@ func (s *newton) setTerms() {
 // term returns that of an entry of a vector of weights.
 func (s *newton) term(e int) *penalty.Term { return &s.terms[e%len(s.terms)] }
 
-// beginFit takes the run's penalties, and evaluates the point under those.
-func (s *newton) beginFit() {
+// beginFit takes the run's penalties. Unless the point has been evaluated under those, it does that.
+func (s *newton) beginFit(isEvaluated bool) {
 	s.L2, s.L1, s.GroupL1 = s.run.L2, s.run.L1, s.run.GroupL1
 	s.setTerms()
-	s.Evaluate(s.at)
-	s.promise, s.isFast = 0, true
+	if !isEvaluated {
+		s.Evaluate(s.at)
+	}
+	s.promise, s.progress = 0, 0
 	if s.quasi != nil {
 		s.quasi.takePenalties(s.at, s.extension)
 	}
@@ -91,11 +95,15 @@ func (s *newton) step() float64 {
 	default:
 		promise = s.stepOnSample()
 	}
+	isFirstExact := isExact && !s.isExact
 	s.isExact = isExact
 	if !isExact {
 		s.spent += (s.Passes() - passes) * passWork(s.run.Objective)
 	}
-	s.isFast = s.promise == 0 || promise < tuning.FastPromiseShare*s.promise
+	s.progress = 0
+	if s.promise > 0 && !isFirstExact {
+		s.progress = promise / s.promise
+	}
 	s.promise = promise
 	return promise
 }
@@ -123,6 +131,8 @@ func passWork(o *objective.Objective) float64 {
 	return tuning.PassWork(o.Rows, o.Stored, o.Outputs(), o.X.IsDense())
 }
 
+func (s *newton) isFast() bool { return s.progress < tuning.FastPromiseShare }
+
 func (s *newton) isQuadratic() bool { return math.IsInf(s.Loss.Reach, 1) }
 
 func (s *newton) matrixWork(entries []int) float64 {
@@ -130,8 +140,8 @@ func (s *newton) matrixWork(entries []int) float64 {
 }
 
 func (s *newton) matrixPays(entries []int) bool {
-	isKept := s.isQuadratic() || s.run.Kept != nil
-	return tuning.MatrixPays(s.matrixWork(entries), passWork(s.Objective), s.spent, isKept) || s.matrix.covers(entries)
+	return s.matrix.covers(entries) ||
+		tuning.MatrixPays(s.matrixWork(entries), passWork(s.Objective), s.spent, s.isQuadratic(), s.run.Kept != nil)
 }
 
 // columnsPay holds for a sparse working set, unless rounds are dear.
@@ -144,23 +154,31 @@ func roundsAreCheap(run *method.Run) bool {
 	return run.RoundsLeft() >= tuning.ManyRounds && !(run.Comm.Size() > 1 && run.Comm.SlowLinks())
 }
 
-// stepOnMatrix keeps the last step's matrix if a new one is costly, and the steps converge fast all the same.
+// hasConstantCurvatures holds once those of a quadratic loss have been measured.
+func (s *newton) hasConstantCurvatures() bool { return s.isQuadratic() && s.rows.version > 0 }
+
+// stepOnMatrix keeps the rows' curvatures if a new matrix is costly, and the steps converge fast all the same.
 func (s *newton) stepOnMatrix(entries []int) float64 {
 	isCostly := s.matrixWork(entries) > tuning.SmallMatrixWork
-	if s.matrix.covers(entries) && (s.isQuadratic() || isCostly && s.isFast) {
-		promise := s.lineSearch(s.matrix.minimise(s.at, s.terms))
-		if promise > 0 || s.isQuadratic() {
-			return promise
+	isKept := s.hasConstantCurvatures() || isCostly && s.isFast() && s.rows.version > 0 && s.matrix.known.version == s.rows.version
+	if !isKept {
+		s.rows.measure(s.Objective, s.at)
+	}
+	if !isKept || !s.matrix.covers(entries) {
+		if isCostly || s.isQuadratic() {
+			entries = s.withNearEntries(entries)
 		}
+		s.matrix.build(entries, s.rows, s.terms)
 	}
-	if isCostly || s.isQuadratic() {
-		entries = s.withNearEntries(entries)
-	}
-	s.matrix.build(entries, s.rows.measure(s.Objective, s.at), s.terms)
 	if s.Err() != nil {
 		return 0
 	}
-	return s.lineSearch(s.matrix.minimise(s.at, s.terms))
+	promise := s.lineSearch(s.matrix.minimise(s.at, s.terms))
+	if promise == 0 && isKept && !s.isQuadratic() {
+		s.progress = 1
+		return s.stepOnMatrix(entries)
+	}
+	return promise
 }
 
 func (s *newton) stepOnSample() float64 {

@@ -6,12 +6,11 @@ import (
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/kernel"
-	"github.com/ringopt/ringopt/internal/parallel"
 	"github.com/ringopt/ringopt/solvers/internal/coordinate"
 	"github.com/ringopt/ringopt/solvers/internal/gram"
 )
 
-// This file has three ways to sum a matrixModel's blocks over the rows. Each takes a round, and leaves a product
+// This file and pairsum.go have three ways to sum a matrixModel's blocks over the rows. Each takes a round, and leaves a product
 // on one side of the diagonal or the other. The storage must be all zeros before.
 
 // sumDense is for one block and one output.
@@ -66,117 +65,6 @@ func (m *matrixModel) sumDenseClasses(rows coordinate.Curvatures) {
 		copy(m.storage[i*order+classEnd:], between[i*stride:][classEnd:order])
 	}
 	o.Allreduce(m.storage, collective.Sum)
-}
-
-// A target is where one weight's products go: its slot in its block, and the start of its row in the storage.
-type target struct {
-	slot, output int32
-	start        int
-}
-
-// A pairSum multiplies the entries of sparse rows in pairs.
-type pairSum struct {
-	*matrixModel
-	rows coordinate.Curvatures
-	// Column j's weights have targets[firsts[j]:firsts[j+1]].
-	targets []target
-	firsts  []int32
-	// heads lists the columns that every row has once they are shifted, with the intercept's. headOf is a place in that list, plus 1.
-	heads  []int
-	headOf []int32
-}
-
-// sumPairs is for short sparse rows. Each thread reads all of them, and sums some rows of the blocks.
-func (m *matrixModel) sumPairs(rows coordinate.Curvatures, threads int) {
-	d := m.o.Columns()
-	p := &pairSum{matrixModel: m, rows: rows, firsts: make([]int32, d+3), headOf: make([]int32, d+1)}
-	for _, e := range m.entries {
-		p.firsts[e%(d+1)+2]++
-	}
-	for j := range d + 1 {
-		if p.firsts[j+2] > 0 && (m.shifts[j] != 0 || j == d) {
-			p.heads = append(p.heads, j)
-			p.headOf[j] = int32(len(p.heads))
-		}
-		p.firsts[j+2] += p.firsts[j+1]
-	}
-	p.targets = make([]target, len(m.entries))
-	for _, b := range m.blocks {
-		for slot, e := range b.entries {
-			next := &p.firsts[e%(d+1)+1]
-			p.targets[*next] = target{int32(slot), int32(e / (d + 1)), b.start + slot*len(b.entries)}
-			*next++
-		}
-	}
-	parallel.Do(threads, func(thread int) { p.sum(thread, threads) })
-	m.o.Allreduce(m.storage, collective.Sum)
-}
-
-func (p *pairSum) sum(thread, threads int) {
-	x := p.o.X
-	isMine := make([]bool, len(p.entries)) // by slot
-	for slot := thread; slot < len(isMine); slot += threads {
-		isMine[slot] = true
-	}
-	var list []target
-	var values, weighted []float64
-	add := func(j int, value float64) {
-		for _, t := range p.targets[p.firsts[j]:p.firsts[j+1]] {
-			list, values = append(list, t), append(values, value)
-		}
-	}
-	headValues := make([]float64, len(p.heads)+1)
-	for i := range x.Rows() {
-		if p.rows.Diagonal[0][i] == 0 {
-			continue
-		}
-		list, values = list[:0], values[:0]
-		clear(headValues)
-		headValues[p.headOf[x.Columns()]] = 1
-		indices, row := x.Row(i)
-		for k, j := range indices {
-			value := 1.0
-			if row != nil {
-				value = row[k]
-			}
-			if p.headOf[j] > 0 {
-				headValues[p.headOf[j]] = value
-			} else {
-				add(int(j), value)
-			}
-		}
-		for k, j := range p.heads {
-			add(j, headValues[k+1]-p.shifts[j])
-		}
-
-		for a, t := range list {
-			if !isMine[t.slot] {
-				continue
-			}
-			factor, others := values[a]*p.rows.Diagonal[0][i], values[:a+1]
-			if p.rows.Coupling != nil {
-				weighted = p.weighByClass(weighted[:0], i, list[:a+1], others)
-				factor, others = values[a], weighted
-			}
-			sums := p.storage[t.start:]
-			for b, other := range list[:a+1] {
-				sums[other.slot] += factor * others[b]
-			}
-		}
-	}
-}
-
-// weighByClass appends the values times row i's second derivative in their output and in the last one's.
-func (p *pairSum) weighByClass(weighted []float64, i int, list []target, values []float64) []float64 {
-	output := list[len(list)-1].output
-	for b, other := range list {
-		curvature := p.rows.Diagonal[output][i]
-		if other.output != output {
-			curvature = -p.rows.Coupling[output][i] * p.rows.Coupling[other.output][i]
-		}
-		weighted = append(weighted, curvature*values[b])
-	}
-	return weighted
 }
 
 // fold sets both sides of a square's diagonal to their sum. It goes down narrow strips, which stay in the cache.

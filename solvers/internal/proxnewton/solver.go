@@ -86,7 +86,7 @@ func (p *solver) solveOnAllColumns(resumed bool) {
 	if resumed {
 		p.extrapolate()
 		p.newton.spent = 0
-		p.newton.beginFit()
+		p.newton.beginFit(false)
 	} else {
 		p.newton = newNewton(p.Run, p.Objective, p.at, p.extension)
 	}
@@ -112,12 +112,8 @@ func (p *solver) solveOnWorkingSets(resumed bool) {
 			return
 		}
 		s := p.newton
-		if first {
-			p.extrapolate()
-		}
 		if isNew || first {
-			p.Narrow(p.part, s.at.W, p.at.W)
-			s.beginFit()
+			p.enterSet(first && resumed)
 		} else if !moved {
 			return
 		}
@@ -130,7 +126,7 @@ func (p *solver) solveOnWorkingSets(resumed bool) {
 		}
 		moved = p.descend(share, !isNew && !first)
 		p.Widen(p.part, p.at.W, s.at.W)
-		p.EvaluateThrough(p.at, p.part, s.at.W)
+		p.EvaluateLike(p.at, p.part, s.at)
 		if !p.Continue(p.at) {
 			return
 		}
@@ -142,16 +138,47 @@ func (p *solver) restrict(set workingSet) {
 	p.columns = set.columns
 	if set.staysSpread {
 		p.part = nil // whose memory RestrictSpread cannot take over
+	}
+	if p.Objective.Columns() >= tuning.LongVector {
 		runtime.GC() // so that what is new takes the place of the last
+	}
+	if set.staysSpread {
 		p.part = p.RestrictSpread(set.columns)
 	} else {
 		p.part = p.RestrictOver(p.part, set.columns)
 	}
 	if p.newton == nil {
 		p.newton = newNewton(p.Run, p.part, p.part.NewPoint(), p.extension)
-	} else {
-		p.newton.moveTo(p.part)
 	}
+	if p.IsSpread() {
+		p.newton.moveTo(p.part, nil)
+	} else {
+		p.newton.moveTo(p.part, set.columns)
+	}
+}
+
+// enterSet gives newton the point on all columns. With isNewFit, that was evaluated under the last fit's penalties.
+func (p *solver) enterSet(isNewFit bool) {
+	s := p.newton
+	// A quadratic's matrix knows where the path leads. A better start would only keep it smaller.
+	isSmall := tuning.MatrixIsSmall(len(s.matrix.entries), passWork(p.part))
+	staysPut := !isNewFit || s.isQuadratic() && s.isExact && s.L2 == p.L2 && isSmall
+	if !staysPut {
+		p.extrapolate()
+	}
+	p.Narrow(p.part, s.at.W, p.at.W)
+	if !staysPut || !s.isExact {
+		s.beginFit(false)
+		return
+	}
+	p.Narrow(p.part, s.at.Gradient, p.at.Gradient)
+	copy(s.at.Margins, p.at.Margins)
+	if isNewFit {
+		s.L1 = p.lastL1
+	}
+	loss := p.at.Value - s.Penalty(s.at.W)
+	s.beginFit(true)
+	s.at.Value, s.at.Curvature = loss+s.Penalty(s.at.W), p.at.Curvature
 }
 
 // descend steps on the working set, until its own certificate is within the tolerance or a step promises

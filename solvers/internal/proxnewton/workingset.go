@@ -27,17 +27,21 @@ type candidate struct {
 
 // chooseWorkingSet returns the columns with a nonzero weight and about as many
 // others: those whose slope exceeds their penalty most, or nearly does. complete tells that no
-// column outside the current set would gain from a weight.
+// column outside the current set would gain from a weight. Unless that is nil, no other is then chosen.
 //
 // If the weights are spread, it takes up to two rounds.
 func chooseWorkingSet(run *method.Run, at *objective.Point, current []int) (set workingSet, complete bool) {
 	o := run.Objective
-	var columns []int
+	columns := []int{}
 	var candidates []candidate
 	missing := 0 // columns outside the current set that would gain
 	d := o.Columns()
 	oneThreshold := o.Outputs() == 1 && o.PenaltyScales == nil && o.PenaltyFactors == nil
-	threshold := tuning.NearlyActive * o.L1
+	nearly := tuning.NearlyActive
+	if run.Kept != nil {
+		nearly = tuning.PathNearlyActive
+	}
+	threshold := nearly * o.L1
 	for j := range d {
 		if oneThreshold && at.W[j] == 0 && math.Abs(at.Gradient[j]) <= threshold {
 			continue // a fast way out for most columns
@@ -45,11 +49,10 @@ func chooseWorkingSet(run *method.Run, at *objective.Point, current []int) (set 
 		steepest, hasWeight := steepestSlope(o, at, j)
 		if hasWeight {
 			columns = append(columns, j)
-		} else if steepest > tuning.NearlyActive*o.Lasso(j) {
+		} else if steepest > nearly*o.Lasso(j) {
 			excess := penalty.Abs(o.Lasso(j)).Excess(steepest)
 			candidates = append(candidates, candidate{j, excess / math.Sqrt(o.MeanSquares[j]+o.Ridge(j)+1e-280)})
-			_, inSet := slices.BinarySearch(current, j)
-			if excess > 0 && !inSet {
+			if excess > 0 && !contains(current, j) {
 				missing++
 			}
 		}
@@ -57,6 +60,9 @@ func chooseWorkingSet(run *method.Run, at *objective.Point, current []int) (set 
 	totals := []float64{float64(len(columns)), float64(len(candidates)), float64(missing)}
 	o.OverColumns(totals, collective.Sum)
 	allWeighted, allCandidates := int(totals[0]), int(totals[1])
+	if totals[2] == 0 && current != nil {
+		return workingSet{}, true
+	}
 
 	room := tuning.JoiningColumns(allWeighted, allCandidates, o.Rows, run.Kept != nil)
 	if allCandidates > room {
@@ -70,6 +76,11 @@ func chooseWorkingSet(run *method.Run, at *objective.Point, current []int) (set 
 	outweighsRows := tuning.SetOutweighsRows(size, o.Stored, o.Comm.Size())
 	isLarge := tuning.SetStaysSpread(size, o.Outputs(), o.Comm.SlowLinks()) && (outweighsRows || !roundsAreCheap(run))
 	return workingSet{columns: columns, staysSpread: isLarge && o.IsSpread() && o.Comm.Size() > 1}, totals[2] == 0
+}
+
+func contains(sorted []int, j int) bool {
+	_, found := slices.BinarySearch(sorted, j)
+	return found
 }
 
 // steepestSlope returns the size of column j's steepest slope that no bound blocks, and whether it has a nonzero weight.

@@ -8,27 +8,39 @@ import "math"
 const (
 	// SmallMatrixWork is the work below which a matrix is built for every step.
 	SmallMatrixWork = 5e6
-	// A matrix that serves many steps, as on a path or for least squares, may cost KeptMatrixWork and KeptMatrixPasses more.
+	// A matrix that serves many steps, as for least squares, may cost KeptMatrixWork and KeptMatrixPasses more.
+	// On a path it may cost PathMatrixPasses.
 	KeptMatrixWork   = 2e7
-	KeptMatrixPasses = 20
+	KeptMatrixPasses = 4
+	PathMatrixPasses = 20
+	// MatrixShiftRows of each rank tell how far the columns are from zero.
+	MatrixShiftRows = 512
 	// SpentShare is how much more it may cost for each unit of work that other models have taken in this fit.
-	SpentShare = 0.1
+	SpentShare    = 0.15
+	PatientPasses = 120
 	// MaxMatrixSize limits the entries of a matrix. With its factor it then takes 144 MB.
 	MaxMatrixSize = 3000 * 3000
 	// PassesBeforeComponents must be spent on slow sweeps before a pass goes to looking for independent groups of columns.
 	PassesBeforeComponents = 60
 	// FastPromiseShare is the most that a step may promise, as a share of the last one's promise, for its Hessian to be kept.
 	FastPromiseShare = 0.05
-	// SameCurvaturePromise is the share of F below which a fast step leaves the rows' curvatures as good as unchanged.
+	// Sweeps keep the rows' curvatures after a step that promised less than SameCurvaturePromise of F,
+	// and less than SameCurvatureShare of the step before.
+	SameCurvatureShare   = 0.4
 	SameCurvaturePromise = 1e-4
 	// NearlyMovable is the share of its L1 penalty that a zero weight's slope must reach for a place in a kept matrix.
-	// Such weights may add NearShare to its order.
+	// On a path, such weights may add NearShare to its order.
 	NearlyMovable = 0.7
 	NearShare     = 0.3
 )
 
 // NearEntries returns how many weights that cannot move yet may join a kept matrix.
-func NearEntries(movable int) int { return max(32, int(NearShare*float64(movable))) }
+func NearEntries(movable int, onPath bool) int {
+	if onPath {
+		return max(32, int(NearShare*float64(movable)))
+	}
+	return max(32, movable/32)
+}
 
 // PassWork returns the work of a pass.
 func PassWork(rows, stored int64, outputs int, dense bool) float64 {
@@ -40,13 +52,20 @@ func PassWork(rows, stored int64, outputs int, dense bool) float64 {
 }
 
 // MatrixPays reports whether to step on a matrix, given the work of building it, of a pass, and of this fit's other steps.
-func MatrixPays(work, pass, spent float64, isKept bool) bool {
-	allowed := SmallMatrixWork + SpentShare*spent
-	if isKept {
+// After PatientPasses of those, they are unlikely to finish soon, and the allowance grows faster.
+func MatrixPays(work, pass, spent float64, isQuadratic, onPath bool) bool {
+	allowed := SmallMatrixWork + spent*(SpentShare+2*max(spent/pass/PatientPasses-1, 0))
+	switch {
+	case onPath:
+		allowed += KeptMatrixWork + PathMatrixPasses*pass
+	case isQuadratic:
 		allowed += KeptMatrixWork + KeptMatrixPasses*pass
 	}
 	return work <= allowed
 }
+
+// MatrixIsSmall reports whether a matrix of twice the order would cost less to keep than one more pass does.
+func MatrixIsSmall(order int, pass float64) bool { return 10*float64(order)*float64(order) < pass }
 
 // A MatrixShape describes a Hessian in some of the weights, and the rows that it is summed over.
 type MatrixShape struct {
@@ -141,7 +160,7 @@ func NegligiblePull(l1, gradient float64) float64 { return 1e-11*l1 + 1e-15*math
 // These values are for coordinate descent on sparse columns.
 const (
 	// A model gets MaxSweeps, or fewer if one gains only SweepSlack of what the first did. One-hot data needs 3 or 4.
-	MaxSweeps  = 4
+	MaxSweeps  = 3
 	SweepSlack = 0.01
 	// SlowSweepShare is the share of the last sweep's gain above which a sweep is followed by an extrapolation.
 	SlowSweepShare = 0.3
@@ -154,13 +173,16 @@ const (
 	ConstantSlack  = 1e-3
 	ConstantTrials = 60
 	// BatchesPerEntry is how many batches there are for each entry of a typical row.
-	BatchesPerEntry = 3
+	BatchesPerEntry = 1.5
+	// ColouredEntries for each column are enough to tell which columns share no row.
+	ColouredEntries = 256
 
-	// Once slow sweeps promise less than RestlessPromise of F, a matrix of RestlessEntries weights follows them. On
-	// text with 2,500 weights, 800 held over 90% of the unrest. It is kept while it holds KeptUnrestShare of what a new one would.
-	RestlessPromise = 1e-3
-	RestlessEntries = 800
-	KeptUnrestShare = 0.8
+	// Once slow sweeps promise less than RestlessPromise of F, a matrix of RestlessEntries weights follows them. It is
+	// kept while it holds KeptUnrestShare of the unrest that a new one would, and otherwise grows, up to MaxRestlessEntries.
+	RestlessPromise    = 1e-2
+	RestlessEntries    = 500
+	MaxRestlessEntries = 2000
+	KeptUnrestShare    = 0.8
 )
 
 // DescentBatches returns the number of batches for rows of a typical length.
