@@ -1,6 +1,10 @@
 package proxnewton
 
-import "github.com/ringopt/ringopt/solvers/method"
+import (
+	"github.com/ringopt/ringopt/solvers/internal/tuning"
+	"github.com/ringopt/ringopt/solvers/method"
+)
 
-// keeps counts a copy of the rows for the working set, which may hold most entries.
-var keeps = method.Keeps{Vectors: 22, RowCopies: 1}
+// keeps counts a copy of the rows for the working set, which may hold most entries. Coordinate
+// descent has another, in batches. A matrix has its factor and the last matrix beside it.
+var keeps = method.Keeps{Vectors: 22, RowCopies: 1, SparseEntryBytes: 18, HessianBytes: 3 * 8 * tuning.MaxMatrixSize}
