@@ -24,6 +24,10 @@ type Keeps struct {
 	RowCopies float64
 	// DrawsRows tells that the method draws single rows at random, so that its rows cannot be kept on disk.
 	DrawsRows bool
+	// SparseEntryBytes is what it keeps beside those copies for each entry of sparse rows.
+	SparseEntryBytes int64
+	// HessianBytes is the most that its own dense Hessians take, if that is more than a sampled one does.
+	HessianBytes int64
 
 	// exactOrder is the most columns, or else rows, for which the method may take exact Newton steps.
 	exactOrder int

@@ -138,11 +138,14 @@ func run(s Shape, kept method.Keeps) Need {
 	outputs := int64(s.Outputs)
 	vector := 8 * outputs * (s.Features - s.Merged)
 	need := Need{
-		Rows:    int64(kept.RowCopies*float64(s.MatrixBytes)) + max(hessianBytes(s), exactBytes(s, kept), s.KinkBytes),
+		Rows:    int64(kept.RowCopies*float64(s.MatrixBytes)) + max(hessianBytes(s, kept), exactBytes(s, kept), s.KinkBytes),
 		Weights: vector*int64(kept.Vectors) + vector*2*int64(kept.Pairs)/int64(max(s.HistoryRanks, 1)),
 	}
 	need.RowsAtRandom = kept.DrawsRows
 	need.Idle = max(need.Weights-passVectors*vector, 0)
+	if s.Stored < s.Rows*(s.Features+s.Borrowed) {
+		need.Rows += kept.SparseEntryBytes * s.Stored
+	}
 	need.Weights += 8 * outputs * s.Borrowed * borrowedVectors
 	// Each further thread sums into a vector of its own, but only if it has enough entries to work on.
 	const entriesPerThread = 1 << 16
@@ -158,10 +161,10 @@ func run(s Shape, kept method.Keeps) Need {
 }
 
 // hessianBytes is for a sampled Hessian and its factor, which are sized to cost about a pass.
-func hessianBytes(s Shape) int64 {
+func hessianBytes(s Shape, kept method.Keeps) int64 {
 	const mostBytes, bytesPerEntry, bytesPerPair = 32 << 20, 8, 32
 	block := min(s.Features+s.Borrowed, 1<<12) * int64(s.Outputs)
-	return min(mostBytes, bytesPerEntry*s.Stored, bytesPerPair*block*block)
+	return min(max(mostBytes, kept.HessianBytes), bytesPerEntry*s.Stored+kept.HessianBytes/8, bytesPerPair*block*block)
 }
 
 // exactBytes is for the matrices of exact Newton steps, which take the sampled Hessian's place.
