@@ -111,6 +111,8 @@ func (s *search) variables(m *model) (variables []*variable) {
 			continue
 		case own != nil && own.kind == codeKind:
 			variables = append(variables, categoryVariable(c.name, k, s.table.All(k)))
+		case c.isDate && s.Auto.Time == "":
+			// A cross with the trend goes on into the future, and only folds by time can tell whether it should.
 		case c.crossed != nil:
 			variables = append(variables, c.crossed)
 		}

@@ -43,7 +43,8 @@ type column struct {
 	codeCount int
 	// isSkewed tells that an amount has a long tail, which its logarithm has not.
 	isSkewed bool
-	// parts has a variable for each part of a date that varies, and periods its stretches of time.
+	// If isDate, parts has a variable for each part that varies, and periods its stretches of time.
+	isDate  bool
 	parts   []*variable
 	periods *variable
 	// explained is the share of the labels' variance that the column explains alone.
@@ -210,7 +211,7 @@ func (s *study) studyDates(c *column, k int) bool {
 	if err != nil {
 		return false
 	}
-	c.role, c.reason = dateRole, "dates or times"
+	c.role, c.reason, c.isDate = dateRole, "dates or times", true
 	for _, part := range append([]string{trendPart}, dateParts...) {
 		name := c.name + "." + part
 		b := blockOfTerm(encoder, rows, name)
