@@ -11,7 +11,6 @@ import (
 	"flag"
 	"fmt"
 	"math"
-	"os"
 	"slices"
 	"strconv"
 	"testing"
@@ -33,9 +32,6 @@ const (
 )
 
 func TestSweep(t *testing.T) {
-	if os.Getenv("RINGOPT_SWEEP") != "1" {
-		t.Skip("needs RINGOPT_SWEEP=1")
-	}
 	count := 100
 	if testenv.Long() {
 		count = 1000
