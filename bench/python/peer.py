@@ -26,7 +26,9 @@ import scipy.sparse
 from sklearn import datasets, linear_model
 
 GAP = 1e-6
-SOLVERS = ["newton-cholesky", "lbfgs", "newton-cg", "liblinear-dual", "liblinear"]
+# The likeliest winner comes first, since its time limits the others'.
+DENSE_SOLVERS = ["newton-cholesky", "lbfgs", "newton-cg", "liblinear"]
+SPARSE_SOLVERS = ["liblinear-dual", "newton-cg", "lbfgs", "liblinear"]
 
 
 def workload(name: str, share: float, scratch: str) -> tuple[Any, Any, str]:
@@ -86,9 +88,7 @@ def best_peer(x: Any, y: Any, optimum: float, runs: int, limit: float) -> Any:
     Each gets the loosest tolerance that does, and is stopped once it cannot win.
     """
     best = limit, "none within the limit"
-    for solver in SOLVERS:
-        if solver == "newton-cholesky" and x.shape[1] > 10_000:
-            continue
+    for solver in DENSE_SOLVERS if isinstance(x, np.ndarray) else SPARSE_SOLVERS:
         for tol in 10.0 ** -np.arange(0 if "dual" in solver else 2, 13):
             ours, theirs = multiprocessing.Pipe()
             arguments = peer_of(solver, tol), x, y, runs, theirs
@@ -100,9 +100,11 @@ def best_peer(x: Any, y: Any, optimum: float, runs: int, limit: float) -> Any:
             seconds, value = ours.recv() if has_ended else (np.inf, np.inf)
             child.kill()
             child.join()
-            if value - optimum <= GAP * optimum:
+            gap = value / optimum - 1
+            print(f"{solver} {tol:g}: {seconds:.3g} s, gap {gap:.1e}", file=sys.stderr)
+            if gap <= GAP:
                 best = min(best, (seconds, f"{solver}, tol {tol:g}"))
-            if value - optimum <= GAP * optimum or seconds > best[0]:
+            if gap <= GAP or seconds > best[0]:
                 break
     return best
 
@@ -110,7 +112,7 @@ def best_peer(x: Any, y: Any, optimum: float, runs: int, limit: float) -> Any:
 def measure(name: str, options: argparse.Namespace, scratch: str) -> None:
     x, y, path = workload(name, options.share, scratch)
     is_small = x.size < 100_000
-    runs = 21 if is_small else 3
+    runs = 21 if is_small else 5
     arrays = [x] if isinstance(x, np.ndarray) else [x.data, x.indices, x.indptr]
     figures: dict[str, Any] = {"data, MB": sum(a.nbytes for a in arrays) / 1e6}
 
@@ -143,8 +145,12 @@ def measure(name: str, options: argparse.Namespace, scratch: str) -> None:
     peer.coef_, peer.intercept_ = model.coef_, model.intercept_
     for title, fitted in (("ringopt", model), ("scikit-learn", peer)):
         for method in (fitted.predict, fitted.predict_proba):
-            calls = [timed(lambda m=method: m(x)) for _ in range(runs**2)]  # type: ignore[misc]
+            calls = [timed(lambda m=method: m(x)) for _ in range(501 if is_small else 3)]  # type: ignore[misc]
             figures[f"{title}'s {method.__name__}, ms"] = 1e3 * statistics.median(calls)
+
+    print(Path(name).stem)
+    for title, figure in figures.items():
+        print(f"  {title:36} {figure:10.3f}", flush=True)
 
     if options.limit > 0:
         optimum = objective(ringopt.Classifier(quiet=True, tol=1e-10).fit(x, y), x, y)
@@ -152,11 +158,8 @@ def measure(name: str, options: argparse.Namespace, scratch: str) -> None:
             sys.exit(f"{name}: ringopt's fit is not within the gap")
         limit = min(options.limit, 100 * seconds)
         theirs, solver = best_peer(x, y, optimum, 5 if is_small else 1, limit)
-        figures[f"scikit-learn's fit ({solver}), ms"] = 1e3 * theirs
-        figures["ratio"] = theirs / seconds
-    print(Path(name).stem)
-    for title, figure in figures.items():
-        print(f"  {title:56} {figure:10.3f}", flush=True)
+        print(f"  scikit-learn's fit ({solver}): {1e3 * theirs:.1f} ms")
+        print(f"  which is {theirs / seconds:.1f} times as long", flush=True)
 
 
 def main() -> None:

@@ -144,17 +144,17 @@ func (r *MatrixReader) Entries(m *Matrix, lo, hi int, first uint64) (Entries, er
 	if err != nil {
 		return Entries{}, err
 	}
-	if 3*kernel.Count(values, 0) > 2*len(values) {
+	sample := values[:(hi-lo+7)/8*m.Width]
+	if 3*kernel.Count(sample, 0) > 2*len(sample) {
 		return r.withoutZeros(m.Width, first), nil
 	}
 	if r.fullWidth != m.Width || len(r.everyRow) < len(values) || len(values) > 0 && r.everyRow[0] != first {
 		r.fullWidth = m.Width
-		r.everyRow = r.everyRow[:0]
-		for range hi - lo {
-			for j := range uint64(m.Width) {
-				r.everyRow = append(r.everyRow, first+j)
-			}
+		row := make([]uint64, m.Width)
+		for j := range row {
+			row[j] = first + uint64(j)
 		}
+		r.everyRow = slices.Repeat(row, hi-lo)
 	}
 	r.entries.Starts = Resized(r.entries.Starts, hi-lo+1)
 	for i := range r.entries.Starts {

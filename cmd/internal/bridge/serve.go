@@ -8,7 +8,6 @@ import (
 	"io"
 	"runtime"
 	"runtime/debug"
-	"time"
 
 	"github.com/ringopt/ringopt/internal/lent"
 )
@@ -97,15 +96,9 @@ type server struct {
 // Serve answers requests until Python closes the link.
 func Serve(ctx context.Context, link *Link, fit Fitter) error {
 	s := &server{link: link, fit: fit}
-	// An idle worker should not keep a large job's memory.
-	const idleTime = time.Second
-	release := time.AfterFunc(idleTime, debug.FreeOSMemory)
-	release.Stop()
-	defer release.Stop()
 	for {
 		var request Request
 		bytes, err := link.Receive(&request)
-		owesMemory := release.Stop()
 		if err == io.EOF {
 			return nil
 		}
@@ -119,8 +112,9 @@ func Serve(ctx context.Context, link *Link, fit Fitter) error {
 		if err := link.Send(answer); err != nil {
 			return err
 		}
-		if owesMemory || isLarge(request.Data) {
-			release.Reset(idleTime)
+		if request.Fit != nil && isLarge(request.Data) {
+			// Otherwise an idle worker would keep the matrix, and the next fit would build its own beside it.
+			debug.FreeOSMemory()
 		}
 	}
 }

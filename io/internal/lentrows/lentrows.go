@@ -133,7 +133,7 @@ func (r *Reader) readNumbers(f *File, lo, hi int, rename rows.Renames) (err erro
 	for i, x := range b.Numbers {
 		x += 0 // this turns -0 into 0
 		b.Numbers[i] = x
-		if (x-first)*(x-second) == 0 && (x == first || x == second) {
+		if min(math.Abs(x-first), math.Abs(x-second)) == 0 { // two comparisons would be mispredicted
 			continue
 		}
 		if x-x != 0 {

@@ -1,6 +1,7 @@
 """What all estimators share: taking rows in, holding a model, and predicting with it."""
 
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterable
@@ -133,6 +134,9 @@ class Estimator(BaseEstimator):
         if summary["status"] == "interrupted":
             raise InterruptedError("a signal stopped the fit before it was done")
         summary["notes"] = [reword(note) for note in summary.get("notes", [])]
+        if "command" in summary:
+            line = summary["command"].replace(" --model-format binary", "")
+            summary["command"] = re.sub(r"'?lent:(X|validation)( of rank \{rank\}')?", r"\1", line)
         self.summary_ = summary
         self.n_iter_ = max(summary["iterations"], 1)
         return model

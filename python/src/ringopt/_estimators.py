@@ -209,8 +209,8 @@ class _CommandEstimator(Estimator):
         job = Job(command=self._command, flags=to_flags(given, name_of), classifies=self._classifies)
         job.ranks = None if ranks is None else _whole_number("n_ranks", ranks, 1)
         job.restarts = _whole_number("restarts", restarts, 0)
-        if job.restarts:
-            job.ranks = job.ranks or 1  # only what started the ranks can start them again
+        if job.restarts and job.ranks is None:
+            raise ValueError("only ranks that the estimator starts can be started again; give n_ranks with restarts")
         job.progress = bool(self.verbose)
         if rows.classes:
             job.labels = _mapped_labels(rows.classes, given.get("label_map"))

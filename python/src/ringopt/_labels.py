@@ -88,11 +88,12 @@ class Classes:
         if len(values) == 0:
             return []
         least, most = values.min(), values.max()
-        check_finite(values if not np.isfinite(least + 0.0 * most) else values[:0])
+        if not (np.isfinite(least) and np.isfinite(most)):
+            check_finite(values)
         if max(-float(least), float(most)) >= 2**53:
             raise ValueError("y has labels from 2**53 up, which a model cannot tell apart; number the classes from 0")
         is_between = (values != least) & (values != most)
-        some = [least, most, *values[is_between][:1]]
+        some = [least, most, values[is_between.argmax()]] if is_between.any() else [least, most]
         to_check = values if len(some) > 2 else np.array(some)
         if values.dtype.kind == "f" and (to_check != np.trunc(to_check)).any():
             raise ValueError("Unknown label type: y is continuous, and a classifier needs classes; use a regressor")
