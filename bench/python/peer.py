@@ -145,7 +145,9 @@ def measure(name: str, options: argparse.Namespace, scratch: str) -> None:
     peer.coef_, peer.intercept_ = model.coef_, model.intercept_
     for title, fitted in (("ringopt", model), ("scikit-learn", peer)):
         for method in (fitted.predict, fitted.predict_proba):
-            calls = [timed(lambda m=method: m(x)) for _ in range(501 if is_small else 3)]  # type: ignore[misc]
+            calls = [
+                timed(lambda m=method: m(x)) for _ in range(501 if is_small else 3)
+            ]  # type: ignore[misc]
             figures[f"{title}'s {method.__name__}, ms"] = 1e3 * statistics.median(calls)
 
     print(Path(name).stem)

@@ -23,7 +23,7 @@ type Span struct{ Address, Bytes uint64 }
 // Data is some rows. Its JSON is what a lender sends.
 type Data struct {
 	Rows int
-	// Matrix is required outside a table. In a table its columns are called x0, x1 and so on, and come before Columns.
+	// Matrix is required outside a table. In a table it comes before Columns, and is named by [MatrixName].
 	Matrix *Matrix
 
 	// IsTable tells that the rows are a table, whose labels and weights are among its Columns.
@@ -36,6 +36,10 @@ type Data struct {
 
 	Memory Memory `json:"-"`
 }
+
+// MatrixName names the matrix in a table. A dense one has the columns x0, x1 and so on. A sparse one is
+// the vector x, as Spark has them, with the items x.0, x.1 and so on.
+const MatrixName = "x"
 
 // A Column holds numbers, unless Text, Levels, Clock or Unreadable is set.
 type Column struct {

@@ -30,11 +30,13 @@ def test_features_are_named_by_position_or_by_name(rows: Any) -> None:
 @pytest.mark.parametrize("convert", [np.asarray, scipy.sparse.csr_matrix])
 def test_an_array_takes_the_parameters_of_columns(rows: Any, convert: Any) -> None:
     x, y, _ = rows
-    x = x * (x > -1)
+    x = np.where((x > -1) | (np.arange(6) == 0), x, 0)
     whole = ringopt.Classifier(ignore=[1], tol=1e-12).fit(convert(x), y)
     part = ringopt.Classifier(tol=1e-12).fit(np.delete(x, 1, axis=1), y)
     np.testing.assert_allclose(whole.coef_, np.insert(part.coef_, 1, 0, axis=1), atol=1e-6)
-    np.testing.assert_allclose(whole.predict_proba(convert(x)), part.predict_proba(np.delete(x, 1, axis=1)), atol=1e-6)
+    x[0] = 0
+    for layout in (np.asarray, scipy.sparse.csr_matrix):
+        np.testing.assert_allclose(whole.predict_proba(layout(x)), part.predict_proba(np.delete(x, 1, 1)), atol=1e-6)
 
 
 def test_roles_of_columns_and_standard_errors(command: Any, tmp_path: Path) -> None:

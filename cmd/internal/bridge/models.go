@@ -12,6 +12,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/ringopt/ringopt/internal/atomicfile"
+	"github.com/ringopt/ringopt/internal/lent"
 	"github.com/ringopt/ringopt/io/model"
 	"github.com/ringopt/ringopt/solvers/loss"
 )
@@ -98,6 +99,8 @@ type Description struct {
 	// Columns names the columns that a table's prediction reads. It is nil for a matrix, which has a Width.
 	Columns []string `json:"columns"`
 	Width   uint64   `json:"width"`
+	// SparseWidth is the size of the vector that a sparse matrix becomes in a table, or 0 if the model has none.
+	SparseWidth int `json:"sparse_width"`
 }
 
 // mostCoefficients bounds the dense array of weights at 2 GB.
@@ -130,6 +133,7 @@ func (m *Model) Describe() (Description, []float64, error) {
 	}
 	if m.Encoding != nil {
 		d.Columns = append([]string{}, m.file.Encoder().Required()...)
+		d.SparseWidth = m.Encoding.Vectors[lent.MatrixName]
 	}
 	outputs := m.Outputs()
 	if count > mostCoefficients/uint64(outputs) {

@@ -26,6 +26,10 @@ func (f *File) Unreadable() map[string]string {
 func (f *File) Outline() (table.Outline, error) {
 	outline := table.Outline{Header: true, RealNulls: true, Sparse: f.isSparse(), Declared: map[string]table.Declared{}}
 	outline.Names = slices.Concat(f.matrixNames, f.names)
+	if f.isSparse() {
+		outline.Vectors = table.Vectors{lent.MatrixName: f.Matrix.Width}
+		outline.Names = slices.Insert(outline.Names, 0, table.ItemName(lent.MatrixName, 0))
+	}
 	hasWords := map[string]bool{}
 	for k, c := range f.Columns {
 		hasWords[f.names[k]] = c.Text != nil || c.Levels != nil || c.Clock != ""
@@ -134,7 +138,7 @@ func (r *Reader) readSparse(f *File, lo, hi int, request table.Request, into *ta
 			if !ok {
 				field = uint32(len(into.Names))
 				s.byIndex[entries.Indices[k]] = field
-				into.Names = append(into.Names, matrixName(entries.Indices[k]))
+				into.Names = append(into.Names, table.ItemName(lent.MatrixName, int(entries.Indices[k])))
 			}
 			into.Cells = append(into.Cells, entries.Values[k])
 			into.Fields = append(into.Fields, field)

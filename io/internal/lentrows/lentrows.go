@@ -27,8 +27,8 @@ type File struct {
 func Open(d *lent.Data) (*File, error) {
 	f := &File{Data: d, blockRows: d.BlockRows(), levels: map[*lent.Column]*levels{}}
 	if d.IsTable && d.Matrix != nil && d.Matrix.IsDense() {
-		for j := range uint64(d.Matrix.Width) {
-			f.matrixNames = append(f.matrixNames, matrixName(j))
+		for j := range d.Matrix.Width {
+			f.matrixNames = append(f.matrixNames, lent.MatrixName+strconv.Itoa(j))
 		}
 	}
 	isTaken := map[string]bool{"": true}
@@ -47,8 +47,6 @@ func Open(d *lent.Data) (*File, error) {
 	f.addLevels(d.Labels)
 	return f, nil
 }
-
-func matrixName(column uint64) string { return "x" + strconv.FormatUint(column, 10) }
 
 // Blocks returns the number of rows in each block.
 func (f *File) Blocks() (blocks []int32) {

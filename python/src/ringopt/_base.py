@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import NDArray
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.utils.metaestimators import available_if
@@ -155,13 +156,17 @@ class Estimator(BaseEstimator):
         if self._model.columns is None:
             matrix = self._matrix(X, reset=False)
             return {"rows": matrix.shape[0], "matrix": loan.matrix(matrix)}
-        if is_table(X):
+        if is_table(X) and not self._model.sparse_width:
             table = Table(X)
         else:
             matrix = self._matrix(X, reset=False)
+            if self._model.sparse_width:
+                matrix = scipy.sparse.csr_matrix(matrix)
+            elif not isinstance(matrix, np.ndarray):
+                matrix = matrix.toarray()
             if self._columns is None:
                 return {"rows": matrix.shape[0], "matrix": loan.matrix(matrix), "isTable": True}
-            table = Table(matrix if isinstance(matrix, np.ndarray) else matrix.toarray(), self._columns)
+            table = Table(matrix, self._columns)
         return {"rows": table.rows, "columns": table.lend(loan), "isTable": True}
 
     def _apply(self, X: Any, want: Want) -> Floats:

@@ -21,7 +21,7 @@ from ringopt._tables import Table, describe, is_table, spell
 
 # fit looks for splines and crosses only in a table, so a dense array of at most so many columns is made one.
 _MOST_SEARCHED_COLUMNS = 500
-_ARRAY_COLUMN = re.compile(r"x(0|[1-9][0-9]*)")
+_ARRAY_COLUMN = re.compile(r"x\.?(0|[1-9][0-9]*)")
 
 
 @dataclass
@@ -61,7 +61,7 @@ class _Rows:
 
 def _free_name(wanted: str, taken: Iterable[str]) -> str:
     """Return a name that no column has, in any letter case."""
-    names = {name.strip().lower() for name in taken}
+    names = {name.strip().lower() for name in taken} | {"x"}
     while wanted.lower() in names or _ARRAY_COLUMN.fullmatch(wanted):
         wanted += "_"
     return wanted
@@ -134,7 +134,9 @@ class _CommandEstimator(Estimator):
 
         def name_of(position: int) -> str:
             j = range(self.n_features_in_)[position]
-            return names[j] if names else f"x{j}" if as_table else str(j + 1)
+            if names or not as_table:
+                return names[j] if names else str(j + 1)
+            return f"x{j}" if isinstance(rows.x, np.ndarray) else f"x.{j}"
 
         model = self._run(self._job(given, rows, name_of), loan, data, other or None)
         self._columns = names
@@ -273,7 +275,7 @@ def _array_columns(model: Model) -> NDArray[np.intp] | None:
     names = model.names()
     if not all(_ARRAY_COLUMN.fullmatch(name) for name in names):
         return None
-    return np.array([int(name[1:]) for name in names], np.intp)
+    return np.array([int(name.lstrip("x.")) for name in names], np.intp)
 
 
 def _mapped_labels(classes: Classes, label_map: Any) -> list[str]:
@@ -361,6 +363,8 @@ def load(path: str | os.PathLike[str]) -> Classifier | Regressor:
     estimator._columns = estimator._weight_columns = None
     if model.columns is None:
         estimator.n_features_in_ = model.width
+    elif model.sparse_width:
+        estimator.n_features_in_ = model.sparse_width
     elif not all(map(_ARRAY_COLUMN.fullmatch, model.columns)):
         estimator._columns = model.columns
         estimator.n_features_in_ = len(model.columns)

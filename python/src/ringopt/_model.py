@@ -33,6 +33,7 @@ class Model:
         self.training: dict[str, Any] = facts["training"]
         self.columns: list[str] | None = facts["columns"]  # None for a model of a matrix
         self.width: int = facts["width"]
+        self.sparse_width: int = facts["sparse_width"]  # of a sparse matrix that was fitted as a table
         self.intercepts: NDArray[np.float64] = np.array(facts["intercepts"], np.float64)
         # A row for each output. It has no columns if the features are too many for a dense array.
         self.weights = described.numbers.reshape(len(self.intercepts), -1).copy()
