@@ -89,7 +89,7 @@ def best_peer(x: Any, y: Any, optimum: float, runs: int, limit: float) -> Any:
     """
     best = limit, "none within the limit"
     for solver in DENSE_SOLVERS if isinstance(x, np.ndarray) else SPARSE_SOLVERS:
-        for tol in 10.0 ** -np.arange(0 if "dual" in solver else 2, 13):
+        for tol in 10.0 ** -np.arange(0 if "dual" in solver else 1, 13):
             ours, theirs = multiprocessing.Pipe()
             arguments = peer_of(solver, tol), x, y, runs, theirs
             child = multiprocessing.get_context("fork").Process(
