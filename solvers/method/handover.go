@@ -86,7 +86,7 @@ func (h *handOver) try(at *objective.Point) bool {
 			h.returnToBest(at)
 		}
 	}
-	if !converged && interiorMayRun(&h.Problem, h.interior) && h.stop.status == "" && h.affordsHandOver() {
+	if !converged && h.method.interiorMayRun(&h.Problem, h.interior) && h.stop.status == "" && h.affordsHandOver() {
 		converged = task.Interior()
 	}
 	h.stop.raiseLower(task.Lower)
@@ -103,7 +103,11 @@ func (h *handOver) try(at *objective.Point) bool {
 }
 
 // interiorMayRun is false for a ridge on many rows and many columns. Every column then has a weight, so no block would have enough.
-func interiorMayRun(p *objective.Problem, shape tuning.InteriorShape) bool {
+// A method without exact steps has no room for a large matrix either.
+func (m Method) interiorMayRun(p *objective.Problem, shape tuning.InteriorShape) bool {
+	if m.neverExact && shape.Order() > tuning.MaxBlock {
+		return false
+	}
 	return shape.IsDirect() || p.HoldsWeights() || !p.IsPenalised()
 }
 
@@ -118,7 +122,7 @@ func (m Method) KinkBytes(p *objective.Problem, allRows int64, threads int) int6
 		ascent = kink.AscentBytes(p.X)
 	}
 	shape := tuning.InteriorShape{Rows: allRows, Columns: p.AllColumns()}
-	if interiorMayRun(p, shape) {
+	if m.interiorMayRun(p, shape) {
 		interior = kink.InteriorBytes(p.X.Rows(), shape, threads)
 	}
 	return max(ascent, interior)
@@ -149,8 +153,9 @@ func (h *handOver) measureSlopes() {
 // separates the classes is as sharp as a kink, so a slow run may pause for the interior
 // point method. If that falls short, the method goes on from the best point.
 func (r *Run) solveDirectly() {
-	if r.mayHandOver() {
-		r.stop.pauseAfter = r.Passes() + kink.InteriorShape(r.Objective).SquaredLossPasses()
+	interior := kink.InteriorShape(r.Objective)
+	if r.mayHandOver() && r.method.interiorMayRun(&r.Problem, interior) {
+		r.stop.pauseAfter = r.Passes() + interior.SquaredLossPasses()
 	}
 	r.method.Solve(r)
 	if !r.stop.paused {

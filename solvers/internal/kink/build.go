@@ -258,6 +258,9 @@ func (s *workingSet) describeSlots(head objective.Subset, gradient []float64) (r
 
 // factorHead sums the head's Hessian, in a round, and factors it. It sets the head's sizes, and its squared units in reach.
 func (s *workingSet) factorHead(head objective.Subset, reach []float64) {
+	if s.factor != nil {
+		s.factor.Release()
+	}
 	s.factor = cholesky.New(s.head)
 	if s.head == 0 {
 		return
@@ -268,6 +271,7 @@ func (s *workingSet) factorHead(head objective.Subset, reach []float64) {
 	}
 	s.product.Columns, s.product.Scatter = head.Held, scatters(s.Objective, head.Len())
 	gram.Sum(&s.product, s.Objective, s.All(), gram.Weights(s.rowWeights))
+	defer s.product.Release() // the next head is of another size
 
 	for slot := range s.head {
 		row := s.factor.Row(slot)
@@ -303,6 +307,12 @@ func (s *workingSet) release() {
 		if p != nil {
 			pages.Release(p.entries)
 			pages.Release(p.squares)
+			pages.Release(p.rows)
 		}
+	}
+	s.history.reset(0, 0)
+	for _, p := range s.history.spares {
+		pages.Release(p.result)
+		pages.Release(p.residual)
 	}
 }
