@@ -50,7 +50,7 @@ func (s *columnSystem) solve() {
 	kernel.AddFloat64(s.step, s.step, s.gradient)
 	kernel.Scale(s.step, -1, s.step)
 	_, exact := s.block.Block()
-	if s.isWhole && (exact || s.HasUnpenalised()) {
+	if s.isWhole && (exact || s.isPredictor || s.HasUnpenalised()) {
 		s.block.Solve(s.step, s.step)
 	} else {
 		s.iterate()

@@ -42,6 +42,7 @@ type interior struct {
 type newton struct {
 	ridges, curvatures []float64
 	gradient, targets  []float64
+	isPredictor        bool // the step is never taken, and may be rough
 	step, slopeSteps   []float64
 }
 
@@ -101,16 +102,7 @@ func (t *Task) followPath(newSystem func(*interior) system) (converged bool) {
 	for iteration := 0; iteration < maxIterations && t.Affords(interiorPasses, interiorRounds); iteration++ {
 		p.product = gap / productsPerRow
 		p.factor()
-
-		// The predictor aims at products of 0. How near it gets sets the corrector's aim.
-		p.aim(0)
-		length := p.solve()
-		predicted := p.sum(func(r *ramp) float64 {
-			next := r.after(length)
-			return next.gap()
-		})
-		p.aim(tuning.InteriorAim(predicted/gap) * p.product)
-		length = tuning.InteriorStepShare(predicted/gap) * p.solve()
+		length := p.findStep(gap)
 		if !(length > 1e-8) {
 			break
 		}
@@ -139,19 +131,62 @@ func (t *Task) followPath(newSystem func(*interior) system) (converged bool) {
 
 // These are the most that an iteration with a direct solve and a certificate cost.
 const (
-	interiorPasses = 14
-	interiorRounds = 64
+	interiorPasses = 15
+	interiorRounds = 72
 )
+
+// findStep sets a step from a point of that gap, and returns how much of it to take.
+func (p *interior) findStep(gap float64) (length float64) {
+	// The predictor aims at products of 0. How near it gets sets the corrector's aim.
+	p.aim(0)
+	p.isPredictor = true
+	left := p.gapAfter(p.solve()) / gap
+	p.isPredictor = false
+	p.aim(tuning.InteriorAim(left) * p.product)
+	length = tuning.InteriorStepShare(left) * p.solve()
+	if p.gapAfter(length) < gap {
+		return length
+	}
+	// The predictor was so far off that its second-order terms mislead. Do without them.
+	p.sum(func(r *ramp) float64 {
+		*r = r.after(0)
+		return 0
+	})
+	p.aim(tuning.InteriorAim(1) * p.product)
+	return tuning.InteriorStepShare(1) * p.solve()
+}
+
+// gapAfter returns the sum of the products after so much of the step, in a round.
+func (p *interior) gapAfter(length float64) float64 {
+	return p.sum(func(r *ramp) float64 {
+		next := r.after(length)
+		return next.gap()
+	})
+}
 
 // take takes so much of the step, and returns the sum of the products. It takes two rounds.
 func (p *interior) take(length float64) (gap float64) {
 	kernel.Axpy(p.w, length, p.step, p.w)
 	kernel.Axpy(p.Slopes, length, p.slopeSteps, p.Slopes)
 	p.ShareNews()
-	return p.sum(func(r *ramp) float64 {
+	gap = p.sum(func(r *ramp) float64 {
 		*r = r.after(length)
 		return r.gap()
 	})
+	if p.Loss.Quantile > 0 {
+		return gap
+	}
+	// Near an end at 0, the ramps have more of a slope's digits than the sum of its steps has.
+	p.eachRow(func(_, i int, ramps []ramp) {
+		var slope, size float64
+		for k := range ramps {
+			slope, size = slope+ramps[k].slope(), size+ramps[k].share
+		}
+		if size < 0x1p-20 {
+			p.Slopes[i] = slope
+		}
+	})
+	return gap
 }
 
 // value returns F as the ramps have it, in a round, or two if the problem is spread.

@@ -6,7 +6,7 @@ import "math"
 const (
 	// MaxInteriorOrder is the order of the largest matrix that it factors. That takes 128 MiB, and about half a second.
 	MaxInteriorOrder = 4 * MaxBlock
-	// InteriorMaxIterations limits the conjugate gradients that a larger system needs.
+	// InteriorMaxIterations limits the conjugate gradients in a solve.
 	InteriorMaxIterations = 200
 	// InteriorDamping raises the diagonal of the rows' products above their rounding errors.
 	InteriorDamping = 1e-14
