@@ -15,7 +15,7 @@ import (
 //
 //   - the Hessian of the weights that can move, as a matrix, where that is cheap or the others have proved slow;
 //   - the same Hessian as the sparse columns themselves;
-//   - a sampled Hessian with L-BFGS pairs, for many dense rows, for a penalty that ties weights, and where rounds are dear.
+//   - a sampled Hessian with L-BFGS pairs, for a few long columns, for a penalty that ties weights, and where rounds are dear.
 type newton struct {
 	*objective.Objective
 	run       *method.Run
@@ -144,10 +144,11 @@ func (s *newton) matrixPays(entries []int) bool {
 		tuning.MatrixPays(s.matrixWork(entries), passWork(s.Objective), s.spent, s.isQuadratic(), s.run.Kept != nil)
 }
 
-// columnsPay holds for a sparse working set, unless rounds are dear.
+// columnsPay holds for a sparse working set, unless rounds are dear, or a sample suits it and has not proved slow.
 func (s *newton) columnsPay() bool {
-	isSet := s.Objective != s.run.Objective
-	return isSet && s.extension == nil && !s.IsSpread() && !s.X.IsDense() && s.quasi == nil && roundsAreCheap(s.run)
+	isSparseSet := s.Objective != s.run.Objective && !s.X.IsDense()
+	sampleSuits := tuning.SampleSuits(s.Columns(), s.Outputs(), s.Stored, s.spent/passWork(s.run.Objective))
+	return isSparseSet && !sampleSuits && s.extension == nil && !s.IsSpread() && roundsAreCheap(s.run)
 }
 
 func roundsAreCheap(run *method.Run) bool {

@@ -29,6 +29,8 @@ type table struct {
 	rows    []row
 	columns int
 	dense   bool
+	// tolerance is 0 for the default.
+	tolerance float64
 }
 
 // wide draws dense Gaussian rows, of which five columns bear on the label.
@@ -115,7 +117,7 @@ func (d *table) fit(t *testing.T, ranks, threads int) (result method.Result) {
 		if err != nil {
 			return err
 		}
-		r, err := proxnewton.Method.Run(ctx, comm, problem, method.Options{Threads: threads})
+		r, err := proxnewton.Method.Run(ctx, comm, problem, method.Options{Threads: threads, Tolerance: d.tolerance})
 		if comm.Rank() == 0 {
 			result = r
 		}
@@ -208,6 +210,7 @@ func TestThousandsOfOneHotWeights(t *testing.T) {
 	const rows, l1 = 20_000, 0.3 / 20_000
 	bounded := oneHot(rows, false, same)
 	bounded.Problem = objective.Problem{Loss: loss.Squared(), L1: l1, L2: l1, Intercept: true}
+	bounded.tolerance = 1e-10 // under a ridge, the gap goes by the square of the slopes
 	for j := range bounded.columns {
 		bounded.Lower, bounded.Upper = append(bounded.Lower, -0.3), append(bounded.Upper, float64(j%3))
 		bounded.PenaltyFactors = append(bounded.PenaltyFactors, 0.5+float64(j%2))

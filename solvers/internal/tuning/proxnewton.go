@@ -4,7 +4,7 @@ package tuning
 const (
 	// A working set is left when a step promises only this share of what its first step did. A
 	// new set is left soon, because it will probably change again.
-	NewSetShare  = 0.1
+	NewSetShare  = 0.03
 	KeptSetShare = 1e-4
 	// It is also left when its own gap is SetToleranceShare of the tolerance. Steps on a matrix go on
 	// until that gap is TellingGapShare of F.
@@ -16,7 +16,7 @@ const (
 	MaxSetSteps = 40
 	// NearlyActive is the share of its L1 penalty that a zero weight's slope must reach for
 	// its column to be a candidate for the set.
-	NearlyActive = 0.7
+	NearlyActive = 0.8
 	// PathNearlyActive is that share on a path, where a set should last for several fits.
 	PathNearlyActive = 0.55
 	// The first set has at least FirstSetColumns. A large one gains up to SetGrowth columns for each that has a weight.
