@@ -20,6 +20,7 @@ import (
 // Main runs the command that os.Args names, and exits. If the program's file is named
 // train, predict, liblinear-train or liblinear-predict, it runs that LIBLINEAR command.
 func Main() {
+	concealArguments()
 	option.UseFlags()
 	room.GuideCollector()
 	root := rootCommand()

@@ -4,11 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"path/filepath"
 	"regexp"
 	"strconv"
 	"strings"
 
+	"github.com/ringopt/ringopt/internal/storage"
 	"github.com/ringopt/ringopt/io/dataset"
 	"github.com/ringopt/ringopt/spmd/job/dropin"
 )
@@ -163,7 +163,7 @@ func (a *liblinearArgs) trainOptions() dropin.Options {
 	paths := a.paths(1, 2, "the data to train on")
 	o.Data, o.Output = paths[0], paths[1]
 	if o.Output == "" {
-		o.Output = filepath.Base(o.Data) + ".model"
+		o.Output = storage.Base(o.Data) + ".model"
 		if o.Data == dataset.Stdin {
 			o.Output = defaultOutput(o.Data, ".model")
 		}

@@ -3,10 +3,10 @@ package cli
 import (
 	"fmt"
 	"os"
-	"path/filepath"
 	"strings"
 
 	"github.com/ringopt/ringopt/internal/atomicfile"
+	"github.com/ringopt/ringopt/internal/storage"
 	"github.com/ringopt/ringopt/io/dataset"
 )
 
@@ -16,7 +16,7 @@ func defaultOutput(input, extension string) string {
 	if isStream(input) {
 		return "stdin" + extension
 	}
-	name := filepath.Base(strings.TrimPrefix(input, dataset.ExamplePrefix))
+	name := storage.Base(strings.TrimPrefix(input, dataset.ExamplePrefix))
 	if _, err := os.Stat(input); err != nil {
 		name = strings.NewReplacer(dataset.RankField, "", "*", "", "?", "", "[", "", "]", "").Replace(name)
 		name = strings.Trim(strings.ReplaceAll(name, "-.", "."), "-_")
@@ -35,6 +35,9 @@ func isStream(path string) bool {
 
 // sameFile reports whether both paths exist and lead to the same file.
 func sameFile(a, b string) bool {
+	if storage.IsRemote(a) {
+		return a == b
+	}
 	first, errA := os.Stat(a)
 	second, errB := os.Stat(b)
 	return errA == nil && errB == nil && os.SameFile(first, second)

@@ -7,6 +7,8 @@ import (
 	"os/signal"
 	"syscall"
 	"time"
+
+	"github.com/ringopt/ringopt/internal/storage"
 )
 
 // stopSignals ask a job to stop.
@@ -35,7 +37,9 @@ func untilSignal(ctx context.Context, output string) context.Context {
 	signals := notify(stopSignals...)
 	go func() {
 		received := <-signals
-		cancel(fmt.Errorf("stopped by a signal (%v); %s is untouched", received, output))
+		cause := fmt.Errorf("stopped by a signal (%v); %s is untouched", received, output)
+		cancel(cause)
+		storage.Stop(cause)
 	}()
 	return ctx
 }

@@ -11,11 +11,14 @@ import (
 	"path/filepath"
 	"strings"
 	"syscall"
+
+	"github.com/ringopt/ringopt/internal/storage"
 )
 
 // Write replaces path with what fill writes. The bytes go to a temporary file in the
 // same folder, which is then synced and renamed. A symbolic link is followed, and a
 // device or pipe is written directly. An error from fill is returned as it is.
+// A path in S3 is an upload, which is completed at the end.
 //
 // Some files can be written but not replaced: one that is mounted by itself, as in a container,
 // or one in a read-only folder. The finished temporary file is copied into such a file.
@@ -45,7 +48,10 @@ func Check(path string) error {
 	if err != nil {
 		return writeError(path, err)
 	}
-	out.close()
+	defer out.close()
+	if remote, ok := out.(upload); ok {
+		return writeError(path, remote.Check())
+	}
 	return nil
 }
 
@@ -75,6 +81,9 @@ type output interface {
 
 // open chooses the way to write path. It changes nothing there yet.
 func open(path string) (output, error) {
+	if storage.IsRemote(path) {
+		return openUpload(path)
+	}
 	if IsDevice(path) {
 		file, err := os.OpenFile(path, os.O_WRONLY|os.O_APPEND, 0)
 		return device{file}, err
@@ -147,6 +156,9 @@ func followLinks(path string) string {
 func writeError(path string, err error) error {
 	if err == nil {
 		return nil
+	}
+	if storage.IsRemote(path) {
+		return fmt.Errorf("cannot write %s: %w", storage.Conceal(path), err)
 	}
 	if errno, ok := errors.AsType[syscall.Errno](err); ok {
 		err = errno

@@ -4,6 +4,9 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
+
+	"github.com/ringopt/ringopt/internal/storage"
 )
 
 // CheckOutputs refuses, before any work, an output that cannot be written, is named
@@ -21,6 +24,9 @@ func CheckOutputs(inputs []string, outputs ...string) error {
 				return fmt.Errorf("%s would be written twice; name two different files", output)
 			}
 		}
+		if storage.IsRemote(output) && slices.Contains(inputs, output) {
+			return overwritesInput(output)
+		}
 		existing, err := os.Stat(output)
 		if err != nil || !existing.Mode().IsRegular() {
 			continue
@@ -31,11 +37,15 @@ func CheckOutputs(inputs []string, outputs ...string) error {
 				info, err = os.Stdin.Stat()
 			}
 			if err == nil && os.SameFile(existing, info) {
-				return fmt.Errorf("%s is an input, and writing would destroy it; name another output", output)
+				return overwritesInput(output)
 			}
 		}
 	}
 	return nil
+}
+
+func overwritesInput(output string) error {
+	return fmt.Errorf("%s is an input, and writing would destroy it; name another output", output)
 }
 
 func samePath(a, b string) bool {

@@ -8,6 +8,7 @@ import (
 	"os"
 	"runtime/debug"
 
+	"github.com/ringopt/ringopt/internal/storage"
 	"github.com/ringopt/ringopt/io/internal/cache"
 	"github.com/ringopt/ringopt/io/internal/lentrows"
 	"github.com/ringopt/ringopt/io/internal/parquet"
@@ -36,10 +37,7 @@ func (s *Source) detectBinary(contents io.Reader) error {
 		s.Table = true
 		s.Blocks = f.parquet.Blocks()
 		s.Unreadable = f.parquet.Unreadable()
-		err = s.withFile(func(file *os.File) (err error) {
-			s.Outline, err = f.parquet.Outline(file)
-			return err
-		})
+		err = s.withFile(func(file io.ReaderAt) error { return s.outlineParquet(f.parquet, file) })
 	} else {
 		s.Table = f.cache.Table
 		s.Blocks = f.cache.Blocks()
@@ -50,6 +48,19 @@ func (s *Source) detectBinary(contents io.Reader) error {
 		s.Rows += int64(rows)
 	}
 	s.Rowless = s.Table && s.Rows == 0
+	return err
+}
+
+// outlineParquet fetches as little of a remote file as it can.
+func (s *Source) outlineParquet(f *parquet.File, file io.ReaderAt) (err error) {
+	if s.IsRemote() && s.isLater {
+		s.Outline, err = f.BriefOutline(file)
+	} else {
+		s.Outline, err = f.Outline(file)
+	}
+	if err == nil && s.hasRanges() {
+		s.Footer, err = parquet.Tail(file, s.Size)
+	}
 	return err
 }
 
@@ -76,11 +87,11 @@ func (s *Source) makeCopy(contents io.Reader) error {
 }
 
 // withFile calls use with the open file, and adds the file's name to any error.
-func (s *Source) withFile(use func(*os.File) error) error {
-	file := s.copy
-	if file == nil {
+func (s *Source) withFile(use func(io.ReaderAt) error) error {
+	var file storage.File = s.copy
+	if s.copy == nil {
 		var err error
-		file, err = os.Open(s.Name)
+		file, err = s.openAt()
 		if err != nil {
 			return unreadable(s.Name, err)
 		}
@@ -100,14 +111,15 @@ func (s *Source) readFooter() (footer, error) {
 		return s.openLent()
 	}
 	var f footer
-	err := s.withFile(func(file *os.File) (err error) {
+	err := s.withFile(func(file io.ReaderAt) (err error) {
 		if s.Format == Parquet {
-			f.parquet, err = parquet.Open(file, s.Size)
+			f.parquet, err = parquet.Open(tailedFile{file, s.Footer, s.Size - int64(len(s.Footer))}, s.Size)
 			return err
 		}
 		f.cache, err = cache.Open(file, s.Size)
-		if err == nil && s.Rows > 0 && !f.cache.Table {
-			f.cache.Map(file, s.Size)
+		local, isLocal := file.(*os.File)
+		if err == nil && isLocal && s.Rows > 0 && !f.cache.Table {
+			f.cache.Map(local, s.Size)
 		}
 		return err
 	})
@@ -124,7 +136,7 @@ func (r *Reader) readBinaryFrame(file, block int) error {
 	if f.lent != nil {
 		err = r.lent.Frame(f.lent, block, request, &r.frame)
 	} else {
-		err = r.in.Sources[file].withFile(func(from *os.File) error {
+		err = r.in.Sources[file].withFile(func(from io.ReaderAt) error {
 			if f.parquet != nil {
 				return r.parquet.Read(f.parquet, from, block, request, &r.frame)
 			}
@@ -148,7 +160,7 @@ func (r *Reader) cachedRows(file, block int) (*Block, error) {
 		return r.lent.Rows(f.lent, block, r.libsvm.Rename)
 	}
 	var rows *Block
-	err = r.in.Sources[file].withFile(func(from *os.File) (err error) {
+	err = r.in.Sources[file].withFile(func(from io.ReaderAt) (err error) {
 		rows, err = r.cache.Rows(f.cache, from, block, r.libsvm.Rename)
 		return err
 	})

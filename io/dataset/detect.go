@@ -88,6 +88,7 @@ func newDetector(options Options) *detector {
 func (d *detector) detect(s *Source) error {
 	s.hints = d.hints
 	s.onlySkipsLines = d.options.Syntax.onlySkipsLines()
+	s.isLater = d.first != nil
 	piped := !s.Rereadable()
 	inMemory := lent.Find(s.Name)
 	switch {
@@ -118,6 +119,9 @@ func (d *detector) detect(s *Source) error {
 	}
 	s.Record(false)
 	s.Piped = piped
+	if s.IsRemote() {
+		s.Fetched = s.Remote.Object.Cached() - int64(len(s.Footer))
+	}
 	if s.Format == "" {
 		return nil
 	}

@@ -6,6 +6,7 @@ import (
 	"io/fs"
 
 	"github.com/ringopt/ringopt/internal/option"
+	"github.com/ringopt/ringopt/internal/storage"
 	"github.com/ringopt/ringopt/io/internal/csv"
 )
 
@@ -36,6 +37,10 @@ func LineError(file File, line int64, cause string) error {
 
 // unreadable puts a file's name before an error, and adds a remedy to one from the file system.
 func unreadable(name string, err error) error {
+	// A format's reader may have taken a failed request for damaged data.
+	if failure, ok := errors.AsType[*storage.Error](err); ok {
+		return fmt.Errorf("%s: %w", name, failure)
+	}
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 		return fmt.Errorf("%s: %w; check the path and its permissions", name, pathErr.Err)
 	}

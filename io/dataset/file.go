@@ -27,6 +27,8 @@ type File struct {
 	Sample uint64
 	// Partition is set by [Find].
 	Partition Partition
+	// Remote is set for a file in a bucket or on a web server. Its Name then has no password or query.
+	Remote remote
 
 	// stamp is zero unless this process has seen that the file is a regular one.
 	stamp stamp
@@ -42,7 +44,7 @@ func (f File) String() string {
 
 // Rereadable reports whether the file gives the same rows when opened again.
 func (f File) Rereadable() bool {
-	if strings.HasPrefix(f.Name, ExamplePrefix) || lent.Find(f.Name) != nil {
+	if f.IsRemote() || strings.HasPrefix(f.Name, ExamplePrefix) || lent.Find(f.Name) != nil {
 		return true
 	}
 	info, err := os.Stat(f.Name)
@@ -52,12 +54,12 @@ func (f File) Rereadable() bool {
 // ReadBlock returns the lines of a seekable file that start at offsets lo to
 // hi-1. It uses and may enlarge *buffer.
 func (f File) ReadBlock(lo, hi int64, buffer *[]byte) ([]byte, error) {
-	file, err := os.Open(f.Name)
+	file, err := f.openAt()
 	if err != nil {
 		return nil, unreadable(f.Name, err)
 	}
 	defer file.Close()
-	block, err := text.ReadBlock(file, f.Size, lo, hi, buffer)
+	block, err := f.readLines(file, lo, hi, buffer)
 	if err := cmp.Or(f.checkUnchanged(), err); err != nil {
 		return nil, unreadable(f.Name, err)
 	}
@@ -93,6 +95,9 @@ func (f File) openUnpacked() (io.ReadCloser, error) {
 func (f File) openRaw() (io.ReadCloser, error) {
 	if key, ok := strings.CutPrefix(f.Name, ExamplePrefix); ok {
 		return io.NopCloser(strings.NewReader(example.Files[key])), nil
+	}
+	if f.IsRemote() {
+		return f.Remote.Object.Open(), nil
 	}
 	if f.Name == Stdin {
 		return checkedReader{io.NopCloser(os.Stdin), f.watch(os.Stdin)}, nil

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/ringopt/ringopt/internal/storage"
 	"github.com/ringopt/ringopt/io/internal/table"
 )
 
@@ -30,7 +31,7 @@ func partitionOf(e entry, folder string) Partition {
 	if err != nil {
 		below = ""
 	}
-	absolute, err := filepath.Abs(folder)
+	absolute, err := storage.Abs(folder)
 	if err != nil {
 		absolute = folder
 	}

@@ -58,6 +58,7 @@ type scanner[T any] struct {
 
 	// A slot moves from free to started when its work starts, and back when it is emitted.
 	free, started chan *slot[T]
+	fetcher       scanFetcher
 }
 
 // A slot carries one block through a scan.
@@ -87,6 +88,7 @@ func (s *scanner[T]) run(ctx context.Context) error {
 			<-unfinished.done
 		}
 	}()
+	s.fetcher.in = s.in
 	var readErr error
 	go func() {
 		defer close(s.started)
@@ -137,6 +139,7 @@ func (s *scanner[T]) emitAll(ctx context.Context) error {
 // read cuts a file into blocks, and starts the work on each.
 func (s *scanner[T]) read(ctx context.Context, file int) error {
 	source := &s.in.Sources[file]
+	s.fetcher.reach(file, 0)
 	stream, err := source.Open()
 	if err != nil {
 		return err
@@ -155,6 +158,9 @@ func (s *scanner[T]) read(ctx context.Context, file int) error {
 		}
 		if err != nil {
 			return err
+		}
+		if source.Binary() {
+			s.fetcher.reach(file, decodeBlockNumber(text))
 		}
 		if source.Format == CSV {
 			n := source.Dialect.TrimBare(text)

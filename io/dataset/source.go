@@ -42,6 +42,10 @@ type Layout struct {
 	Unreadable map[string]string
 	// Saved holds the options that a cache was made with.
 	Saved cache.Settings
+	// Footer is the end of a remote Parquet file, so that only one process fetches that.
+	// Fetched counts the other bytes of a remote file that detection has fetched.
+	Footer  []byte
+	Fetched int64
 	// MatrixColumns is the width of a matrix in memory, and Weighted tells that its rows have weights.
 	MatrixColumns int
 	Weighted      bool
@@ -62,6 +66,8 @@ type Source struct {
 	hints csv.Hints
 	// onlySkipsLines is set if SkipLines is the only reason to take the file for delimited text.
 	onlySkipsLines bool
+	// isLater is set if an earlier file has shown which columns are text.
+	isLater bool
 }
 
 // Binary reports whether the file is Parquet, a cache, or arrays in memory.

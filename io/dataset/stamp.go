@@ -94,6 +94,9 @@ func (f File) watch(opened *os.File) func() error {
 // FindAgain returns a file that another process has found, as this process sees it. It
 // reports false if the file is missing here, or has other data.
 func (f File) FindAgain() (File, bool) {
+	if f.IsRemote() {
+		return f, true // each read asks for the version that was found
+	}
 	here, err := Describe(f.Name)
 	f.stamp = here.stamp
 	return f, err == nil && here.Seekable == f.Seekable && here.Size == f.Size && here.Sample == f.Sample

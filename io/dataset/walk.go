@@ -2,10 +2,10 @@ package dataset
 
 import (
 	"fmt"
-	"os"
 	"path/filepath"
 	"strings"
 
+	"github.com/ringopt/ringopt/internal/storage"
 	"github.com/ringopt/ringopt/io/internal/tablelog"
 )
 
@@ -14,6 +14,7 @@ import (
 type walker struct {
 	// tables remembers the table that each folder lies in, by the folder's real path.
 	tables map[string]loggedTable
+	view   *storage.View
 }
 
 // A loggedTable is a table with the real path of its folder. Both are zero for no table.
@@ -37,15 +38,10 @@ func isHidden(name string) bool {
 	return strings.HasPrefix(name, ".") || strings.HasPrefix(name, "_") && !isPartition || name == "ringopt.checkpoint"
 }
 
-func isFolder(path string) bool {
-	info, err := os.Stat(path)
-	return err == nil && info.IsDir()
-}
-
 // glob returns the paths that match a pattern. A wildcard matches no hidden name, unless the
 // pattern itself starts that name as a hidden one.
-func glob(pattern string) (paths []string) {
-	matches, _ := filepath.Glob(pattern) // a malformed glob matches nothing
+func (w *walker) glob(pattern string) (paths []string, err error) {
+	matches, err := w.view.Glob(pattern)
 	for _, path := range matches {
 		hidden := false
 		for rest, wanted := path, filepath.Clean(pattern); hasWildcard(wanted); {
@@ -56,7 +52,7 @@ func glob(pattern string) (paths []string) {
 			paths = append(paths, path)
 		}
 	}
-	return paths
+	return paths, err
 }
 
 func hasWildcard(pattern string) bool { return strings.ContainsAny(pattern, "*?[") }
@@ -65,13 +61,15 @@ func hasWildcard(pattern string) bool { return strings.ContainsAny(pattern, "*?[
 // the log of the table that the path lies in, if there is one.
 func (w *walker) list(path string) (entries []entry, log string, err error) {
 	folder, name := path, ""
-	if !isFolder(path) {
+	if w.view.IsFolder(path) {
+		w.view.Preload(path)
+	} else {
 		folder, name = filepath.Split(path)
 	}
-	real, err := realPath(folder)
+	real, err := storage.RealPath(folder)
 	if err != nil {
 		// The folders above are out of reach, and so is any log in them.
-		entries, err = appendFiles(nil, path)
+		entries, err = w.appendFiles(nil, path)
 		return entries, "", err
 	}
 	table, err := w.tableAround(real)
@@ -79,23 +77,15 @@ func (w *walker) list(path string) (entries []entry, log string, err error) {
 		return nil, "", err
 	}
 	if table.Table == nil {
-		entries, err = appendFiles(nil, path)
+		entries, err = w.appendFiles(nil, path)
 		return entries, "", err
 	}
 	within, err := filepath.Rel(table.root, filepath.Join(real, name))
 	if err != nil {
 		return nil, "", err
 	}
-	entries, err = appendParts(nil, table.Table, within, path)
+	entries, err = w.appendParts(nil, table.Table, within, path)
 	return entries, table.Log, err
-}
-
-func realPath(path string) (string, error) {
-	absolute, err := filepath.Abs(path)
-	if err != nil {
-		return "", err
-	}
-	return filepath.EvalSymlinks(absolute)
 }
 
 // tableAround returns the table whose log is in a folder or above it. A table's hidden
@@ -104,9 +94,9 @@ func (w *walker) tableAround(folder string) (loggedTable, error) {
 	if table, ok := w.tables[folder]; ok {
 		return table, nil
 	}
-	opened, err := tablelog.Open(folder)
+	opened, err := tablelog.Open(w.view, folder)
 	table := loggedTable{opened, folder}
-	parent := filepath.Dir(folder)
+	parent := storage.Dir(folder)
 	if err == nil && opened == nil && parent != folder && !isHidden(filepath.Base(folder)) {
 		table, err = w.tableAround(parent)
 	}
@@ -118,26 +108,26 @@ func (w *walker) tableAround(folder string) (loggedTable, error) {
 }
 
 // appendFiles appends a path, or if that is a folder, all the data files below it.
-func appendFiles(entries []entry, path string) ([]entry, error) {
-	if !isFolder(path) {
+func (w *walker) appendFiles(entries []entry, path string) ([]entry, error) {
+	if !w.view.IsFolder(path) {
 		return append(entries, entry{path: path}), nil
 	}
-	table, err := tablelog.Open(path)
+	table, err := tablelog.Open(w.view, path)
 	if err != nil {
 		return nil, err
 	}
 	if table != nil {
-		return appendParts(entries, table, ".", path)
+		return w.appendParts(entries, table, ".", path)
 	}
-	children, err := os.ReadDir(path)
+	children, err := w.view.ReadDir(path)
 	if err != nil {
 		return nil, unreadable(path, err)
 	}
 	for _, child := range children {
-		if isHidden(child.Name()) {
+		if isHidden(child) {
 			continue
 		}
-		entries, err = appendFiles(entries, filepath.Join(path, child.Name()))
+		entries, err = w.appendFiles(entries, storage.Join(path, child))
 		if err != nil {
 			return nil, err
 		}
@@ -147,17 +137,17 @@ func appendFiles(entries []entry, path string) ([]entry, error) {
 
 // appendParts appends the parts of a table that are at or below a path. within is that path
 // as seen from the table's folder.
-func appendParts(entries []entry, table *tablelog.Table, within, path string) ([]entry, error) {
+func (w *walker) appendParts(entries []entry, table *tablelog.Table, within, path string) ([]entry, error) {
 	for _, part := range table.Below(within) {
 		partPath := part.Path
-		if !filepath.IsAbs(partPath) {
+		if !storage.IsAbs(partPath) {
 			below, err := filepath.Rel(within, part.Path)
 			if err != nil {
 				return nil, err
 			}
-			partPath = filepath.Join(path, below)
+			partPath = storage.Join(path, below)
 		}
-		if _, err := os.Stat(partPath); err != nil {
+		if _, err := w.view.Stat(partPath); err != nil {
 			return nil, fmt.Errorf("the log %s lists %s, which cannot be found; copy the whole table again", table.Log, partPath)
 		}
 		entries = append(entries, entry{path: partPath, log: table.Log, values: part.Values})

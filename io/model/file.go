@@ -6,10 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 
 	"github.com/ringopt/ringopt/internal/atomicfile"
 	"github.com/ringopt/ringopt/internal/liblinear"
+	"github.com/ringopt/ringopt/internal/storage"
 	"github.com/ringopt/ringopt/io/internal/modelfile"
 	"github.com/ringopt/ringopt/io/internal/table"
 	"github.com/ringopt/ringopt/io/internal/terms"
@@ -139,6 +139,7 @@ func (m *Model) Save(path string) error { return atomicfile.Write(path, m.Encode
 
 // Load reads a whole model from a file. [Open] is much cheaper for a large binary one.
 func Load(path string) (*Model, error) {
+	path = storage.Conceal(path)
 	var m *Model
 	data, err := readFile(path)
 	if err == nil {
@@ -150,9 +151,9 @@ func Load(path string) (*Model, error) {
 	return m, nil
 }
 
-// readFile is os.ReadFile, with an error that gives a remedy and leaves out the path.
+// readFile is storage.ReadFile, with an error that gives a remedy and leaves out the path.
 func readFile(path string) ([]byte, error) {
-	data, err := os.ReadFile(path)
+	data, err := storage.ReadFile(path)
 	if inner, ok := errors.AsType[*fs.PathError](err); ok {
 		return nil, fmt.Errorf("%w; name a model that train wrote", inner.Err)
 	}

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/ringopt/ringopt/internal/storage"
 	"github.com/ringopt/ringopt/io/internal/modelfile"
 	"github.com/ringopt/ringopt/io/internal/table"
 )
@@ -30,8 +31,9 @@ type File struct {
 }
 
 // Open opens a model of any format that [Load] reads. It reads less than 1% of a large binary
-// model. It reads all of any other, and all of a pipe.
+// model. It reads all of any other, and all of a pipe or of a model at an s3:// or https:// address.
 func Open(path string) (*File, error) {
+	path = storage.Conceal(path)
 	stored, err := modelfile.Map(path)
 	var data []byte
 	if stored == nil && err == nil {

@@ -136,6 +136,12 @@ func (f *File) Blocks() []int32 {
 	return rows
 }
 
+// Span returns the bytes lo to hi-1 that hold a block.
+func (f *File) Span(block int) (lo, hi int64) {
+	e := f.index[block]
+	return int64(e.Offset), int64(e.Offset) + int64(e.Stored)
+}
+
 // verify checks a block's stored bytes against its checksum.
 func (f *File) verify(block int, stored []byte) error {
 	if xxh3.Hash(stored) != f.index[block].Checksum {

@@ -110,12 +110,8 @@ func (c *cursor) startChunk(chunk *chunkInfo) error {
 	c.chunk = chunk
 	c.dictionary.reset()
 	c.hasDictionary, c.vocabulary = false, nil
-	c.place = place{offset: chunk.DataPageOffset, positionsLeft: chunk.NumValues}
+	c.place = place{offset: chunk.start(), positionsLeft: chunk.NumValues}
 	c.emptyPage()
-	dictionaryOffset := chunk.DictionaryPageOffset
-	if dictionaryOffset > 0 && (dictionaryOffset < c.offset || c.offset == 0) {
-		c.offset = dictionaryOffset
-	}
 	if c.offset < 0 || chunk.Type != c.stored {
 		return errors.New("a column does not fit the schema")
 	}

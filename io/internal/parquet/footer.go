@@ -39,8 +39,17 @@ type chunkInfo struct {
 	Type                 format.Type             `thrift:"1,required"`
 	Codec                format.CompressionCodec `thrift:"4,required"`
 	NumValues            int64                   `thrift:"5,required"`
+	TotalCompressedSize  int64                   `thrift:"7,optional"`
 	DataPageOffset       int64                   `thrift:"9,required"`
 	DictionaryPageOffset int64                   `thrift:"11,optional"`
+}
+
+// start returns the offset of the chunk's first page.
+func (c *chunkInfo) start() int64 {
+	if c.DictionaryPageOffset > 0 && (c.DictionaryPageOffset < c.DataPageOffset || c.DataPageOffset == 0) {
+		return c.DictionaryPageOffset
+	}
+	return c.DataPageOffset
 }
 
 func readFooter(r io.ReaderAt, size int64) (*footer, error) {

@@ -11,11 +11,16 @@ const outlineRows = 1000
 
 // Outline describes the columns. It goes by the first rows for the items of lists and
 // vectors, and for what the strings hold.
-func (f *File) Outline(r io.ReaderAt) (table.Outline, error) {
+func (f *File) Outline(r io.ReaderAt) (table.Outline, error) { return f.outline(r, true) }
+
+// BriefOutline is Outline without a look at the strings, and so with nothing Wordy among them.
+func (f *File) BriefOutline(r io.ReaderAt) (table.Outline, error) { return f.outline(r, false) }
+
+func (f *File) outline(r io.ReaderAt, withStrings bool) (table.Outline, error) {
 	outline := table.Outline{Header: true, Sparse: f.hasLists, RealNulls: true, Declared: f.declarations()}
 	sample := table.Frame{RealNulls: true}
 	if len(f.blocks) > 0 {
-		if err := f.readSample(r, &sample); err != nil {
+		if err := f.readSample(r, withStrings, &sample); err != nil {
 			return outline, err
 		}
 	}
@@ -30,12 +35,12 @@ func (f *File) Outline(r io.ReaderAt) (table.Outline, error) {
 }
 
 // readSample reads the strings, lists and vectors of the first rows.
-func (f *File) readSample(r io.ReaderAt, into *table.Frame) error {
+func (f *File) readSample(r io.ReaderAt, withStrings bool, into *table.Frame) error {
 	first := f.blocks[0]
 	first.hi = min(first.hi, outlineRows)
 	wanted := map[string]bool{}
 	for _, l := range f.leaves {
-		wanted[l.name] = l.isList() || l.meaning == asText || l.isTime()
+		wanted[l.name] = l.isList() || withStrings && (l.meaning == asText || l.isTime())
 	}
 	for _, v := range f.vectors {
 		wanted[v.name] = true

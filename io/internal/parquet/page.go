@@ -32,12 +32,15 @@ func (p *pageSource) read(offset int64, n int) ([]byte, error) {
 	return p.raw, err
 }
 
+// headerGuess is more than the length of most pages' headers.
+const headerGuess = 256
+
 // readHeader returns the page header at an offset, and its length. That is not known
 // in advance, so it reads more and more until the header is whole.
 func (p *pageSource) readHeader(offset int64) (header format.PageHeader, length int, err error) {
 	const mostBytes = 16 << 20
 	left := p.size - offset
-	for size := int64(256); ; size *= 16 {
+	for size := int64(headerGuess); ; size *= 16 {
 		data, err := p.read(offset, int(min(size, left)))
 		if err != nil {
 			return header, 0, err

@@ -3,20 +3,21 @@ package tablelog
 import (
 	"cmp"
 	"errors"
-	"os"
+	"io"
 	"path/filepath"
 	"slices"
 	"strconv"
 
+	"github.com/ringopt/ringopt/internal/storage"
 	"github.com/ringopt/ringopt/io/internal/parquet"
 )
 
 // readCheckpoint returns the actions in the files of a Delta checkpoint, and in the sidecar files
 // that those name.
-func readCheckpoint(log string, names []string) ([]action, error) {
+func readCheckpoint(view *storage.View, log string, names []string) ([]action, error) {
 	var all []action
 	for _, name := range names {
-		actions, err := readActions(filepath.Join(log, name))
+		actions, err := readActions(view, storage.Join(log, name))
 		if err != nil {
 			return nil, err
 		}
@@ -25,7 +26,7 @@ func readCheckpoint(log string, names []string) ([]action, error) {
 			if a.Sidecar == nil {
 				continue
 			}
-			more, err := readActions(filepath.Join(log, "_sidecars", filepath.Base(decodePath(a.Sidecar.Path))))
+			more, err := readActions(view, storage.Join(log, "_sidecars", filepath.Base(decodePath(a.Sidecar.Path))))
 			if err != nil {
 				return nil, err
 			}
@@ -40,12 +41,8 @@ func readCheckpoint(log string, names []string) ([]action, error) {
 
 // decodeRows reads the actions of a Parquet file. It leaves out removals, which in a checkpoint
 // only tell what may be cleaned up.
-func decodeRows(file *os.File) ([]action, error) {
-	info, err := file.Stat()
-	if err != nil {
-		return nil, err
-	}
-	footer, err := parquet.Open(file, info.Size())
+func decodeRows(file io.ReaderAt, size int64) ([]action, error) {
+	footer, err := parquet.Open(file, size)
 	if err != nil {
 		return nil, err
 	}

@@ -6,12 +6,13 @@ import (
 	"fmt"
 	"io"
 	"net/url"
-	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/ringopt/ringopt/internal/storage"
 )
 
 // This file follows the Delta Transaction Log Protocol (PROTOCOL.md in delta-io/delta). Each
@@ -56,19 +57,19 @@ type snapshot struct {
 }
 
 // readDelta returns the parts of the newest version.
-func readDelta(log string) ([]Part, error) {
-	checkpoint, commits, err := listDeltaLog(log)
+func readDelta(view *storage.View, log string) ([]Part, error) {
+	checkpoint, commits, err := listDeltaLog(view, log)
 	if err != nil {
 		return nil, err
 	}
 	s := snapshot{files: map[string]*fileAction{}}
-	actions, err := readCheckpoint(log, checkpoint)
+	actions, err := readCheckpoint(view, log, checkpoint)
 	if err != nil {
 		return nil, err
 	}
 	s.apply(actions)
 	for _, name := range commits {
-		actions, err := readActions(filepath.Join(log, name))
+		actions, err := readActions(view, storage.Join(log, name))
 		if err != nil {
 			return nil, err
 		}
@@ -84,15 +85,14 @@ var (
 )
 
 // listDeltaLog returns the files of the newest whole checkpoint, if any, and the commits after it.
-func listDeltaLog(log string) (checkpoint, commits []string, err error) {
-	entries, err := os.ReadDir(log)
+func listDeltaLog(view *storage.View, log string) (checkpoint, commits []string, err error) {
+	entries, err := view.ReadDir(log)
 	if err != nil {
 		return nil, nil, err
 	}
 	// The entries come in order of name, and so of version.
 	partsSoFar := map[string][]string{}
-	for _, entry := range entries {
-		name := entry.Name()
+	for _, name := range entries {
 		if commitName.MatchString(name) {
 			commits = append(commits, name)
 		}
@@ -144,17 +144,17 @@ func checkNoGap(names []string, first int64) error {
 }
 
 // readActions reads a file of the log, in either of its formats.
-func readActions(path string) ([]action, error) {
-	file, err := os.Open(path)
+func readActions(view *storage.View, path string) ([]action, error) {
+	file, size, err := view.Open(path)
 	if err != nil {
 		return nil, err
 	}
 	defer file.Close()
 	var actions []action
 	if filepath.Ext(path) == ".json" {
-		actions, err = decodeLines[action](file)
+		actions, err = decodeLines[action](io.NewSectionReader(file, 0, size))
 	} else {
-		actions, err = decodeRows(file)
+		actions, err = decodeRows(file, size)
 	}
 	if err == nil && actions == nil {
 		err = errors.New("it is empty")
@@ -208,6 +208,9 @@ var localScheme = regexp.MustCompile(`^file:(//(localhost)?)?/`)
 // decodePath returns the path that a URI stands for. One that is not local keeps its scheme.
 func decodePath(uri string) string {
 	path := localScheme.ReplaceAllLiteralString(uri, "/")
+	if rest, ok := strings.CutPrefix(path, "s3a://"); ok { // Hadoop's name for S3
+		path = "s3://" + rest
+	}
 	decoded, err := url.PathUnescape(path)
 	if err != nil {
 		return path
@@ -234,10 +237,10 @@ func (s *snapshot) parts() ([]Part, error) {
 		if file.DeletionVector != nil {
 			return nil, errors.New("the table uses deletion vectors, which ringopt does not read")
 		}
-		if strings.Contains(path, "://") {
-			return nil, errors.New("the table has files that are not on this machine")
+		if !strings.Contains(path, "://") {
+			path = filepath.Clean(path)
 		}
-		parts = append(parts, Part{Path: filepath.Clean(path), Values: file.PartitionValues})
+		parts = append(parts, Part{Path: path, Values: file.PartitionValues})
 	}
 	return parts, nil
 }

@@ -5,11 +5,12 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/ringopt/ringopt/internal/storage"
 )
 
 // Spark's structured streaming logs the files that each batch has written. A batch's file is named
@@ -20,19 +21,19 @@ var batchName = regexp.MustCompile(`^\d+(\.compact)?$`)
 // A sinkFile is a line of a batch's file. Its Path is an absolute URI.
 type sinkFile struct{ Path, Action string }
 
-func readSparkStream(log string) ([]Part, error) {
-	batches, err := listBatches(log)
+func readSparkStream(view *storage.View, log string) ([]Part, error) {
+	batches, err := listBatches(view, log)
 	if err != nil {
 		return nil, err
 	}
 	live := map[string]bool{}
 	for _, name := range batches {
-		files, err := readBatch(filepath.Join(log, name))
+		files, err := readBatch(view, storage.Join(log, name))
 		if err != nil {
 			return nil, fmt.Errorf("its file %s cannot be read (%w)", name, err)
 		}
 		for _, file := range files {
-			live[pathInTable(decodePath(file.Path), filepath.Dir(log))] = file.Action != "delete"
+			live[pathInTable(view, decodePath(file.Path), storage.Dir(log))] = file.Action != "delete"
 		}
 	}
 	var parts []Part
@@ -45,15 +46,14 @@ func readSparkStream(log string) ([]Part, error) {
 }
 
 // listBatches returns the newest compacted batch, if any, and those after it.
-func listBatches(log string) ([]string, error) {
-	entries, err := os.ReadDir(log)
+func listBatches(view *storage.View, log string) ([]string, error) {
+	entries, err := view.ReadDir(log)
 	if err != nil {
 		return nil, err
 	}
 	var names []string
 	var first int64
-	for _, entry := range entries {
-		name := entry.Name()
+	for _, name := range entries {
 		if !batchName.MatchString(name) {
 			continue
 		}
@@ -67,8 +67,8 @@ func listBatches(log string) ([]string, error) {
 	return names, checkNoGap(names, first)
 }
 
-func readBatch(path string) ([]sinkFile, error) {
-	data, err := os.ReadFile(path)
+func readBatch(view *storage.View, path string) ([]sinkFile, error) {
+	data, err := view.ReadFile(path)
 	if err != nil {
 		return nil, err
 	}
@@ -82,7 +82,7 @@ func readBatch(path string) ([]sinkFile, error) {
 // pathInTable returns where in its folder a table has a file, given where it was written. The table
 // may have moved since. Only key=value folders lie between its folder and its files, and the
 // path is the longest of such a form that exists.
-func pathInTable(written, folder string) string {
+func pathInTable(view *storage.View, written, folder string) string {
 	names := strings.Split(written, "/")
 	last := len(names) - 1
 	first := last
@@ -91,7 +91,7 @@ func pathInTable(written, folder string) string {
 	}
 	for start := first; start <= last; start++ {
 		path := filepath.Join(names[start:]...)
-		if _, err := os.Stat(filepath.Join(folder, path)); err == nil {
+		if _, err := view.Stat(storage.Join(folder, path)); err == nil {
 			return path
 		}
 	}

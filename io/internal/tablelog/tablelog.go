@@ -8,12 +8,12 @@ package tablelog
 import (
 	"errors"
 	"fmt"
-	"io/fs"
-	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/ringopt/ringopt/internal/storage"
 )
 
 // A Table is the current version of a table that has a log.
@@ -40,7 +40,7 @@ type format struct {
 	folder string
 	entry  *regexp.Regexp
 	// read lists the parts. It is nil for a format that is refused.
-	read func(log string) ([]Part, error)
+	read func(view *storage.View, log string) ([]Part, error)
 	// export tells how to write the table's rows as plain files.
 	export string
 }
@@ -69,13 +69,13 @@ var formats = []format{
 var errNotRead = errors.New("ringopt does not read such a log, and without it deleted and replaced rows would count")
 
 // Open returns the table whose folder this is, or nil if the folder has no log.
-func Open(folder string) (*Table, error) {
+func Open(view *storage.View, folder string) (*Table, error) {
 	for _, f := range formats {
-		log := filepath.Join(folder, f.folder)
-		if !f.isLog(log) {
+		log := storage.Join(folder, f.folder)
+		if !f.isLog(view, log) {
 			continue
 		}
-		parts, err := f.listParts(folder, log)
+		parts, err := f.listParts(view, folder, log)
 		if err != nil {
 			return nil, fmt.Errorf("%s is the log of a table in %s format: %w; export the current rows to Parquet and give those (%s)",
 				log, f.name, err, strings.Replace(f.export, "TABLE", folder, 1))
@@ -85,35 +85,49 @@ func Open(folder string) (*Table, error) {
 	return nil, nil
 }
 
-func (f *format) isLog(path string) bool {
-	info, err := os.Stat(path)
-	if err != nil || !info.IsDir() {
+func (f *format) isLog(view *storage.View, path string) bool {
+	if !view.IsFolder(path) {
 		return false
 	}
 	if f.entry == nil {
 		return true
 	}
-	entries, _ := os.ReadDir(path) // a folder that cannot be listed shows no log
-	return slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return f.entry.MatchString(e.Name()) })
+	names, _ := view.ReadDir(path) // a folder that cannot be listed shows no log
+	return slices.ContainsFunc(names, f.entry.MatchString)
 }
 
-func (f *format) listParts(folder, log string) ([]Part, error) {
+func (f *format) listParts(view *storage.View, folder, log string) ([]Part, error) {
 	if f.read == nil {
 		return nil, errNotRead
 	}
-	parts, err := f.read(log)
+	parts, err := f.read(view, log)
 	if err != nil {
 		return nil, err
 	}
-	root, err := filepath.Abs(folder)
+	root, err := storage.Abs(folder)
 	if err != nil {
 		return nil, err
 	}
 	for k := range parts {
 		parts[k].Path = strings.TrimPrefix(parts[k].Path, root+"/")
+		if err := checkReach(root, parts[k].Path); err != nil {
+			return nil, err
+		}
 	}
 	slices.SortFunc(parts, func(a, b Part) int { return strings.Compare(a.Path, b.Path) })
 	return parts, nil
+}
+
+// checkReach refuses a part that is in another kind of storage than its table.
+func checkReach(root, path string) error {
+	isURL := strings.Contains(path, "://")
+	switch {
+	case !storage.IsS3(root) && isURL:
+		return errors.New("the table has files that are not on this machine")
+	case storage.IsS3(root) && (filepath.IsAbs(path) || isURL && !storage.IsS3(path)):
+		return errors.New("the table has files that are not in S3")
+	}
+	return nil
 }
 
 // Below returns the parts that lie in a folder of the table, or the one that is this file.

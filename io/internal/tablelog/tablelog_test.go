@@ -9,6 +9,8 @@ import (
 	"testing"
 
 	"github.com/parquet-go/parquet-go"
+
+	"github.com/ringopt/ringopt/internal/storage"
 )
 
 type files = map[string]string
@@ -25,7 +27,7 @@ func list(t *testing.T, contents files) (string, error) {
 			t.Fatal(err)
 		}
 	}
-	table, err := Open(folder)
+	table, err := Open(&storage.View{}, folder)
 	if err != nil {
 		return "", err
 	}

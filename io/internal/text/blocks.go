@@ -58,7 +58,12 @@ type lineBuffer struct {
 	r     io.Reader
 	data  []byte
 	ended bool // r has
+	// firstStep is how much is read at first to finish a line.
+	firstStep int
 }
+
+// FirstStep is how much is read at first to finish a line, where reading too much costs little.
+const FirstStep = 4 << 10
 
 // read appends n more bytes, or as many as are left.
 func (b *lineBuffer) read(n int) error {
@@ -82,7 +87,7 @@ func (b *lineBuffer) read(n int) error {
 // returns where the next line starts.
 func (b *lineBuffer) finishLine(last int) (int, error) {
 	from := last
-	for step := 4 << 10; ; step = min(2*step, 16<<20) {
+	for step := b.firstStep; ; step = min(2*step, 16<<20) {
 		if from < len(b.data) {
 			next := nextLineStart(b.data, from)
 			if next >= 0 {
@@ -105,10 +110,15 @@ func (b *lineBuffer) finishLine(last int) (int, error) {
 // ReadBlock returns the lines that start at offsets lo to hi-1, in a file of the given
 // size. It uses and may enlarge *buffer.
 func ReadBlock(file io.ReaderAt, size, lo, hi int64, buffer *[]byte) ([]byte, error) {
+	return ReadBlockBy(FirstStep, file, size, lo, hi, buffer)
+}
+
+// ReadBlockBy is ReadBlock with another first step.
+func ReadBlockBy(firstStep int, file io.ReaderAt, size, lo, hi int64, buffer *[]byte) ([]byte, error) {
 	// The byte before lo shows whether a line starts at lo.
 	from := max(lo-1, 0)
 	last := int(min(hi, size) - 1 - from)
-	b := lineBuffer{r: io.NewSectionReader(file, from, size-from), data: (*buffer)[:0]}
+	b := lineBuffer{r: io.NewSectionReader(file, from, size-from), data: (*buffer)[:0], firstStep: firstStep}
 	defer func() { *buffer = b.data }()
 	if err := b.read(last + 2); err != nil {
 		return nil, err
@@ -154,7 +164,7 @@ func (s *Stream) Next(hi int64, buffer []byte) ([]byte, error) {
 	if hi <= s.offset {
 		return buffer[:0], nil
 	}
-	b := lineBuffer{r: s.r, data: append(buffer[:0], s.ahead...), ended: s.ended}
+	b := lineBuffer{r: s.r, data: append(buffer[:0], s.ahead...), ended: s.ended, firstStep: FirstStep}
 	end, err := b.finishLine(int(hi - 1 - s.offset))
 	if err == nil && s.EndsInside != nil {
 		end, err = s.finishQuotes(&b, end)

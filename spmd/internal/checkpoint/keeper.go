@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -15,6 +14,7 @@ import (
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/atomicfile"
 	"github.com/ringopt/ringopt/internal/option"
+	"github.com/ringopt/ringopt/internal/storage"
 	"github.com/ringopt/ringopt/io/dataset"
 	"github.com/ringopt/ringopt/spmd/internal/load"
 	"github.com/ringopt/ringopt/spmd/internal/settings"
@@ -36,7 +36,7 @@ type Keeper struct {
 	lost      func() error     // says why the job has failed, if it has
 	lock      *atomicfile.Lock // nil unless this rank holds the folder
 
-	file    *os.File          // of the earlier checkpoint, on rank 0 until it is replaced
+	file    storage.File      // of the earlier checkpoint, on rank 0 until it is replaced
 	earlier *Checkpoint       // what the run resumes from, or nil
 	terms   map[string]string // for the checkpoints that this run writes
 
@@ -117,8 +117,8 @@ func (f finding) withoutWeights() finding {
 
 // readFile makes the folder, locks it, and reads the checkpoint in it.
 func (k *Keeper) readFile(ctx context.Context, job *settings.Job, inputs []dataset.File) (finding, error) {
-	path := filepath.Join(job.Checkpoint, fileName)
-	if err := os.MkdirAll(job.Checkpoint, 0o777); err != nil {
+	path := storage.Join(job.Checkpoint, fileName)
+	if err := makeFolder(job.Checkpoint); err != nil {
 		return finding{}, fmt.Errorf("cannot make the folder for checkpoints: %w; give %v a folder that is writable", err, folderField)
 	}
 	if err := settings.CheckOutputs(inputs, job.Output, job.Trace, path); err != nil {
@@ -128,21 +128,30 @@ func (k *Keeper) readFile(ctx context.Context, job *settings.Job, inputs []datas
 		return finding{}, err
 	}
 	k.path = path
-	info, err := os.Stat(path)
-	if err == nil {
-		k.file, err = os.Open(path)
-	}
+	file, size, err := new(storage.View).Open(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return finding{Path: path}, nil
 	}
 	if err != nil {
 		return finding{}, fmt.Errorf("cannot read the checkpoint: %w; make it readable, or name another folder", err)
 	}
-	earlier, err := Read(k.file, info.Size())
+	k.file = file
+	earlier, err := Read(file, size)
+	if failure, ok := errors.AsType[*storage.Error](err); ok {
+		return finding{}, fmt.Errorf("%s: %w", path, failure)
+	}
 	if err != nil {
 		return finding{Refusal: k.Refuse(err).Error()}, nil
 	}
 	return finding{Path: path, Earlier: earlier}, nil
+}
+
+// makeFolder has nothing to do in a bucket, where a folder is only a prefix.
+func makeFolder(folder string) error {
+	if storage.IsRemote(folder) {
+		return nil
+	}
+	return os.MkdirAll(folder, 0o777)
 }
 
 // Enabled reports whether the job keeps checkpoints.
@@ -260,7 +269,7 @@ func (k *Keeper) warn(warning string) {
 func (k *Keeper) Close(complete bool) (notes []string) {
 	k.closeEarlier()
 	if k.writes && complete && !k.keep {
-		err := os.Remove(k.path)
+		err := storage.Remove(k.path)
 		if err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return append(k.notes, fmt.Sprintf("warning: the checkpoint is no longer needed, but stays: %v", err))
 		}

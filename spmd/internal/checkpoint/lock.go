@@ -13,6 +13,7 @@ import (
 
 	"github.com/ringopt/ringopt/internal/atomicfile"
 	"github.com/ringopt/ringopt/internal/hub"
+	"github.com/ringopt/ringopt/internal/storage"
 )
 
 // lockName is hidden, so that a folder of data may hold it.
@@ -36,8 +37,11 @@ func isRestart() bool {
 }
 
 // lockFolder keeps other jobs out of the checkpoint's folder. The holder may be this job's last
-// attempt, so it waits a while. On a file system without locks it only warns.
+// attempt, so it waits a while. On a file system without locks it only warns. A bucket is not locked.
 func (k *Keeper) lockFolder(ctx context.Context, folder string, poll func() (interrupted, expired bool)) error {
+	if storage.IsRemote(folder) {
+		return nil
+	}
 	path := filepath.Join(folder, lockName)
 	host, _ := os.Hostname() // only for the message
 	start := time.Now()

@@ -13,6 +13,7 @@ import (
 	"github.com/ringopt/ringopt/internal/atomicfile"
 	"github.com/ringopt/ringopt/internal/labelflag"
 	"github.com/ringopt/ringopt/internal/option"
+	"github.com/ringopt/ringopt/internal/storage"
 	"github.com/ringopt/ringopt/io/dataset"
 	"github.com/ringopt/ringopt/io/model"
 	"github.com/ringopt/ringopt/spmd/internal/input"
@@ -94,7 +95,7 @@ func convert(ctx context.Context, options Options) (r result, err error) {
 		switch {
 		case errors.Is(err, errNoRows):
 			r.mayLackLabels = true
-			return input.NoRows(strings.Join(options.Data, ", "), in.Remarks.Skipped)
+			return input.NoRows(strings.Join(storage.ConcealAll(options.Data), ", "), in.Remarks.Skipped)
 		case err == nil && options.Model != nil:
 			r.notes = append(r.notes, in.Notes()...)
 		}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/collective/memory"
+	"github.com/ringopt/ringopt/internal/storage"
 	"github.com/ringopt/ringopt/io/dataset"
 	"github.com/ringopt/ringopt/spmd/internal/load"
 )
@@ -27,7 +28,7 @@ func OpenAlone(ctx context.Context, data []string, options dataset.Options,
 			return err
 		}
 		if plan.Input.First() == nil {
-			return NoRows(strings.Join(data, ", "), 0)
+			return NoRows(strings.Join(storage.ConcealAll(data), ", "), 0)
 		}
 		return use(ctx, comm, plan)
 	}

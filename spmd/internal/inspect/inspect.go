@@ -7,6 +7,7 @@ import (
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/labelflag"
+	"github.com/ringopt/ringopt/internal/storage"
 	"github.com/ringopt/ringopt/io/dataset"
 	"github.com/ringopt/ringopt/spmd/internal/input"
 	"github.com/ringopt/ringopt/spmd/internal/load"
@@ -38,7 +39,7 @@ type Inspection struct {
 // Inspect reads the files that some patterns name.
 func Inspect(ctx context.Context, data []string, options dataset.Options) (found *Inspection, err error) {
 	err = input.OpenAlone(ctx, data, options, func(ctx context.Context, comm *collective.Comm, plan *load.Plan) (err error) {
-		found, err = inspectPlan(ctx, comm, plan, strings.Join(data, ", "), options.Threads)
+		found, err = inspectPlan(ctx, comm, plan, strings.Join(storage.ConcealAll(data), ", "), options.Threads)
 		if err != nil {
 			return err
 		}

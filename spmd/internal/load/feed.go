@@ -69,6 +69,11 @@ type shuffledFeed struct {
 	// The next chunk is at this place of this pass.
 	pass  int
 	place uint64
+
+	// If there are remote files, the chunks before this place of this pass have been asked for.
+	remote    bool
+	askedPass int
+	asked     uint64
 }
 
 func (p *Plan) newShuffledFeed(files []int, member, members, passes int) *shuffledFeed {
@@ -95,6 +100,7 @@ func (p *Plan) newShuffledFeed(files []int, member, members, passes int) *shuffl
 	runStart := func(member uint64) uint64 { return member*each + min(member, extra) }
 	f.lo, f.hi = runStart(uint64(member)), runStart(uint64(member)+1)
 	f.place = f.lo
+	f.startFetching(members, totalBytes)
 	return f
 }
 
@@ -113,6 +119,9 @@ func (f *shuffledFeed) next(skipText bool) *chunk {
 		}
 		f.pass++
 		f.place = f.lo
+	}
+	if f.remote && !skipText {
+		f.fetchAhead()
 	}
 	at := f.addressOf(f.place)
 	f.place++

@@ -10,6 +10,7 @@ import (
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/option"
 	"github.com/ringopt/ringopt/internal/pages"
+	"github.com/ringopt/ringopt/internal/storage"
 	"github.com/ringopt/ringopt/io/dataset"
 	"github.com/ringopt/ringopt/spmd/internal/footprint"
 )
@@ -78,6 +79,8 @@ func newPlan(ctx context.Context, comm *collective.Comm, patterns []string, seed
 	for rank := range p.ranks {
 		p.allRanks = append(p.allRanks, rank)
 	}
+	// Every rank conceals every pattern, so that each can read the files that another has found.
+	patterns = storage.ConcealAll(patterns)
 	mine, err := p.findFiles(patterns, local)
 	if err != nil {
 		return nil, err

@@ -90,6 +90,7 @@ type reading struct {
 	// sampled ends a pipe after the text that detection has looked at.
 	sampled bool
 	budget  *memoryBudget
+	bundles bundleQueue
 
 	failed atomic.Bool
 	mu     sync.Mutex // guards blocks and faults
@@ -106,7 +107,7 @@ func (p *Plan) readOnce(ctx context.Context, comm *collective.Comm, threads int,
 		ctx:          ctx,
 		comm:         comm,
 		threads:      threads,
-		tasks:        make(chan task, 4*threads),
+		tasks:        make(chan task, p.queueLength(threads)),
 		spareBuffers: make(chan []byte, 6*threads),
 		sampled:      sampled,
 		budget:       p.newMemoryBudget(),
@@ -130,6 +131,7 @@ func (p *Plan) readOnce(ctx context.Context, comm *collective.Comm, threads int,
 // queueFiles queues this rank's blocks of every file. It returns only errors of
 // communication; those of the data become faults.
 func (r *reading) queueFiles() error {
+	r.planBundles()
 	for file := range r.sources {
 		s := &r.sources[file]
 		if !r.reads(s) || s.Format == "" || r.sampled && s.Unseen {
@@ -138,7 +140,7 @@ func (r *reading) queueFiles() error {
 		var err error
 		switch {
 		case s.Seekable:
-			r.queuePieces(file)
+			err = r.queuePieces(file)
 		case s.Finder == r.rank:
 			err = r.deal(file)
 		default:
@@ -152,7 +154,7 @@ func (r *reading) queueFiles() error {
 }
 
 // queuePieces queues this rank's pieces of a file that can seek.
-func (r *reading) queuePieces(file int) {
+func (r *reading) queuePieces(file int) error {
 	length := r.runLength(&r.sources[file])
 	var run []piece
 	queueRun := func() {
@@ -165,6 +167,14 @@ func (r *reading) queuePieces(file int) {
 		if p.lo >= r.sources[file].Extent() || r.stopped() {
 			break
 		}
+		if r.sources[file].IsRemote() {
+			if err := r.fetchPiece(p); err != nil {
+				return err
+			}
+			if r.stopped() {
+				break
+			}
+		}
 		if p.owner == r.rank {
 			run = append(run, p)
 		}
@@ -173,6 +183,7 @@ func (r *reading) queuePieces(file int) {
 		}
 	}
 	queueRun()
+	return r.passBundles(address{file + 1, 0})
 }
 
 // runLength returns how many pieces in a row one thread should read. A page of a Parquet file

@@ -7,6 +7,7 @@ import (
 
 	"github.com/ringopt/ringopt/internal/labelflag"
 	"github.com/ringopt/ringopt/internal/option"
+	"github.com/ringopt/ringopt/internal/storage"
 	"github.com/ringopt/ringopt/io/dataset"
 	"github.com/ringopt/ringopt/io/model"
 	"github.com/ringopt/ringopt/spmd/internal/input"
@@ -56,7 +57,7 @@ func (s *scorer) evaluate(ctx context.Context, data []string, options dataset.Op
 		return nil, nil, err
 	}
 	if len(all.margins) == 0 {
-		return nil, nil, input.NoRows(strings.Join(data, ", "), in.Remarks.Skipped)
+		return nil, nil, input.NoRows(strings.Join(storage.ConcealAll(data), ", "), in.Remarks.Skipped)
 	}
 	warnings, err := labelflag.CheckUse(options.LabelMap, in.MappedLabels())
 	if err != nil {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/option"
+	"github.com/ringopt/ringopt/internal/storage"
 	"github.com/ringopt/ringopt/io/dataset"
 	"github.com/ringopt/ringopt/spmd"
 	"github.com/ringopt/ringopt/spmd/internal/network"
@@ -41,6 +42,8 @@ type Rank0Files struct {
 // all ranks have the same. That takes a round, and finding the network's class may take another.
 // The search is nil outside a cross-validation.
 func NewJob(ctx context.Context, comm *collective.Comm, options Options, search *Search) (*Job, error) {
+	options.Data, options.Validate = storage.ConcealAll(options.Data), storage.ConcealAll(options.Validate)
+	options.Init = storage.Conceal(options.Init)
 	job := &Job{Options: options, Began: time.Now()}
 	if search != nil {
 		job.Options = search.withMix(options)

@@ -7,10 +7,10 @@ import (
 	"io"
 	"io/fs"
 	"math"
-	"os"
 
 	"github.com/ringopt/ringopt/internal/atomicfile"
 	"github.com/ringopt/ringopt/internal/liblinear"
+	"github.com/ringopt/ringopt/internal/storage"
 	"github.com/ringopt/ringopt/io/dataset"
 	"github.com/ringopt/ringopt/spmd/internal/settings"
 )
@@ -48,9 +48,13 @@ func Predict(ctx context.Context, options PredictOptions) (Score, error) {
 }
 
 func loadModel(path string) (*liblinear.Model, error) {
-	data, err := os.ReadFile(path)
+	path = storage.Conceal(path)
+	data, err := storage.ReadFile(path)
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 		return nil, fmt.Errorf("%s: %w; name a model that liblinear-train wrote", path, pathErr.Err)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	model, err := liblinear.Decode(data)
 	if err == nil {
