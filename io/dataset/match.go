@@ -265,7 +265,7 @@ func (in *Input) checkValuesAreThere(m *matching) error {
 		typeName, isUnreadable := m.Unreadable[name]
 		if isUnreadable && in.needs(m, name) {
 			all := slices.Sorted(maps.Keys(m.Unreadable))
-			return fmt.Errorf("column %s has the type %s, and only numbers, booleans, strings and lists of numbers are read; "+
+			return fmt.Errorf("column %s has the type %s, and only numbers, booleans, strings, times and lists of numbers are read; "+
 				"convert it, or leave it out with %s",
 				table.Quote(name), typeName, option.Either(ignoreOption.Set(all), ignoreOption.Set(strings.Join(all, ","))))
 		}

@@ -15,7 +15,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/klauspost/compress/zstd"
 	"github.com/parquet-go/parquet-go"
@@ -299,14 +298,14 @@ func TestParquetTypes(t *testing.T) {
 		Y     int32     `parquet:"y"`
 		Price int64     `parquet:"price,decimal(2:12)"`
 		V     []float32 `parquet:"v,list"`
-		When  time.Time `parquet:"when,timestamp"`
+		Tags  []string  `parquet:"tags,list"`
 	}
 	var all []row
 	for i := range 300 {
-		all = append(all, row{int32(i % 2), int64(i * 7 % 500), []float32{float32(i % 3), float32(i%5) / 4}, time.Unix(0, 0)})
+		all = append(all, row{int32(i % 2), int64(i * 7 % 500), []float32{float32(i % 3), float32(i%5) / 4}, []string{"new"}})
 	}
-	refused(t, job.Options{}, asParquet(all), `column "when" has the type timestamp`, "--ignore when")
-	s := train(t, 3, job.Options{Columns: dataset.Columns{Ignore: []string{"when"}}}, file(t, asParquet(all)))
+	refused(t, job.Options{}, asParquet(all), `column "tags" has the type list`, "--ignore tags")
+	s := train(t, 3, job.Options{Columns: dataset.Columns{Ignore: []string{"tags"}}}, file(t, asParquet(all)))
 	sameOptimum(t, "as CSV", s, train(t, 1, job.Options{}, file(t, lines("y,price,a,b", 300, func(i int) string {
 		return fmt.Sprint(i%2, ",", float64(all[i].Price)/100, ",", all[i].V[0], ",", all[i].V[1])
 	}))))
