@@ -6,6 +6,7 @@ It needs the package installed, and Go, which builds the workloads.
 """
 
 import argparse
+import functools
 import json
 import multiprocessing
 import os
@@ -145,9 +146,8 @@ def measure(name: str, options: argparse.Namespace, scratch: str) -> None:
     peer.coef_, peer.intercept_ = model.coef_, model.intercept_
     for title, fitted in (("ringopt", model), ("scikit-learn", peer)):
         for method in (fitted.predict, fitted.predict_proba):
-            calls = [
-                timed(lambda m=method: m(x)) for _ in range(501 if is_small else 3)
-            ]  # type: ignore[misc]
+            call = functools.partial(method, x)
+            calls = [timed(call) for _ in range(501 if is_small else 3)]
             figures[f"{title}'s {method.__name__}, ms"] = 1e3 * statistics.median(calls)
 
     print(Path(name).stem)

@@ -134,8 +134,19 @@ func (w *worker) fit(ctx context.Context, r *bridge.Request) (bridge.Fitted, err
 			return bridge.Fitted{}, err
 		}
 	}
+	forgetPeakMemory()
 	m := &monitor{}
 	w.current.Store(m)
 	defer w.current.Store(nil)
 	return call.run(ctx, r, given, m)
+}
+
+// forgetPeakMemory keeps an earlier fit's peak out of the next one's summary, and out of its check of --memory.
+// Only Linux can do that.
+func forgetPeakMemory() {
+	file, err := os.OpenFile("/proc/self/clear_refs", os.O_WRONLY, 0)
+	if err == nil {
+		_, _ = file.WriteString("5") // the request to reset the peak, and nothing else
+		file.Close()
+	}
 }

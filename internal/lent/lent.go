@@ -147,5 +147,8 @@ func Find(path string) *Data {
 	return d
 }
 
+// IsPath reports whether a path is that of lent data, which may be on offer on another rank only.
+func IsPath(path string) bool { return strings.HasPrefix(path, prefix) }
+
 // Name is the inverse of [Path]. It returns any other path as it is.
 func Name(path string) string { return strings.TrimPrefix(path, prefix) }

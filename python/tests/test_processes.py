@@ -41,13 +41,13 @@ def test_local_ranks(rows: Any, table: Any, transfer: str, monkeypatch: pytest.M
         ringopt.Classifier(n_ranks=3).fit(spoiled, rows[1])
 
 
-def fit_as_ranks(parts: list[tuple[Any, Any]]) -> list[Any]:
+def fit_as_ranks(parts: list[tuple[Any, Any]], **parameters: Any) -> list[Any]:
     with socket.create_server(("127.0.0.1", 0)) as free:
         coordinator = f"127.0.0.1:{free.getsockname()[1]}"
 
     def fit(rank: int) -> Any:
         with as_rank(rank, len(parts), coordinator, "a secret that is long enough"):
-            return ringopt.Classifier(tol=1e-12, join_timeout="20s").fit(*parts[rank])
+            return ringopt.Classifier(tol=1e-12, join_timeout="20s").set_params(**parameters).fit(*parts[rank])
 
     with ThreadPoolExecutor(len(parts)) as threads:
         return list(threads.map(fit, range(len(parts))))
@@ -64,6 +64,13 @@ def test_ranks_with_their_own_rows(rows: Any, convert: Any) -> None:
         np.testing.assert_allclose(model.predict_proba(convert(x)), whole.predict_proba(convert(x)), atol=1e-5)
     with pytest.raises((ValueError, ringopt.WorkerError), match="same columns"):
         fit_as_ranks([(convert(x), y), (convert(x[:, :3]), y)])
+
+
+def test_ranks_stream_their_own_rows_several_times(rows: Any) -> None:
+    x, y, _ = rows
+    for model in fit_as_ranks([(x[::2], y[::2]), (x[1::2], y[1::2])], solver="mp-dsvrg", max_passes=3, holdout=0.2):
+        assert model.summary_["passes"] == pytest.approx(3)
+        assert model.summary_["metrics"]["accuracy"] > 0.7
 
 
 @pytest.mark.parametrize("launcher", ["mpirun.openmpi", "mpiexec.mpich"])
@@ -177,3 +184,11 @@ os.kill(os.getpid(), signal.SIGKILL)
     # The worker shares the pipe of standard error, so this returns only once it has gone too.
     done = subprocess.run([sys.executable, "-c", script], stderr=subprocess.PIPE, timeout=20, check=False)
     assert (done.returncode, done.stderr) == (-signal.SIGKILL, b"")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux resets a process's peak")
+def test_a_large_fit_leaves_no_memory_behind(rows: Any) -> None:
+    x, _, y = rows
+    large = ringopt.Regressor().fit(np.tile(x, (2000, 1)), np.tile(y, 2000))
+    small = ringopt.Regressor().fit(x, y)
+    assert small.summary_["peak_rss_bytes"] < large.summary_["peak_rss_bytes"] - 2000 * x.nbytes / 2

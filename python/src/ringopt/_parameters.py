@@ -60,6 +60,7 @@ FLAGS = {
     "max_passes": Flag("max-passes", "N"),
     "max_rounds": Flag("max-rounds", "N"),
     "max_time": Flag("max-time", "TIME"),
+    "memory": Flag("memory", "SIZE"),
     "min_count": Flag("min-count", "N", needs_table=True),
     "min_ratio": Flag("min-ratio", "SHARE"),
     "missing": Flag("missing", "WORDS", is_list=True, needs_table=True),
@@ -82,6 +83,7 @@ FLAGS = {
     "settings": Flag("set", "KEY=VALUE", is_list=True),
     "size": Flag("size", "N"),
     "solver": Flag("solver", "NAME"),
+    "spill_dir": Flag("spill-dir", "FOLDER"),
     "spline": Flag("spline", "COLUMNS", is_list=True, needs_table=True),
     "standardize": Flag("standardize", ""),
     "std_errors": Flag("std-errors", "KIND"),
@@ -215,6 +217,10 @@ class TrainParameters:
         The solver; 'ringopt help solvers' lists them.
     settings : KEY=VALUE
         Change one of the solver's settings.
+    memory : SIZE
+        The most memory that one rank may hold, such as 8G; rows beyond it are kept on disk.
+    spill_dir : FOLDER
+        Keep what does not fit in memory here (default: the folder for temporary files).
     init : MODEL
         Start from this model's weights.
     checkpoint : FOLDER
@@ -301,6 +307,8 @@ class TrainParameters:
     trace: Path | None = None
     solver: str = "auto"
     settings: Pairs | None = None
+    memory: float | str | None = None
+    spill_dir: Path | None = None
     init: Path | None = None
     checkpoint: Path | None = None
     checkpoint_every: float | str | timedelta | None = None
@@ -447,6 +455,10 @@ class CVParameters:
         The solver; 'ringopt help solvers' lists them.
     settings : KEY=VALUE
         Change one of the solver's settings.
+    memory : SIZE
+        The most memory that one rank may hold, such as 8G; rows beyond it are kept on disk.
+    spill_dir : FOLDER
+        Keep what does not fit in memory here (default: the folder for temporary files).
     init : MODEL
         Start from this model's weights.
     checkpoint : FOLDER
@@ -543,6 +555,8 @@ class CVParameters:
     trace: Path | None = None
     solver: str = "auto"
     settings: Pairs | None = None
+    memory: float | str | None = None
+    spill_dir: Path | None = None
     init: Path | None = None
     checkpoint: Path | None = None
     checkpoint_every: float | str | timedelta | None = None
@@ -695,6 +709,10 @@ class FitParameters:
         The solver; 'ringopt help solvers' lists them.
     settings : KEY=VALUE
         Change one of the solver's settings.
+    memory : SIZE
+        The most memory that one rank may hold, such as 8G; rows beyond it are kept on disk.
+    spill_dir : FOLDER
+        Keep what does not fit in memory here (default: the folder for temporary files).
     init : MODEL
         Start from this model's weights.
     checkpoint : FOLDER
@@ -793,6 +811,8 @@ class FitParameters:
     trace: Path | None = None
     solver: str = "auto"
     settings: Pairs | None = None
+    memory: float | str | None = None
+    spill_dir: Path | None = None
     init: Path | None = None
     checkpoint: Path | None = None
     checkpoint_every: float | str | timedelta | None = None
