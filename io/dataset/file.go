@@ -44,7 +44,7 @@ func (f File) String() string {
 
 // Rereadable reports whether the file gives the same rows when opened again.
 func (f File) Rereadable() bool {
-	if f.IsRemote() || strings.HasPrefix(f.Name, ExamplePrefix) || lent.Find(f.Name) != nil {
+	if f.IsRemote() || strings.HasPrefix(f.Name, ExamplePrefix) || lent.IsPath(f.Name) {
 		return true
 	}
 	info, err := os.Stat(f.Name)
