@@ -14,7 +14,8 @@ import (
 func checkInstalled(t *testing.T, bin string) {
 	folder := t.TempDir()
 	out := succeed(t, folder, nil, filepath.Join(bin, "ringopt"), "fit", "-n", "4", "example:spam")
-	for _, want := range []string{"bet-newton on 4 ranks", "certified gap", "rounds", "sent", "accuracy 0.9", "AUC 0.9", "spam.model", "ringopt train"} {
+	wanted := []string{"bet-newton on 4 ranks", "certified gap", "rounds", "sent", "accuracy 0.9", "AUC 0.9", "spam.model", "ringopt train"}
+	for _, want := range wanted {
 		if !strings.Contains(out, want) {
 			t.Errorf("the summary lacks %q:\n%s", want, out)
 		}

@@ -2,7 +2,6 @@ package room
 
 import (
 	"runtime/debug"
-
 )
 
 // Spare returns how many more bytes the heap may take before it reaches the collector's limit. It is
