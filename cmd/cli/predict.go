@@ -2,6 +2,8 @@ package cli
 
 import (
 	"errors"
+	"fmt"
+	"strconv"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -13,7 +15,10 @@ import (
 const predictHelp = `Write a prediction for each row, as CSV, in the order of the input. The rows need no labels.
 
 If the model's loss gives probabilities, they follow the prediction. With two classes, the
-probability is that of the positive one. With more, each class has a column.`
+probability is that of the positive one. With more, each class has a column.
+
+--explain adds the margin, and a column for what the intercept, any offset and each term
+contribute to it. For prose it also names the words that counted most.`
 
 // modelFlags declares -m for a command that cannot run without a model.
 func modelFlags(path *string) flagGroup {
@@ -25,6 +30,28 @@ func modelFlags(path *string) flagGroup {
 		return nil
 	}
 	return flagGroup{titleGeneral, flags, check}
+}
+
+// thresholdFlag leaves it to the job to check the range, and whether the model has two classes.
+func thresholdFlag(into **float64) flag {
+	parse := func(text string) error {
+		threshold, err := strconv.ParseFloat(text, 64)
+		if err != nil {
+			return fmt.Errorf("%q is not a number; give a probability from 0 to 1", text)
+		}
+		*into = &threshold
+		return nil
+	}
+	return flag{name: "threshold", value: "P", into: parser(parse),
+		help: "predict the positive class where its probability is at least P (default: above 0.5)"}
+}
+
+// blameOption makes an error one of usage, if an option did not suit the model.
+func blameOption(err error) error {
+	if _, ok := errors.AsType[job.OptionError](err); ok {
+		return usageError(err)
+	}
+	return err
 }
 
 func predictCommand() *cobra.Command {
@@ -48,6 +75,9 @@ func predictCommand() *cobra.Command {
 			help: "copy these columns of a table in front of the predictions"},
 		{name: "margin", into: &options.Margins,
 			help: "add a column with the margin: x.w + b, plus any offset"},
+		{name: "explain", into: &options.Explain,
+			help: "add the margin, and each term's contribution to it"},
+		thresholdFlag(&options.Threshold),
 		missingFlag(&options.Missing),
 		quietFlag(&quiet),
 	}
@@ -78,7 +108,7 @@ func predictCommand() *cobra.Command {
 		if !quiet {
 			printNotes(notes...)
 		}
-		return err
+		return blameOption(err)
 	})
 	return cmd
 }

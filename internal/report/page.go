@@ -88,6 +88,10 @@ func (p Page) Write(w io.Writer) error {
 	for _, path := range p.Paths {
 		page.Sections = append(page.Sections, path.section())
 	}
+	return page.write(w)
+}
+
+func (page pageData) write(w io.Writer) error {
 	t, err := template.New("page").Parse(layout)
 	if err != nil {
 		return err

@@ -91,6 +91,8 @@ type cell struct {
 	Text string
 	// Best marks the least among the rows with as many ranks, and Edge the start of a group.
 	Best, Edge bool
+	// Shade tints the cell, from 0 for not at all to 1.
+	Shade float64
 }
 
 // newTable returns a table with the columns for the solver and the ranks.

@@ -22,9 +22,12 @@ type Axis struct {
 	Format func(float64) string
 	// Ticks, if set, are the values that get a tick.
 	Ticks []float64
+	// Names, if set, label a linear axis at 0, 1, 2 and so on.
+	Names []string
 
-	fewTicks bool      // the panel is narrow
-	length   vg.Length // is roughly that of a horizontal axis, whose labels can collide, and 0 for a vertical one
+	longestName int       // in letters
+	fewTicks    bool      // the panel is narrow
+	length      vg.Length // is roughly that of a horizontal axis, whose labels can collide, and 0 for a vertical one
 }
 
 // canShow reports whether a value has a position on the axis.
@@ -76,6 +79,9 @@ func (a Axis) span(values []float64) (low, high float64) {
 
 // ticks returns the ticks between low and high, with their labels.
 func (a Axis) ticks(low, high float64) (ticks []plot.Tick) {
+	if a.Names != nil {
+		return a.namedTicks(low, high)
+	}
 	most := 7.0
 	if a.fewTicks {
 		most = 4
@@ -100,6 +106,26 @@ func (a Axis) ticks(low, high float64) (ticks []plot.Tick) {
 		}
 	}
 	return a.dropCrowdedLabels(ticks, low, high)
+}
+
+func (a Axis) widestName() (width vg.Length) {
+	for _, name := range a.Names {
+		width = max(width, lettering(10, muted).Width(label(name, a.longestName)))
+	}
+	return width
+}
+
+// namedTicks labels every name, or every second or third, and so on, if there is no room for all.
+func (a Axis) namedTicks(low, high float64) (ticks []plot.Tick) {
+	const mostDown = 31
+	stride := (len(a.Names) + mostDown - 1) / mostDown
+	if a.length > 0 {
+		stride = int(math.Ceil(float64((a.widestName()+6)/a.length) * (high - low)))
+	}
+	for k := 0; k < len(a.Names); k += max(stride, 1) {
+		ticks = append(ticks, plot.Tick{Value: float64(k), Label: label(a.Names[k], a.longestName)})
+	}
+	return ticks
 }
 
 // linearTicks returns round values from low on. Their step is the smallest of 1, 2 or 5

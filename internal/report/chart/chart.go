@@ -1,4 +1,4 @@
-// Package chart draws figures of line plots as SVG, all in one style.
+// Package chart draws figures of lines, bars and surfaces as SVG, all in one style.
 package chart
 
 import (
@@ -28,6 +28,8 @@ type Figure struct {
 	Across      int // panels in a row
 	// Width and Height are a panel's, in points.
 	Width, Height float64
+	// FullRows leaves room for Across panels, even if there are fewer.
+	FullRows bool
 }
 
 // A Panel is one plot.
@@ -37,6 +39,10 @@ type Panel struct {
 	Lines []Line
 	// Levels are values of Y that get a dashed line across the panel.
 	Levels []float64
+	// Bars, if set, take the place of Y. They lie along X, from the top down.
+	Bars []Bar
+	// Surface, if set, fills the panel.
+	Surface *Surface
 }
 
 // A Line joins its points, leaving out those that the axes cannot show.
@@ -44,6 +50,8 @@ type Line struct {
 	Name string
 	Style
 	Points []Point
+	// Scattered draws every point as a dot, and joins none.
+	Scattered bool
 }
 
 // A Point is drawn as a dot if it is Marked. The band from Y-Spread to Y+Spread is shaded.
@@ -106,6 +114,9 @@ func lettering(size vg.Length, colour color.Color) text.Style {
 func (f Figure) SVG() []byte {
 	const margin, gutter = 8, 16
 	across := max(min(f.Across, len(f.Panels)), 1)
+	if f.FullRows {
+		across = max(f.Across, 1)
+	}
 	tiles := draw.Tiles{
 		Cols: across, Rows: max((len(f.Panels)+across-1)/across, 1),
 		PadX: gutter, PadY: gutter, PadLeft: margin, PadRight: 2 * margin, PadBottom: margin,
@@ -115,7 +126,7 @@ func (f Figure) SVG() []byte {
 	tiles.PadTop = margin + key.height()
 	height := vg.Length(f.Height)*vg.Length(tiles.Rows) + tiles.PadTop
 
-	canvas := vgsvg.New(width, height)
+	canvas := &measuringCanvas{Canvas: vgsvg.New(width, height)}
 	page := draw.New(canvas)
 	page.SetColor(color.White)
 	page.Fill(page.Rectangle.Path())
@@ -130,7 +141,28 @@ func (f Figure) SVG() []byte {
 	const fontStyle = "font-family:Liberation Sans;font-variant:normal;font-weight:normal;font-style:normal;"
 	tidy := strings.NewReplacer(fontStyle, "", "\n\t", " ")
 	description := html.EscapeString(label(f.Description, 300))
-	return fmt.Appendf(nil, svgHeader+"\n<g %s", width, height, width*4/3, height*4/3, description, tidy.Replace(string(body)))
+	drawing := tidy.Replace(canvas.pinWidths(string(body)))
+	return fmt.Appendf(nil, svgHeader+"\n<g %s", width, height, width*4/3, height*4/3, description, drawing)
+}
+
+// A measuringCanvas records how wide the layout took each text to be.
+type measuringCanvas struct {
+	*vgsvg.Canvas
+	widths []vg.Length
+}
+
+func (c *measuringCanvas) FillString(face font.Face, at vg.Point, text string) {
+	c.widths = append(c.widths, face.Width(text))
+	c.Canvas.FillString(face, at, text)
+}
+
+// pinWidths makes each text keep its width in a viewer that has only other fonts.
+func (c *measuringCanvas) pinWidths(svg string) string {
+	pieces := strings.Split(svg, "<text ")
+	for k, width := range c.widths {
+		pieces[k+1] = strings.Replace(pieces[k+1], ">", fmt.Sprintf(` textLength="%.1f" lengthAdjust="spacingAndGlyphs">`, width), 1)
+	}
+	return strings.Join(pieces, "<text ")
 }
 
 // svgHeader falls back on Arial and Helvetica, which have the letter widths that the layout assumed.
@@ -161,19 +193,40 @@ func (panel Panel) draw(tile draw.Canvas) {
 	var lines []Line
 	var xs, ys []float64
 	for _, line := range panel.Lines {
-		line.Points = panel.shown(line.Points)
+		if !line.Scattered {
+			line.Points = panel.shown(line.Points)
+		}
 		for _, point := range line.Points {
 			xs = append(xs, point.X)
 			ys = append(ys, point.Y-point.Spread, point.Y+point.Spread)
 		}
 		lines = append(lines, line)
 	}
+	if panel.Bars != nil {
+		panel.Y, xs, ys = barsExtent(panel.Bars)
+	}
+	if panel.Surface != nil {
+		tile = panel.Surface.drawKey(tile)
+	}
+	panel.X.longestName = int(min(tile.Size().X/11, 56))
+	panel.Y.longestName = panel.X.longestName
 	panel.X.fewTicks = tile.Size().X < 250
 	panel.X.length = tile.Size().X - 60
+	if panel.Bars != nil {
+		panel.X.length -= panel.Y.widestName()
+	}
 	panel.X.apply(&p.X, xs)
 	panel.Y.apply(&p.Y, ys)
 	gridLine := draw.LineStyle{Color: grid, Width: 0.7}
-	p.Add(&plotter.Grid{Vertical: gridLine, Horizontal: gridLine}, content{lines, panel.Levels})
+	switch {
+	case panel.Surface != nil:
+		panel.Surface.addTo(p)
+	case panel.Bars != nil:
+		p.Add(&plotter.Grid{Vertical: gridLine}, bars(panel.Bars))
+	default:
+		p.Add(&plotter.Grid{Vertical: gridLine, Horizontal: gridLine})
+	}
+	p.Add(content{lines, panel.Levels})
 
 	// The axes' labels are drawn here, because the plot package would leave room for them where they are not.
 	xLabel, yLabel := p.X.Label.Text, p.Y.Label.Text
@@ -231,6 +284,10 @@ func (c content) Plot(canvas draw.Canvas, p *plot.Plot) {
 			band[at] = vg.Point{X: path[at].X, Y: y(point.Y + point.Spread)}
 			band[len(band)-1-at] = vg.Point{X: path[at].X, Y: y(point.Y - point.Spread)}
 			shaded = shaded || point.Spread > 0
+		}
+		if line.Scattered {
+			scatter(canvas, path, line.Style)
+			continue
 		}
 		if shaded {
 			canvas.FillPolygon(line.colour(45), canvas.ClipPolygonXY(band))

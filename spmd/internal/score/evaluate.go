@@ -37,28 +37,65 @@ func EvaluateWith(ctx context.Context, file *model.File, data []string, options 
 }
 
 func (s *scorer) evaluate(ctx context.Context, data []string, options dataset.Options) (_ *summary.Metrics, notes []string, _ error) {
-	in, err := s.open(ctx, data, options)
+	rows, err := s.scan(ctx, data, options, nil)
 	if err != nil {
 		return nil, nil, err
 	}
-	weightColumn := options.Columns.Weight
-	if weightColumn != "" {
-		if err := in.ReadWeights(weightColumn); err != nil {
-			return nil, nil, err
+	return s.measureScanned(rows, options)
+}
+
+// scanned is what a reading of labelled files leaves in memory.
+type scanned struct {
+	scores
+	in      *dataset.Input
+	kept    []keptColumn
+	moments moments
+}
+
+// scan scores labelled files. With an explainer, it also measures the terms' contributions.
+func (s *scorer) scan(ctx context.Context, data []string, options dataset.Options, x *explainer) (*scanned, error) {
+	in, err := s.open(ctx, data, options, x)
+	if err != nil {
+		return nil, err
+	}
+	if options.Columns.Weight != "" {
+		if err := in.ReadWeights(options.Columns.Weight); err != nil {
+			return nil, err
 		}
 	}
-	var all scores
-	scoreBlock := func(b *dataset.Block, out *scores) error { return s.score(b, out, true) }
-	collect := func(_ *dataset.Block, out *scores) error {
-		all.append(out)
+	type result struct {
+		scores
+		moments moments
+		work    workspace
+	}
+	scoreBlock := func(b *dataset.Block, out *result) error {
+		err := s.score(x.asModelReads(b, &out.work), &out.scores, true)
+		if err == nil && x != nil {
+			x.measureBlock(b, &out.moments, &out.work)
+		}
+		return err
+	}
+	all := &scanned{in: in, kept: make([]keptColumn, len(in.Kept))}
+	collect := func(b *dataset.Block, out *result) error {
+		all.append(&out.scores)
+		all.moments.add(&out.moments)
+		for k, text := range b.Kept {
+			all.kept[k%len(all.kept)].add(text)
+		}
 		return nil
 	}
 	if err := dataset.ScanInput(ctx, in, scoreBlock, collect); err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	if len(all.margins) == 0 {
-		return nil, nil, input.NoRows(strings.Join(storage.ConcealAll(data), ", "), in.Remarks.Skipped)
+		return nil, input.NoRows(strings.Join(storage.ConcealAll(data), ", "), in.Remarks.Skipped)
 	}
+	return all, nil
+}
+
+// measureScanned returns the rows' metrics, and notes for the user.
+func (s *scorer) measureScanned(all *scanned, options dataset.Options) (_ *summary.Metrics, notes []string, _ error) {
+	in, weightColumn := all.in, options.Columns.Weight
 	warnings, err := labelflag.CheckUse(options.LabelMap, in.MappedLabels())
 	if err != nil {
 		return nil, nil, err

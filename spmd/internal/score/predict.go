@@ -21,6 +21,10 @@ type PredictOptions struct {
 	Output string
 	// Margins adds a column with each row's margin. With three or more classes it adds one for each.
 	Margins bool
+	// Explain adds the margins, and then what the intercept, the offset and each term contribute to them.
+	Explain bool
+	// Threshold, if set, is the least probability that predicts the positive one of two classes.
+	Threshold *float64
 	// Keep names columns of a table that are copied, as text, before the predictions.
 	Keep []string
 	// Missing is as in dataset.Columns. If it is nil, values are missing as they were in training.
@@ -50,18 +54,29 @@ func PredictWith(ctx context.Context, file *model.File, w io.Writer, options Pre
 	return s.predict(ctx, file.Head().Classes, w, options)
 }
 
-func (s *scorer) predict(ctx context.Context, classes []string, w io.Writer, options PredictOptions) (notes []string, _ error) {
+func (s *scorer) predict(ctx context.Context, classes []string, w io.Writer, options PredictOptions) (notes []string, err error) {
+	if err := s.checkThreshold(options.Threshold, "PredictOptions.Threshold"); err != nil {
+		return nil, err
+	}
+	var x *explainer
+	if options.Explain {
+		x, err = newExplainer(s)
+		if err != nil {
+			return nil, err
+		}
+	}
 	in, err := s.open(ctx, options.Data, dataset.Options{
 		Threads:    options.Threads,
 		Syntax:     options.Syntax,
 		Columns:    dataset.Columns{Missing: options.Missing},
 		Keep:       options.Keep,
 		Unlabelled: true,
-	})
+	}, x)
 	if err != nil {
 		return nil, err
 	}
-	p := newPredictor(s, classes, in.Kept, options.Margins)
+	p := newPredictor(s, classes, in.Kept, options.Margins || options.Explain)
+	p.explainer, p.threshold = x, options.Threshold
 	var counts valueCounts
 	write := func(w io.Writer) (err error) {
 		counts, err = p.write(ctx, w, in)
@@ -89,6 +104,9 @@ type predictor struct {
 	kept        []string // the names of the columns that are copied
 
 	withProbabilities, withMargins bool
+	// These two may be nil.
+	explainer *explainer
+	threshold *float64
 }
 
 func newPredictor(s *scorer, classes, kept []string, withMargins bool) *predictor {
@@ -129,6 +147,9 @@ func (p *predictor) header() []byte {
 	if p.withMargins {
 		names = append(names, p.outputNames("margin", "margin_")...)
 	}
+	if p.explainer != nil {
+		names = append(names, p.explainer.columns(p.classes)...)
+	}
 	text := appendFields(nil, names)
 	text[len(text)-1] = '\n' // in place of the last comma
 	return text
@@ -150,26 +171,32 @@ type page struct {
 	scores
 	text          []byte
 	probabilities []float64 // of one row
+	work          workspace
 }
 
 // fill formats a block's rows, up to the first that is bad.
 func (p *predictor) fill(b *dataset.Block, page *page) error {
-	err := p.scorer.score(b, &page.scores, false)
+	err := p.scorer.score(p.explainer.asModelReads(b, &page.work), &page.scores, false)
 	outputs, kept := p.scorer.task.Outputs(), len(p.kept)
 	page.probabilities = slices.Grow(page.probabilities[:0], outputs)[:outputs]
 	text := page.text[:0]
 	for i := range len(page.margins) / outputs {
 		text = appendFields(text, b.Kept[i*kept:][:kept])
-		text = p.appendPrediction(text, page.margins[i*outputs:][:outputs], page.probabilities)
+		margins := page.margins[i*outputs:][:outputs]
+		text = p.appendPrediction(text, margins, page.probabilities)
+		if p.explainer != nil {
+			text = p.explainer.appendRow(text, b, i, margins, &page.work)
+		}
+		text = append(text, '\n')
 	}
 	page.text = text
 	return err
 }
 
-// appendPrediction finishes a row's line. It overwrites probabilities, which is as long as margins.
+// appendPrediction writes a row's prediction, probabilities and margins. It overwrites probabilities, which is as long as margins.
 func (p *predictor) appendPrediction(text []byte, margins, probabilities []float64) []byte {
 	if len(p.classes) > 0 {
-		text = append(text, p.classFields[model.Class(margins)]...)
+		text = append(text, p.classFields[classOf(margins, p.threshold)]...)
 	} else {
 		text = strconv.AppendFloat(text, p.scorer.Mean(margins[0]), 'g', -1, 64)
 	}
@@ -180,7 +207,7 @@ func (p *predictor) appendPrediction(text []byte, margins, probabilities []float
 	if p.withMargins {
 		text = appendNumbers(text, margins)
 	}
-	return append(text, '\n')
+	return text
 }
 
 // appendFields puts a comma after each field.

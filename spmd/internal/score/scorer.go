@@ -3,6 +3,7 @@
 package score
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -24,10 +25,27 @@ type scorer struct {
 	features *featureSet
 	// file is set if the model was opened from one, which may fail while it is in use.
 	file *model.File
+	// eachIndex visits the features that have a weight, and weighted counts them. The scorer of a fit has neither.
+	eachIndex func(visit func(indices []uint64) error) error
+	weighted  int
 }
 
 // newScorer returns the scorer of a whole model.
-func newScorer(m *model.Model) (*scorer, error) { return buildScorer(m, m.Scorer, len(m.Weights)) }
+func newScorer(m *model.Model) (*scorer, error) {
+	s, err := buildScorer(m, m.Scorer, len(m.Weights))
+	if err != nil {
+		return nil, err
+	}
+	s.weighted = len(m.Features)
+	s.eachIndex = func(visit func([]uint64) error) error {
+		indices, err := m.Indices()
+		if err != nil {
+			return err
+		}
+		return visit(indices)
+	}
+	return s, nil
+}
 
 // scorerOfFile returns the scorer of an open model.
 func scorerOfFile(file *model.File) (*scorer, error) {
@@ -38,6 +56,7 @@ func scorerOfFile(file *model.File) (*scorer, error) {
 		return nil, err
 	}
 	s.file = file
+	s.eachIndex, s.weighted = file.Slices().EachIndices, file.Slices().Features
 	return s, nil
 }
 
@@ -70,13 +89,13 @@ func scorerOfFit(o *outcome.Outcome, isTable bool) *scorer {
 	return s
 }
 
-// open finds files, and prepares to read them as the model's training data was read.
-func (s *scorer) open(ctx context.Context, data []string, options dataset.Options) (*dataset.Input, error) {
+// open finds files, and prepares to read them as the model's training data was read. If x is not nil, the rows are read for it.
+func (s *scorer) open(ctx context.Context, data []string, options dataset.Options, x *explainer) (*dataset.Input, error) {
 	files, err := dataset.Find(data)
 	if err != nil {
 		return nil, err
 	}
-	options.Encoder = s.Encoder()
+	options.Encoder = cmp.Or(x.encoder(), s.Encoder())
 	return dataset.Open(ctx, files, options)
 }
 
