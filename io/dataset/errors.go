@@ -46,3 +46,11 @@ func unreadable(name string, err error) error {
 	}
 	return fmt.Errorf("%s: %w", name, err)
 }
+
+// keepField names the option behind Keep. A prediction copies the columns, and an evaluation groups by them.
+func (o *Options) keepField() option.Field {
+	if o.Unlabelled {
+		return keepOption
+	}
+	return "EvaluateOptions.By"
+}

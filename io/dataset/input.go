@@ -188,7 +188,7 @@ func (o *Options) checkForLIBSVM(s *Source) error {
 	}
 	columnOption := o.Columns.Given()
 	if len(o.Keep) > 0 {
-		columnOption = keepOption.String()
+		columnOption = o.keepField().String()
 	}
 	if columnOption != "" {
 		return fmt.Errorf("it is %s, which has no columns for %s; leave that out, or give %s if this is a table",

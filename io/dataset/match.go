@@ -216,7 +216,8 @@ func (in *Input) chooseKept(m *matching) error {
 			names = table.Select(jobNames, spec)
 		}
 		if len(names) == 0 {
-			return fmt.Errorf("%v names %s, which is not a column; the columns are %s", keepOption, table.Quote(spec), table.List(m.Names))
+			return fmt.Errorf("%v names %s, which is not a column; the columns are %s",
+				in.options.keepField(), table.Quote(spec), table.List(m.Names))
 		}
 		for _, name := range names {
 			jobName := name
@@ -234,7 +235,7 @@ func (in *Input) chooseKept(m *matching) error {
 	if in.Kept == nil {
 		in.Kept = titles
 	} else if len(titles) != len(in.Kept) {
-		return fmt.Errorf("%v stands for other columns here than in the first file; give each by its name", keepOption)
+		return fmt.Errorf("%v stands for other columns here than in the first file; give each by its name", in.options.keepField())
 	}
 	return nil
 }

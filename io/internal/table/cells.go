@@ -196,6 +196,7 @@ func (c *Coder) callTerm(i, k int, cells []terms.Cell) error {
 	e, row := c.encoder, &c.row
 	row.Name = e.termName(k)
 	row.First = e.first[k]
+	row.FirstHashed = e.firstHashed() + uint64(k)*e.hashStride
 	row.Scales = e.scalesOf(k)
 	row.Unseen = 0
 	if err := e.terms[k].Encode(cells, row); err != nil {

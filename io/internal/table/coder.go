@@ -101,7 +101,7 @@ func (e *Encoder) NewCoder(use Use, rename rows.Renames, keep []string, remarks 
 	if use == Training {
 		c.weightName = e.weight
 	}
-	c.row = terms.Row{Training: use == Training, Block: &c.block, HashBits: e.HashBits, FirstHashed: e.firstHashed()}
+	c.row = terms.Row{Training: use == Training, Block: &c.block, HashBits: e.HashBits}
 	if e.open != nil {
 		c.row.Admit = func(column, level string) uint64 { return e.open.admit(Feature{column, level}) }
 	}

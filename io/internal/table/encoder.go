@@ -33,6 +33,8 @@ type Encoder struct {
 
 	// scales is nil unless the encoder standardises. It is laid out as [Fit.Scales] is.
 	scales []float64
+	// hashStride is how far apart the terms' hashed features lie. It is 0, so that they share them, except in an [Explainer].
+	hashStride uint64
 	// open is nil unless the encoder takes new categories and keys.
 	open *openState
 }
