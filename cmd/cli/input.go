@@ -11,7 +11,8 @@ import (
 
 const dataHelp = `DATA is a file, a folder, a glob, - for standard input, or example:spam. A path with {rank} in it
 names a file for each rank. The format is detected: CSV or other delimited text, JSON Lines,
-Parquet, LIBSVM text, or a cache from ringopt convert. Files may be compressed.`
+Parquet, LIBSVM text, or a cache from ringopt convert. Files may be compressed. A path may be
+s3://bucket/key, with the usual AWS_* variables, or the https:// address of a file.`
 
 const columnHelp = `A COLUMN is a column's name, or its number counted from 1. COLUMNS is a list of those with commas
 between them, and may hold ranges such as C1..C26.`
