@@ -51,9 +51,6 @@ var cache struct {
 	broken bool
 }
 
-// slots bounds the reads that are under way. One that is throttled keeps its slot while it waits, which lowers the rate.
-var slots = make(chan struct{}, mostRequests)
-
 var errNotCached = errors.New("the bytes are not in the cache")
 
 // MakeRoom lets the cache hold at least so many bytes.
@@ -172,9 +169,10 @@ func (o Object) fill(e *extent, from io.Reader) {
 func (o Object) start(lo, hi int64) []*extent {
 	all, fresh := o.claim(max(lo, 0), min(hi, o.Size))
 	for _, e := range fresh {
+		turn := reads.enter()
 		go func() {
-			slots <- struct{}{}
-			defer func() { <-slots }()
+			<-turn
+			defer reads.leave()
 			d := &download{object: o, at: e.lo, end: e.hi}
 			defer d.Close()
 			o.fill(e, d)

@@ -19,7 +19,7 @@ const envTimeout = "RINGOPT_STORAGE_TIMEOUT"
 const (
 	defaultPatience = time.Minute
 	defaultAttempts = 10
-	// mostRequests is how many reads a process has under way. At 30 ms for each block of 256 KiB, that is 280 MB/s.
+	// mostRequests is how many reads a process may have under way. At 30 ms for each block of 256 KiB, that is 280 MB/s.
 	mostRequests = 32
 )
 

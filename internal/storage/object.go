@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"net/http"
 	"strings"
+	"time"
 )
 
 // An Object is one version of a remote file. A read that finds another version fails.
@@ -135,7 +136,9 @@ func (d *download) connect() error {
 	if strings.HasPrefix(o.Version, `"`) { // a weak ETag never matches
 		t.header.Set("If-Match", o.Version)
 	}
+	sent := time.Now()
 	answer, err := t.send(t.request)
+	reads.observe(time.Since(sent), err)
 	failure, _ := errors.AsType[*Error](err)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):

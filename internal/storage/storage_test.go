@@ -203,6 +203,28 @@ func TestThrottlingAndRegions(t *testing.T) {
 	wantError(t, err, "InternalError (attempt 2")
 }
 
+func TestTheWindowFollowsTheServer(t *testing.T) {
+	w := &window{width: fewestRequests}
+	for range 100 {
+		w.enter()
+	}
+	for range 100 {
+		w.observe(time.Millisecond, nil)
+	}
+	if w.used != mostRequests {
+		t.Errorf("a quick server gets %d requests", w.used)
+	}
+	for range mostRequests / 2 {
+		w.observe(time.Minute, nil)
+		w.leave()
+		w.observe(0, &Error{throttled: true})
+		w.leave()
+	}
+	if w.used != fewestRequests {
+		t.Errorf("a slow server gets %d requests", w.used)
+	}
+}
+
 func TestCompletionIsChecked(t *testing.T) {
 	for _, tookEffect := range []bool{true, false} {
 		var completions, aborts atomic.Int64
