@@ -10,7 +10,7 @@ import (
 // layers lists folders from the top down; a package belongs to the longest that
 // holds it. Within a row, folders may import each other.
 var layers = [][]string{
-	{"bench", "tests", "spmd/examples", "solvers/examples"},
+	{"bench", "tests", "python", "spmd/examples", "solvers/examples"},
 	{"cmd"},
 	{"internal/report"},
 	{"internal/commbench", "internal/compare"},
