@@ -49,7 +49,8 @@ func (b *bundle) blocksOf(rank int) (blocks []dataset.Range) {
 
 // A bundleQueue has the bundles that a rank has still to deal with, in the order of the input.
 type bundleQueue struct {
-	all []*bundle
+	planned bool
+	all     []*bundle
 	// Of the bundles that this rank fetches, it has asked for the first so many, which have so many bytes.
 	mine       []*bundle
 	asked      int
@@ -69,6 +70,7 @@ func (p *Plan) queueLength(threads int) int {
 
 // planBundles lists the bundles of the files that this rank reads.
 func (r *reading) planBundles() {
+	r.bundles.planned = true
 	turns := map[int]int{} // by the first rank of a team
 	for file := range r.sources {
 		s := &r.sources[file]
@@ -143,10 +145,19 @@ func (r *reading) askForBundles() {
 	}
 }
 
-// fetchPiece is called for each piece of a remote file in turn, whoever gets it. It returns only errors of communication.
+func (p *Plan) isBundled(at piece) bool {
+	if !p.sources[at.File].IsRemote() {
+		return false
+	}
+	_, bundled := p.Input.Bundle(at.File, dataset.Range{Lo: at.lo, Hi: at.hi})
+	return bundled
+}
+
+// fetchPiece is called for each wanted piece of a remote file in turn, whoever gets it. It returns only errors of communication.
 func (r *reading) fetchPiece(p piece) error {
-	_, bundled := r.Input.Bundle(p.File, dataset.Range{Lo: p.lo, Hi: p.hi})
-	if !bundled && p.owner == r.rank {
+	if !r.isBundled(p) && p.owner == r.rank {
+		// The bytes must outlast the tasks that wait. Under a limit on memory those can be long.
+		storage.MakeRoom(2 * int64(cap(r.tasks)) * (p.hi - p.lo))
 		r.Input.Prefetch(p.File, p.lo, p.hi)
 	}
 	return r.passBundles(address{p.File, p.Block + 1})

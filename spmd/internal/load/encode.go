@@ -111,7 +111,11 @@ func (t *Table) EncodeSpread(ctx context.Context, comm *collective.Comm, target 
 		scatter(s.Folds, b.folds, moves)
 	})
 	pages.Release(features.columnTable)
-	if err := t.plan.mapped.finish(); err != nil {
+	checkCaches := t.plan.mapped.finish
+	if t.borrowed {
+		checkCaches = t.plan.mapped.check
+	}
+	if err := checkCaches(); err != nil {
 		return nil, err
 	}
 	if features.tableLength >= collectFrom {

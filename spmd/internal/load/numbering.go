@@ -84,7 +84,7 @@ func (t *Table) cutStretches() (stretches []stretch, numbers [][]uint32) {
 		into, times := b.low, 1
 		if b.repeating {
 			into, times = make([]uint32, len(b.low)/b.rows()), b.rows()
-		} else if b.mapped {
+		} else if b.mapped || t.borrowed {
 			into = make([]uint32, len(b.low))
 			b.slabs = append(b.slabs, unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(into))), 4*len(into)))
 		}
@@ -150,9 +150,8 @@ func (t *Table) adoptNumbers(numbers [][]uint32) {
 	var run, pattern []uint32
 	for k, b := range t.blocks {
 		if !b.repeating {
-			pages.Release(slices.Clip(b.high))
-			if b.mapped {
-				pages.Release(slices.Clip(b.low))
+			if !t.borrowed {
+				b.releaseIndices()
 			}
 			b.low, b.high = numbers[k], nil
 			continue
@@ -161,6 +160,14 @@ func (t *Table) adoptNumbers(numbers [][]uint32) {
 			run, pattern = numbers[k], repeatWithSpare(numbers[k], b.rows())
 		}
 		b.low, b.high = pattern[:len(b.low)], nil
+	}
+}
+
+// releaseIndices gives up the memory of the indices that a block's numbers do not overwrite.
+func (b *block) releaseIndices() {
+	pages.Release(slices.Clip(b.high))
+	if b.mapped {
+		pages.Release(slices.Clip(b.low))
 	}
 }
 

@@ -23,6 +23,10 @@ type Plan struct {
 	Input *dataset.Input
 	// Notes are for the user.
 	Notes []string
+	// OnPrefix, if set, is called by Read with a quarter of the rows, while the others load. It must be set on
+	// all ranks or on none, and may communicate. It is not called for few rows, nor for a table, whose features
+	// are known only after its last row.
+	OnPrefix func(context.Context, *collective.Comm, Prefix) error
 
 	sources     []source
 	given       *Given // rows in memory, in place of files

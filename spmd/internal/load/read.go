@@ -33,6 +33,9 @@ func (p *Plan) Read(ctx context.Context, comm *collective.Comm, options dataset.
 	for k := range p.sources {
 		p.sources[k].Record(mayReadAgain)
 	}
+	if p.OnPrefix != nil && !p.Input.IsTable() {
+		return p.readWithPrefix(ctx, comm, options.Threads)
+	}
 	for {
 		p.Input.Remarks.Reset()
 		t, err := p.readOnce(ctx, comm, options.Threads, false, p.newRowParser)
@@ -85,10 +88,13 @@ type reading struct {
 	ctx          context.Context
 	comm         *collective.Comm
 	threads      int
+	parsers      []parser // one for each thread
 	tasks        chan task
 	spareBuffers chan []byte
 	// sampled ends a pipe after the text that detection has looked at.
 	sampled bool
+	// wanted, if set, picks the pieces to read from the files that can seek.
+	wanted  func(piece) bool
 	budget  *memoryBudget
 	bundles bundleQueue
 
@@ -101,37 +107,57 @@ type reading struct {
 // readOnce goes through the files once. With sampled, it reads only as much of a
 // pipe as detection has looked at.
 func (p *Plan) readOnce(ctx context.Context, comm *collective.Comm, threads int, sampled bool, newParser func() parser) (*Table, error) {
+	r := p.newReading(ctx, comm, threads, newParser)
+	r.sampled = sampled
+	if err := r.run(); err != nil {
+		return nil, err
+	}
+	return r.table()
+}
+
+func (p *Plan) newReading(ctx context.Context, comm *collective.Comm, threads int, newParser func() parser) *reading {
 	threads = max(1, threads)
-	r := &reading{
+	parsers := make([]parser, threads)
+	for thread := range parsers {
+		parsers[thread] = newParser()
+	}
+	return &reading{
+		parsers:      parsers,
 		Plan:         p,
 		ctx:          ctx,
 		comm:         comm,
 		threads:      threads,
-		tasks:        make(chan task, p.queueLength(threads)),
 		spareBuffers: make(chan []byte, 6*threads),
-		sampled:      sampled,
 		budget:       p.newMemoryBudget(),
 	}
+}
+
+// run parses the wanted blocks.
+func (r *reading) run() error {
+	r.tasks = make(chan task, r.queueLength(r.threads))
 	var parsers sync.WaitGroup
-	for range threads {
-		parse := newParser()
+	for _, parse := range r.parsers {
 		parsers.Go(func() { r.parseTasks(parse) })
 	}
 	err := r.queueFiles()
 	close(r.tasks)
 	parsers.Wait()
-	if err != nil {
-		return nil, err
-	}
+	return err
+}
+
+// table merges what the ranks have read.
+func (r *reading) table() (*Table, error) {
 	slices.SortFunc(r.blocks, func(a, b *block) int { return a.compare(b.address) })
-	t := &Table{plan: p, threads: threads, blocks: r.blocks}
-	return t, t.merge(ctx, comm, r.faults)
+	t := &Table{plan: r.Plan, threads: r.threads, blocks: r.blocks}
+	return t, t.merge(r.ctx, r.comm, r.faults)
 }
 
 // queueFiles queues this rank's blocks of every file. It returns only errors of
 // communication; those of the data become faults.
 func (r *reading) queueFiles() error {
-	r.planBundles()
+	if !r.bundles.planned {
+		r.planBundles()
+	}
 	for file := range r.sources {
 		s := &r.sources[file]
 		if !r.reads(s) || s.Format == "" || r.sampled && s.Unseen {
@@ -164,14 +190,17 @@ func (r *reading) queuePieces(file int) error {
 		run = nil
 	}
 	for p := range r.pieces(file) {
-		if p.lo >= r.sources[file].Extent() || r.stopped() {
+		if p.lo >= r.sources[file].Extent() || !r.needs(p.address) {
 			break
+		}
+		if r.wanted != nil && !r.wanted(p) {
+			continue
 		}
 		if r.sources[file].IsRemote() {
 			if err := r.fetchPiece(p); err != nil {
 				return err
 			}
-			if r.stopped() {
+			if !r.needs(p.address) {
 				break
 			}
 		}
@@ -199,6 +228,18 @@ func (r *reading) runLength(s *source) int {
 // stopped reports whether no more tasks should be queued. Those in the queue are
 // still parsed, so that every block before a fault has its lines counted.
 func (r *reading) stopped() bool { return r.failed.Load() || r.ctx.Err() != nil }
+
+// needs reports whether a block is still to be read. After a fault, those before it are, which an earlier
+// turn may have left out. They may have a fault too, and their lines must be counted.
+func (r *reading) needs(at address) bool {
+	if !r.stopped() || r.wanted == nil {
+		return !r.stopped()
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	endsReading := func(f fault) bool { return f.Line == noLine || f.At.compare(at) <= 0 }
+	return r.ctx.Err() == nil && !slices.ContainsFunc(r.faults, endsReading)
+}
 
 // parseTasks runs on each thread, until the queue is closed.
 func (r *reading) parseTasks(parse parser) {

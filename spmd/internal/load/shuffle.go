@@ -96,6 +96,7 @@ func (p *shuffledPart) copyShare(thread, threads int, moves *[]move, x layout, v
 		*moves = chooseMoves(*moves, p.places[k], p.first+lo, p.first+hi)
 		visit(b, *moves)
 		x.put(thread, b, *moves)
+		b.done()
 	}
 }
 

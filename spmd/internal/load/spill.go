@@ -105,3 +105,15 @@ func (b *block) prefetch() {
 		pages.Prefetch(b.low)
 	}
 }
+
+// done drops the pages of a block that has been copied, which would otherwise crowd out those that are being written.
+func (b *block) done() {
+	switch {
+	case b.values != nil:
+		pages.Done(b.values)
+	case b.codes != nil && b.repeating:
+		pages.Done(b.codes)
+	default:
+		pages.Done(b.low)
+	}
+}

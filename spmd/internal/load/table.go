@@ -22,6 +22,7 @@ type Table struct {
 	plan     *Plan
 	threads  int
 	hasFolds bool
+	borrowed bool            // its blocks lie in the memory of another table's, and must not be changed
 	blocks   []*block        // this rank's, in input order
 	reports  []blockReport   // of all ranks' blocks, in input order
 	survey   *dataset.Survey // until the columns are turned into features
