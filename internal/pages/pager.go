@@ -34,6 +34,8 @@ type pager struct {
 	touched []mapping
 	// program is the resident pages of files that are not the pager's.
 	program int64
+	// window is how much of the files may be resident, as of the last look.
+	window int64
 	// turnover is the bytes that were allocated or released since the pager last ran the collector.
 	turnover int64
 	// trimmed is the size of the heap after it was last made to give back all it could.
@@ -235,15 +237,15 @@ func (p *pager) trimHeap() {
 	}()
 }
 
-// makeRoom drops pages if the window is full. The window is half of what the heap and the program leave. The other
-// half is for what is mapped before the next look. The caller holds the lock.
+// makeRoom drops pages if the window is full. The window is two fifths of what the heap and the program leave. The
+// rest is for what is mapped before the next look. The caller holds the lock.
 func (p *pager) makeRoom() {
 	if p.limit == 0 {
 		return
 	}
 	heap, files := p.meter.read()
-	window := max((p.limit-p.program-heap)/2, leastWindow/2)
-	if files-p.program <= window {
+	p.window = max((p.limit-p.program-heap)*2/5, leastWindow/2)
+	if files-p.program <= p.window {
 		return
 	}
 	// What a sweep has left behind goes first, so that vectors which it uses throughout can stay.
@@ -252,7 +254,7 @@ func (p *pager) makeRoom() {
 	}
 	p.forgetTouched()
 	_, files = p.meter.read()
-	if files-p.program <= window*3/4 {
+	if files-p.program <= p.window*3/4 {
 		return
 	}
 	for _, m := range p.mappings {

@@ -45,6 +45,25 @@ func Prefetch[T any](x []T) {
 	}
 }
 
+// Done tells that x will not be read again soon. If it has a file, its pages are dropped, with those that were mapped beside them.
+func Done[T any](x []T) {
+	if !Limited() || len(x) == 0 {
+		return
+	}
+	start := uintptr(unsafe.Pointer(&x[0]))
+	end := start + uintptr(len(x))*unsafe.Sizeof(x[0])
+	var pages mapping
+	process.mu.Lock()
+	at, found := process.find(start)
+	if found {
+		array := process.mappings[at]
+		pages.start = max(array.start, start&^(chunkBytes-1)-2*chunkBytes)
+		pages.end = min(array.end, end&^(chunkBytes-1)+3*chunkBytes)
+	}
+	process.mu.Unlock()
+	drop(pages)
+}
+
 // Pieces cuts x up, and yields each piece with its position. It keeps pace with the limit as it goes.
 func Pieces[T any](x []T) iter.Seq2[int, []T] {
 	return func(yield func(int, []T) bool) {
@@ -112,13 +131,16 @@ func (c *chunkSet) clear() {
 func (c *chunkSet) touch(start, size uintptr) {
 	for chunk := start >> chunkBits; chunk <= (start+size-1)>>chunkBits; chunk++ {
 		if !c.has(chunk) {
-			readAhead(process.admit(c, max(chunk<<chunkBits, start)))
+			behind, ahead := process.admit(c, max(chunk<<chunkBits, start))
+			drop(behind)
+			readAhead(ahead)
 		}
 	}
 }
 
-// admit makes room for the chunk that holds an address. It returns the pages to read ahead, if any.
-func (p *pager) admit(chunks *chunkSet, address uintptr) (ahead mapping) {
+// admit makes room for the chunk that holds an address. It returns the pages to drop behind a sweep and those to read
+// ahead, if any. The sweep's own thread sees to those, so that the others need not wait.
+func (p *pager) admit(chunks *chunkSet, address uintptr) (behind, ahead mapping) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	chunk := address >> chunkBits
@@ -127,7 +149,7 @@ func (p *pager) admit(chunks *chunkSet, address uintptr) (ahead mapping) {
 	chunks.slot(chunk).Store(chunk)
 	at, found := p.find(address)
 	if !found {
-		return mapping{}
+		return mapping{}, mapping{}
 	}
 	array := p.mappings[at]
 	pages := array.within(chunk << chunkBits)
@@ -137,16 +159,29 @@ func (p *pager) admit(chunks *chunkSet, address uintptr) (ahead mapping) {
 	for k := last; k >= max(last-8, 0); k-- {
 		if p.touched[k].end == pages.start && pages.start != array.start {
 			p.touched[k].end = pages.end
-			return array.within(chunk<<chunkBits + aheadBytes)
+			return p.leaveBehind(chunks, &p.touched[k], array), array.within(chunk<<chunkBits + aheadBytes)
 		}
 	}
 	if len(p.touched) < len(chunks.slots) { // the others wait for a drop of all pages
 		p.touched = append(p.touched, pages)
 	}
 	if inOrder {
-		return array.within(chunk<<chunkBits + aheadBytes)
+		return mapping{}, array.within(chunk<<chunkBits + aheadBytes)
 	}
-	return mapping{}
+	return mapping{}, mapping{}
+}
+
+// leaveBehind shortens a long run to its last chunk, and returns the rest. An array that may stay resident keeps its pages.
+func (p *pager) leaveBehind(chunks *chunkSet, run *mapping, array mapping) mapping {
+	if run.size() < max(min(p.window/4, aheadBytes), 2*chunkBytes) || array.size() < p.window {
+		return mapping{}
+	}
+	behind := mapping{start: run.start, end: (run.end - 1) &^ (chunkBytes - 1)}
+	run.start = behind.end
+	for chunk := behind.start >> chunkBits; chunk < behind.end>>chunkBits; chunk++ {
+		chunks.slot(chunk).CompareAndSwap(chunk, 0)
+	}
+	return behind
 }
 
 // within returns the part of a mapping that lies in the chunk from start on. It may be empty.

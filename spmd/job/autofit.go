@@ -87,7 +87,7 @@ func trainAfterSearch(ctx context.Context, comm *collective.Comm, options Option
 		return nil, err
 	}
 	defer p.release()
-	problem, err := loadProblem(ctx, comm, p)
+	problem, err := loadWithHeadStart(ctx, comm, p)
 	if err != nil {
 		return nil, err
 	}

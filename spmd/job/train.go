@@ -53,7 +53,7 @@ func train(ctx context.Context, comm *collective.Comm, options Options) (*Summar
 		return finish(ctx, comm, p, result, nil)
 	}
 
-	problem, err := loadProblem(ctx, comm, p)
+	problem, err := loadWithHeadStart(ctx, comm, p)
 	if err != nil {
 		return nil, err
 	}
@@ -209,6 +209,20 @@ func loadProblem(ctx context.Context, comm *collective.Comm, p prepared) (*fit.P
 	if p.job.OnLoad != nil {
 		p.job.OnLoad(problem.Description().Setup(comm, p.job, p.source, p.keeper.Resumed()))
 	}
+	return problem, nil
+}
+
+// loadWithHeadStart is loadProblem for a job that may begin to solve before all its rows have come.
+func loadWithHeadStart(ctx context.Context, comm *collective.Comm, p prepared) (*fit.Problem, error) {
+	if p.initial.Wanted || p.keeper.Resumed() {
+		return loadProblem(ctx, comm, p)
+	}
+	start := fit.AskForHeadStart(p.job, p.source)
+	problem, err := loadProblem(ctx, comm, p)
+	if err != nil {
+		return nil, err
+	}
+	problem.HeadStart, *start = *start, fit.HeadStart{}
 	return problem, nil
 }
 

@@ -3,6 +3,7 @@ package bet
 import (
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/solvers/internal/certificate"
 	"github.com/ringopt/ringopt/solvers/internal/descent"
 	"github.com/ringopt/ringopt/solvers/internal/precondition"
@@ -78,7 +79,10 @@ func rowsForEnoughEvents(run *method.Run) int64 {
 		return 0
 	}
 	defer run.Comm.SetPurpose(run.Comm.SetPurpose(collective.Setup))
-	zeros := []float64{float64(kernel.Count(run.Labels, 0))}
+	zeros := []float64{0}
+	for _, labels := range pages.Pieces(run.Labels) {
+		zeros[0] += float64(kernel.Count(labels, 0))
+	}
 	run.Allreduce(zeros, collective.Sum)
 	if zeros[0] == 0 {
 		return 0

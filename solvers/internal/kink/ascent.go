@@ -2,9 +2,9 @@ package kink
 
 import (
 	"math"
-	"slices"
 
 	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
 	"github.com/ringopt/ringopt/solvers/matrix"
 	"github.com/ringopt/ringopt/solvers/objective"
@@ -144,8 +144,8 @@ func chooseBand(slacks histogram, violated, least float64) (band, rows float64) 
 
 // undecidedRows lists this rank's rows whose slack is within the band, in rows' memory.
 func (t *Task) undecidedRows(rows []int32, band float64) []int32 {
-	rows = slices.Grow(rows[:0], len(t.Slopes))
-	for i, slope := range t.Slopes {
+	rows = resized(rows, len(t.Slopes))[:0]
+	for i, slope := range pages.All(t.Slopes) {
 		if t.weight(i) > 0 && t.corner(i).violation(t.At.Margins[i]-t.Labels[i], slope) > -band {
 			rows = append(rows, int32(i))
 		}

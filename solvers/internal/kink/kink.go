@@ -182,9 +182,9 @@ func (t *Task) lossGap(slopes []float64, scale float64) float64 {
 // to zero. Those with room on both sides see to that, which costs the dual least. If they cannot,
 // those of the heavier sign shrink, as every interval holds 0.
 func (t *Task) feasibleSlopes() []float64 {
-	slopes := make([]float64, len(t.Slopes))
+	slopes := pages.Make[float64](len(t.Slopes))
 	sums := make([]float64, 3)
-	for i, slope := range t.Slopes {
+	for i, slope := range pages.All(t.Slopes) {
 		slopes[i] = t.clip(i, slope)
 		sums[0] += t.weight(i) * max(slopes[i], 0)
 		sums[1] -= t.weight(i) * min(slopes[i], 0)

@@ -67,6 +67,7 @@ func (p *part) sweep(ahead, slopes, newSlopes, residual []float64, band float64)
 	for k := range p.rows {
 		row := &p.rows[k]
 		entries := p.entries[start:row.end]
+		pages.Touch(entries)
 		start = row.end
 		old := slopes[k]
 		r := row.residual - row.singles*old + dot(weights, entries)

@@ -2,9 +2,9 @@ package kink
 
 import (
 	"math"
-	"slices"
 
 	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/solvers/internal/certificate"
 )
 
@@ -15,8 +15,8 @@ func (p *interior) proveUnpenalised() bool {
 	defer p.Comm.SetPurpose(p.Comm.SetPurpose(collective.Certificate))
 
 	// In this view, a row's label is its slope and its margin is its curvature.
-	slopes := slices.Clone(p.Slopes)
-	curvatures := make([]float64, len(slopes))
+	slopes := pages.Clone(p.Slopes)
+	curvatures := pages.Make[float64](len(slopes))
 	p.sumEachRow(curvatures, 0, (*ramp).curvature)
 	view := p.withSlopes(slopes)
 	at := view.NewPoint()
@@ -28,7 +28,7 @@ func (p *interior) proveUnpenalised() bool {
 		return false
 	}
 
-	moves := make([]float64, len(slopes))
+	moves := pages.Make[float64](len(slopes))
 	p.margins(moves, step)
 	overshoot := []float64{0}
 	for i, move := range moves {

@@ -22,6 +22,8 @@ type Problem struct {
 	Solver    method.Method
 	// L2 and L1 are the penalties as the user would state them. See task.Task.RidgeFactor.
 	L2, L1 float64
+	// HeadStart is where the solver begins, if it was fitted.
+	HeadStart HeadStart
 
 	featureNotes []string // about bounds and groups
 	solverNote   string   // about the choice of solver, or empty

@@ -54,8 +54,10 @@ func Solve(ctx context.Context, comm *collective.Comm, job *settings.Job, p *Pro
 		Objective:         summary.Finite(result.Value),
 		Gap:               summary.Finite(result.Gap),
 		Iterations:        result.Iteration,
-		Passes:            result.Passes,
-		SolveTime:         time.Since(tracer.start),
+		Passes:            result.Passes + p.HeadStart.rowsVisited/float64(p.Data.Rows),
+		SolveTime:         time.Since(tracer.start) + p.HeadStart.time,
+		HeadStartRows:     p.HeadStart.rows,
+		HeadStartTime:     p.HeadStart.time,
 		Ledger:            result.Ledger,
 		LoadBytesSent:     loadBytesSent,
 		Trace:             tracer.steps,
@@ -97,6 +99,11 @@ func solverOptions(ctx context.Context, comm *collective.Comm, job *settings.Job
 		Threads:   job.Threads,
 		Settings:  job.Settings,
 		Poll:      job.Poll,
+	}
+	var err error
+	options.Resume, err = p.HeadStart.state(ctx, comm, p)
+	if err != nil {
+		return options, err
 	}
 	if initial.Wanted {
 		w, err := initialVector(ctx, comm, p, initial)

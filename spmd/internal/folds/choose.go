@@ -16,6 +16,7 @@ import (
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/internal/option"
+	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/spmd/internal/fit"
 	"github.com/ringopt/ringopt/spmd/internal/input"
 	"github.com/ringopt/ringopt/spmd/internal/settings"
@@ -143,7 +144,7 @@ func checkFolds(ctx context.Context, comm *collective.Comm, job *settings.Job, d
 	shard, groups, folds := data.Shard, data.Task.Groups(), data.Split.Parts
 	counts := make([]int64, folds*groups)
 	rowsByGroup := func(fold int) []int64 { return counts[fold*groups:][:groups] }
-	for i, target := range shard.Labels {
+	for i, target := range pages.All(shard.Labels) {
 		if shard.Weights == nil || shard.Weights[i] > 0 {
 			rowsByGroup(int(shard.Folds[i]))[data.Task.Group(target)]++
 		}

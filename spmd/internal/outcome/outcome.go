@@ -41,6 +41,9 @@ type Outcome struct {
 	W []float64
 	// StdErrors is for the model to store. It is nil unless the job has them, and on all ranks but 0.
 	StdErrors *model.StdErrors
+	// HeadStartRows were fitted while the others loaded. That took HeadStartTime, which is part of SolveTime.
+	HeadStartRows int64
+	HeadStartTime time.Duration
 	// Statistics is empty for a stream.
 	Statistics summary.Statistics
 

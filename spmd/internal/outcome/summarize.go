@@ -91,6 +91,8 @@ func (o *Outcome) Summarize(ctx context.Context, comm *collective.Comm, job *set
 		RankPeakRSSBytes: peak[0],
 		CPUSeconds:       time.Duration(totals[4]).Seconds(),
 		LoadBytesSent:    totals[3],
+		HeadStartRows:    o.HeadStartRows,
+		HeadStartSeconds: o.HeadStartTime.Seconds(),
 		SpilledBytes:     totals[5],
 		DiskPasses:       float64(totals[6]) / float64(max(totals[7], 1)),
 		Resumed:          setup.Resumes,

@@ -97,6 +97,10 @@ type Summary struct {
 	PeakRSSBytes    int64            `json:"peak_rss_bytes"` // summed over the ranks
 	// RankPeakRSSBytes is the peak of the rank that took the most memory.
 	RankPeakRSSBytes int64 `json:"rank_peak_rss_bytes"`
+	// HeadStartRows were fitted while the others loaded. That work counts in Passes. Its time, HeadStartSeconds,
+	// is part of both LoadSeconds and SolveSeconds.
+	HeadStartRows    int64   `json:"head_start_rows,omitempty"`
+	HeadStartSeconds float64 `json:"head_start_seconds,omitempty"`
 	// SpilledBytes is the most that was on disk for Options.Memory, summed over the ranks. DiskPasses is how much
 	// of the rows was read back from there after loading, in units of all the rows. The system's cache may have served it.
 	SpilledBytes int64   `json:"spilled_bytes,omitempty"`
