@@ -16,17 +16,6 @@ import (
 	"github.com/ringopt/ringopt/spmd/job"
 )
 
-// numbersIn returns the keys of a JSON object that hold numbers.
-func numbersIn(t *testing.T, text string) map[string]float64 {
-	numbers := map[string]float64{}
-	for key, value := range decode[map[string]any](t, text) {
-		if x, ok := value.(float64); ok {
-			numbers[key] = x
-		}
-	}
-	return numbers
-}
-
 // shopsTable writes rows whose label y has two or three classes, or with 0 is a count with the exposure e.
 func shopsTable(t *testing.T, classes int) string {
 	random := rand.New(rand.NewPCG(7, uint64(classes)))

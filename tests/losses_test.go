@@ -118,7 +118,7 @@ func TestClassesThroughEveryCommand(t *testing.T) {
 			hits++
 		}
 	}
-	scores := numbersIn(t, run("eval", "--json", "-m", "m", data))
+	scores := decode[map[string]float64](t, run("eval", "--json", "-m", "m", data))
 	if math.Abs(loss+squares/2/n-*cold.Objective) > 1e-12 || math.Abs(scores["log_loss"]-loss) > 1e-12 ||
 		scores["accuracy"] != hits/n || !(scores["auc"] > 0.99) {
 		t.Errorf("predict has a loss of %v and %v hits, coef squares of %v, eval %v and train %v", loss, hits, squares, scores, *cold.Objective)

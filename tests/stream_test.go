@@ -17,7 +17,7 @@ import (
 )
 
 func logLoss(t *testing.T, model, data string) float64 {
-	return numbersIn(t, succeed(t, "", nil, ringopt, "eval", "--json", "-m", model, data))["log_loss"]
+	return decode[map[string]float64](t, succeed(t, "", nil, ringopt, "eval", "--json", "-m", model, data))["log_loss"]
 }
 
 func TestOnePassComesCloseToTheFullFit(t *testing.T) {
@@ -90,7 +90,7 @@ func TestASortedPipeGetsAWarning(t *testing.T) {
 	lines := byLabel(strings.Join(survey(20_000), ""))
 	for range 2 {
 		out, model := piped(t, writeFile(t, lines...), "-n 2 --solver mp-dane")
-		auc := numbersIn(t, succeed(t, "", nil, ringopt, "eval", "--json", "-m", model, writeFile(t, lines...)))["auc"]
+		auc := decode[map[string]float64](t, succeed(t, "", nil, ringopt, "eval", "--json", "-m", model, writeFile(t, lines...)))["auc"]
 		s := decode[job.Summary](t, out.stdout)
 		if !strings.Contains(out.stderr, "sorted by label") || s.Positive != "1" || auc < 0.6 {
 			t.Errorf("an AUC of %v after %v", auc, out)

@@ -180,7 +180,7 @@ func TestEvalAgreesWithScikitLearn(t *testing.T) {
 	path := writeFile(t)
 	validated := decode[struct{ Metrics map[string]float64 }](t,
 		succeed(t, "", nil, ringopt, "train", "--json", "-n", "3", "-o", path, "--validate", test, testenv.Data(t, "sets/a9a")))
-	evaluated := numbersIn(t, succeed(t, "", nil, ringopt, "eval", "--json", "-m", path, test))
+	evaluated := decode[map[string]float64](t, succeed(t, "", nil, ringopt, "eval", "--json", "-m", path, test))
 	theirs := decode[map[string]float64](t, succeed(t, "", nil, python, "testdata/score.py", test,
 		writeFile(t, succeed(t, "", nil, ringopt, "coef", path)), writeFile(t, succeed(t, "", nil, ringopt, "predict", "-m", path, test))))
 	for _, name := range []string{"rows", "accuracy", "log_loss", "auc", "auprc"} {

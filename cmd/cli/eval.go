@@ -25,9 +25,9 @@ as three rows.`
 
 // evalFlags holds the values of eval's flags.
 type evalFlags struct {
-	options           job.EvaluateOptions
-	modelPath, output string
-	asJSON, quiet     bool
+	options                job.EvaluateOptions
+	modelPath, output      string
+	asJSON, details, quiet bool
 }
 
 func evalCommand() *cobra.Command {
@@ -45,6 +45,7 @@ func evalCommand() *cobra.Command {
 	flags := []flag{
 		{name: "output", short: "o", value: "FILE", into: &e.output, help: "also write a page of plots, with each term's effect, as HTML"},
 		{name: "json", into: &e.asJSON, help: "print the scores as one JSON object"},
+		{name: "details", into: &e.details, help: "with --json, add the classes' figures, the confusion matrix and the calibration"},
 		thresholdFlag(&e.options.Threshold),
 		{name: "by", value: "COLUMNS", into: &e.options.By,
 			help: "compare actual with expected for these columns' values; COLUMN=N makes N groups, and =all one for each value"},
@@ -107,8 +108,12 @@ func (e *evalFlags) run(cmd *cobra.Command, data []string) error {
 			return err
 		}
 	}
-	if e.asJSON {
+	wantsTables := e.details || len(e.options.By) > 0 || evaluation.Threshold != nil || e.output != ""
+	switch {
+	case e.asJSON && wantsTables:
 		return printJSON(evaluation)
+	case e.asJSON:
+		return printJSON(evaluation.Metrics) // which programs may read as a flat object of numbers
 	}
 	text := metricsTable(evaluation.Metrics) + page.Text()
 	if e.output != "" {
