@@ -121,11 +121,7 @@ func (r *Run) rescuePasses() float64 {
 	if plan.Form == exact.NoForm || plan.Order > tuning.MaxRescueOrder {
 		return math.Inf(1)
 	}
-	passes := tuning.RescuePasses(plan.Fit, shape.PassCost())
-	if r.needsStages() {
-		return max(passes-tuning.StagePasses, tuning.EasyStagePasses) // the stage that is under way is finished first
-	}
-	return passes
+	return tuning.RescuePasses(plan.Fit, shape.PassCost())
 }
 
 // pauseIfSlow makes the method return once exact steps are due.

@@ -52,11 +52,13 @@ func (r *Run) kinkTask(at *objective.Point, slopes []float64) *kink.Task {
 }
 
 // stagePasses returns the passes that the next stage may take. The first gets few, so that little is lost if stages are slow.
+// No stage goes on for long after exact steps are due.
 func (h *handOver) stagePasses() float64 {
 	if h.possible && h.passesInStages == 0 {
 		return min(h.interior.StagePasses()/3, tuning.StagePasses)
 	}
-	return tuning.StagePasses
+	untilRescue := h.stop.rescueAfter - h.Passes()
+	return min(max(untilRescue, tuning.EasyStagePasses), tuning.StagePasses)
 }
 
 // record takes note of a stage's cost.

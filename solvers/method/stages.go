@@ -79,10 +79,18 @@ func (r *Run) solveInStages(ctx context.Context) {
 		tolerance = min(tolerance, 0.01*m.softness*change/result.Value)
 		tolerance = max(tolerance, min(1e-13, r.options.Tolerance/2))
 		canSharpen := m.softness*r.Loss.MaxSlope*r.Loss.MaxSlope > tuning.MinSoftness*at.Value
-		if result.Passes < tuning.EasyStagePasses && canSharpen {
+		if result.Passes < r.easyStagePasses() && canSharpen {
 			m.softness /= tuning.StageSharpening
 		}
 	}
+}
+
+// easyStagePasses returns the cost below which a stage was easy.
+func (r *Run) easyStagePasses() float64 {
+	if r.HoldsWeights() && !r.Loss.HasKink() {
+		return tuning.EasyHeldStagePasses
+	}
+	return tuning.EasyStagePasses
 }
 
 // startMultipliers takes F at the starting point. On a path it goes on from the last fit's

@@ -28,6 +28,8 @@ type prover interface {
 	// u' plus the ridge's slope, and lossGap is what their corrections have cost so far.
 	prove(o *objective.Objective, p *objective.Point, g []float64, lossGap float64) float64
 	sharpen(o *objective.Objective, p *objective.Point, wanted float64) float64
+	// shrinkingGaps bounds the unweighted gap of each row of a block, once its slopes have shrunk by a share.
+	shrinkingGaps(o *objective.Objective, p *objective.Point, share float64, thread, lo, hi int) []float64
 	// dropSeparated sets dst's margins to p's, but removes the losses that are almost zero.
 	// Together they are a small part of limit.
 	dropSeparated(o *objective.Objective, dst, p *objective.Point, limit float64)
@@ -84,7 +86,13 @@ func Sharpen(o *objective.Objective, p *objective.Point, wanted float64) float64
 	if o.PenaltyFactors != nil || o.HasBounds() || o.GroupL1 > 0 {
 		return proveByCorrection(o, p, wanted, true)
 	}
-	bound := proverFor(o).sharpen(o, p, wanted)
+	bound := math.Inf(1)
+	if o.L1 > 0 {
+		bound = proveByShrinking(o, p)
+	}
+	if bound > wanted {
+		bound = min(bound, proverFor(o).sharpen(o, p, wanted))
+	}
 	if bound > wanted && o.L1 > 0 && !o.Loss.Multiclass {
 		// The block may lack some of the weights, each of whose slopes must equal its penalty.
 		bound = min(bound, proveByCorrection(o, p, wanted, true))

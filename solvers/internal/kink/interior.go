@@ -173,6 +173,11 @@ func (p *interior) take(length float64) (gap float64) {
 		*r = r.after(length)
 		return r.gap()
 	})
+	// Under a tiny L1 penalty the first slacks dwarf the weights, and so would their rounding errors.
+	for k := range p.weightRamps {
+		r := &p.weightRamps[k]
+		r.follow(r.sign * p.w[p.lassoColumns[k/2]])
+	}
 	if p.Loss.Quantile > 0 {
 		return gap
 	}

@@ -56,6 +56,18 @@ func (r *ramp) excess() float64 {
 	return r.over - r.under
 }
 
+// follow makes up for the rounding errors by which r has left its true value. The larger slack takes them. The ramp must not be squared.
+func (r *ramp) follow(excess float64) {
+	drift := excess - r.excess()
+	switch {
+	case math.Abs(drift) > max(r.over, r.under)/2:
+	case r.over > r.under:
+		r.over += drift
+	default:
+		r.under -= drift
+	}
+}
+
 func (r *ramp) slope() float64 { return r.sign * r.share }
 
 func (r *ramp) curvature() float64 { return r.share * r.rest / (r.over*r.share + r.under*r.rest) }

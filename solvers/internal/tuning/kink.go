@@ -8,6 +8,9 @@ const (
 	// smooth, by the factor StageSharpening.
 	EasyStagePasses = StagePasses / 3
 	StageSharpening = 4
+	// EasyHeldStagePasses takes the place of EasyStagePasses for Huber's loss with an L1 penalty or bounds, where no other
+	// solver takes over. Even the smoothest stages took 100 passes on 1,500 categories, and the fit 7,000 if they stayed so smooth.
+	EasyHeldStagePasses = 2 * EasyStagePasses
 	// FirstStageTolerance is loose, because the first stage's optimum is far from the true one.
 	FirstStageTolerance = 1e-2
 	// FirstSoftness and MinSoftness are in units of F divided by the loss's squared largest slope.
