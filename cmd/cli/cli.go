@@ -47,7 +47,7 @@ func rootCommand() *cobra.Command {
 	root.SetVersionTemplate("ringopt {{.Version}}\n")
 	root.SetFlagErrorFunc(explainBadValue)
 	root.AddCommand(
-		fitCommand(), trainCommand(), cvCommand(), predictCommand(), evalCommand(), coefCommand(),
+		fitCommand(), trainCommand(), cvCommand(), predictCommand(), serveCommand(), evalCommand(), coefCommand(),
 		inspectCommand(), convertCommand(), launchCommand(), benchCommand(),
 		compareCommand(), compareRankCommand(), reportCommand(), exportCommand(),
 		liblinearTrainCommand(), liblinearPredictCommand(), solversTopic(), workerCommand(),

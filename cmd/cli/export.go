@@ -26,8 +26,9 @@ const (
 
 var exportFormats = []string{formatLIBLINEAR, formatONNX, formatJSON, formatBinary}
 
-const exportHelp = `Write a model in LIBLINEAR's format, or as an ONNX graph (operator set 13). With
---format json or binary, turn one of ringopt's own formats into the other.
+const exportHelp = `Write a model in LIBLINEAR's format, or as an ONNX graph. With --raw, the graph takes a
+table's own columns. With --format json or binary, turn one of ringopt's own formats into
+the other.
 
 The exported model predicts what ringopt does. MODEL may itself be a LIBLINEAR model.`
 
@@ -45,6 +46,7 @@ func exportCommand() *cobra.Command {
 		Short: "Write a model for LIBLINEAR, or as ONNX, JSON or binary",
 		Long:  exportHelp,
 		Example: "  ringopt export spam.model -o spam.onnx\n" +
+			"  ringopt export titanic.model --raw -o titanic.onnx\n" +
 			"  ringopt export spam.model --format liblinear -o spam.liblinear\n" +
 			"  ringopt export spam.model --format binary -o spam-binary.model",
 		Args: needsOneModel,
@@ -55,6 +57,8 @@ func exportCommand() *cobra.Command {
 			help: "the file to write, or - for standard output (required)"},
 		{name: "format", value: "FORMAT", into: &e.format, choices: exportFormats,
 			help: "liblinear, onnx, json or binary (default: the output's extension)"},
+		{name: "raw", into: &e.onnx.Raw,
+			help: "give the ONNX graph the table's own columns as inputs, in place of features"},
 		{name: "float32", into: &e.onnx.Float32,
 			help: "use single precision in the ONNX graph, in place of double"},
 		quietFlag(&e.quiet),
@@ -78,6 +82,10 @@ func (e *exportFlags) check(*pflag.FlagSet) error {
 		return fmt.Errorf("the format to write is not clear from %q; give --format liblinear, onnx, json or binary", e.output)
 	case e.onnx.Float32 && e.format != formatONNX:
 		return errors.New("--float32 is for ONNX; leave it out")
+	case e.onnx.Raw && e.format != formatONNX:
+		return errors.New("--raw is for ONNX; leave it out")
+	case e.onnx.Raw && e.onnx.Float32:
+		return errors.New("--raw needs double precision, for dates and the edges of bins; leave out --float32")
 	case e.output == "-" && e.format == formatONNX && isTerminal(os.Stdout):
 		return errors.New("ONNX is binary, and standard output is a terminal; name a file with -o")
 	case e.output == "-" && e.format == formatBinary && isTerminal(os.Stdout):

@@ -61,6 +61,8 @@ type Options struct {
 	Unlabelled bool
 	// Keep names the columns to copy, as text, into each block's Kept.
 	Keep []string
+	// Live makes [Scan] pass on the lines of a pipe as they arrive, without waiting for a full block.
+	Live bool
 }
 
 // A Parser turns LIBSVM text into rows, for one goroutine at a time.

@@ -107,7 +107,7 @@ func (d *detector) detect(s *Source) error {
 	default:
 		// The first file is spooled even if it is only compressed, so that its start is not unpacked twice.
 		if piped || d.first == nil && !s.Seekable {
-			contents, err := s.openUnpacked()
+			contents, err := s.openToSpool(piped && d.options.Live)
 			if err != nil {
 				return err
 			}
@@ -222,7 +222,10 @@ func (s *Source) detect(format string, expectTable bool) error {
 func readUntilGuessed(r io.Reader, formatIsGiven bool) (head []byte, guess string, ended bool, err error) {
 	var buffer bytes.Buffer
 	for size := int64(4 << 10); size <= 1<<20; size *= 16 {
-		_, err := io.CopyN(&buffer, r, size-int64(buffer.Len()))
+		guessAtPause, err := readUpTo(&buffer, r, size)
+		if guessAtPause != "" {
+			return buffer.Bytes(), guessAtPause, false, nil
+		}
 		ended = err == io.EOF
 		if err != nil && !ended {
 			return nil, "", false, err
@@ -320,6 +323,10 @@ func (s *Source) readFirstLines(r io.Reader) (head []byte, ended bool, err error
 			return nil, false, err
 		}
 		head = append(head, more...)
-		size = 2 * max(size, int64(len(head)))
+		if !stream.Paused {
+			size = 2 * max(size, int64(len(head)))
+		} else if s.hasFirstRow(head) {
+			return head, false, nil
+		}
 	}
 }

@@ -151,7 +151,9 @@ func (s *scanner[T]) read(ctx context.Context, file int) error {
 	var heldBack []byte
 	var hi int64
 	for {
-		hi += min(max(hi/128, s.firstBlockBytes), MaxBlockBytes)
+		if !stream.isPaused() {
+			hi += min(max(hi/128, s.firstBlockBytes), MaxBlockBytes)
+		}
 		text, err = stream.Next(hi, text)
 		if err == io.EOF {
 			return nil
@@ -164,6 +166,9 @@ func (s *scanner[T]) read(ctx context.Context, file int) error {
 		}
 		if source.Format == CSV {
 			n := source.Dialect.TrimBare(text)
+			if n < len(text) && stream.isPaused() && source.live.staysSilent() {
+				n = len(text) // this is not the end, and the writer may be waiting for an answer
+			}
 			if n == 0 {
 				heldBack = append(heldBack, text...)
 				continue

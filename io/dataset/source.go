@@ -62,6 +62,7 @@ type Source struct {
 
 	// Only the process that detected the file has these.
 	spool *spool
+	live  *livePipe
 	copy  *os.File
 	hints csv.Hints
 	// onlySkipsLines is set if SkipLines is the only reason to take the file for delimited text.

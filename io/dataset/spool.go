@@ -4,6 +4,8 @@ import (
 	"errors"
 	"io"
 	"os"
+
+	"github.com/ringopt/ringopt/io/internal/text"
 )
 
 // spoolMemory is how much of a stream is kept in memory. The rest goes to a temporary file.
@@ -32,7 +34,7 @@ func (s *spool) readStream(p []byte) (int, error) {
 		return 0, s.err
 	}
 	n, err := s.stream.Read(p)
-	if err != nil {
+	if err != nil && err != text.ErrPaused {
 		s.err = err
 		s.stream.Close()
 	}

@@ -17,10 +17,13 @@ import (
 type ONNXOptions struct {
 	// Float32 makes all real numbers single precision. By default they are double.
 	Float32 bool
+	// Raw gives the graph an input for each column of a table, in place of "features" and "offset".
+	// It then computes the features itself, in double precision.
+	Raw bool
 }
 
 // ExportONNX writes the model as an ONNX graph of operator set 13, and returns notes for
-// the user.
+// the user. A raw graph with columns of text is of set 20.
 //
 // The input "features" has a row for each row of data and a column for each feature, in
 // the order of their indices. Those start at 1, or at 0 if the training data used 0. A model
@@ -30,6 +33,9 @@ func (m *Model) ExportONNX(w io.Writer, options ONNXOptions) (notes []string, er
 	l, err := m.layOut()
 	if err != nil {
 		return nil, err
+	}
+	if options.Raw {
+		return m.exportRawONNX(w, l, options)
 	}
 	firstIndex := uint64(1)
 	if m.Encoding == nil && m.Input.LowestIndex == 0 || l.usesIndexZero() {
@@ -48,14 +54,9 @@ func (m *Model) ExportONNX(w io.Writer, options ONNXOptions) (notes []string, er
 		}
 	}
 
-	margin := m.addMargin(g, l, firstIndex)
-	if len(m.Classes) > 0 {
-		m.addClass(g, margin)
-		m.addProbabilities(g, margin)
-	} else if err := m.addMean(g, margin); err != nil {
+	if err := m.addOutputs(g, m.addMargin(g, l, firstIndex)); err != nil {
 		return nil, err
 	}
-	g.Output("margin", margin, g.Real, m.marginShape()...)
 	m.addMetadata(g, l, firstIndex)
 
 	if l.encoder != nil && !table.CopiesColumns(l.encoder) {
@@ -68,6 +69,18 @@ func (m *Model) ExportONNX(w io.Writer, options ONNXOptions) (notes []string, er
 		notes = append(notes, fmt.Sprintf(note, l.exposure))
 	}
 	return notes, g.Encode(w, "ringopt", m.Loss)
+}
+
+// addOutputs adds all that follows from the margin.
+func (m *Model) addOutputs(g *onnx.Graph, margin string) error {
+	if len(m.Classes) > 0 {
+		m.addClass(g, margin)
+		m.addProbabilities(g, margin)
+	} else if err := m.addMean(g, margin); err != nil {
+		return err
+	}
+	g.Output("margin", margin, g.Real, m.marginShape()...)
+	return nil
 }
 
 // marginShape returns the shape of one row's margins.
@@ -185,20 +198,21 @@ func (m *Model) addProbabilities(g *onnx.Graph, margin string) {
 
 // addMetadata describes the graph's inputs and outputs to the program that loads it.
 func (m *Model) addMetadata(g *onnx.Graph, l layout, firstIndex uint64) {
-	describeList := func(key string, list []string) {
-		if list != nil {
-			text, _ := json.Marshal(list) // strings always marshal
-			g.Describe(key, string(text))
-		}
-	}
 	g.Describe("loss", m.Loss)
 	g.Describe("first_index", fmt.Sprint(firstIndex))
-	describeList("classes", m.Classes)
+	describeList(g, "classes", m.Classes)
 	if l.encoder != nil {
 		var names []string
 		for index := range l.encoder.Named() {
 			names = append(names, l.encoder.Name(index+1))
 		}
-		describeList("features", names)
+		describeList(g, "features", names)
+	}
+}
+
+func describeList(g *onnx.Graph, key string, list []string) {
+	if list != nil {
+		text, _ := json.Marshal(list) // strings always marshal
+		g.Describe(key, string(text))
 	}
 }

@@ -26,8 +26,13 @@ func explain(line []byte, err error) error {
 	case tail == `""`:
 		return fmt.Errorf("the object is not complete, so the line is cut short or the JSON spans several lines; %s", lineForm)
 	}
+	return fmt.Errorf("the line is not valid JSON (%.80s); %s", innermostCause(message), lineForm)
+}
+
+// innermostCause drops what each level of nesting has added to a message of fastjson's.
+func innermostCause(message string) string {
 	for _, level := range []string{"JSON", "object value", "object key", "object", "array value", "array"} {
 		message = strings.ReplaceAll(message, "cannot parse "+level+": ", "")
 	}
-	return fmt.Errorf("the line is not valid JSON (%.80s); %s", message, lineForm)
+	return message
 }

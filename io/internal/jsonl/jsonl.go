@@ -100,7 +100,8 @@ func (p *Parser) Parse(block []byte, f *table.Frame) error {
 	return err
 }
 
-func (p *Parser) parseLines(block []byte, f *table.Frame) error {
+// begin empties a frame, and makes it the current one.
+func (p *Parser) begin(f *table.Frame) {
 	f.Reset()
 	f.RealNulls = true
 	f.Starts = append(f.Starts, 0)
@@ -113,7 +114,10 @@ func (p *Parser) parseLines(block []byte, f *table.Frame) error {
 	p.frame = f
 	p.frames++
 	p.spellings = p.spellings[:0]
+}
 
+func (p *Parser) parseLines(block []byte, f *table.Frame) error {
+	p.begin(f)
 	hasReturns := bytes.IndexByte(block, '\r') >= 0
 	for ; len(block) > 0; f.LineCount++ {
 		var line []byte
@@ -158,6 +162,10 @@ func (p *Parser) row(line []byte) error {
 	if err != nil {
 		return explain(line, err)
 	}
+	return p.addRow(object)
+}
+
+func (p *Parser) addRow(object *fastjson.Value) error {
 	p.path = p.path[:0]
 	p.values = 0
 	p.err = nil

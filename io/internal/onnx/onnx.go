@@ -1,4 +1,4 @@
-// Package onnx writes ONNX models of operator set 13, with the core operators only.
+// Package onnx writes ONNX models of operator set 13, or of set 20 if they work on strings.
 // The field numbers are those of onnx.proto.
 package onnx
 
@@ -50,9 +50,13 @@ func (m message) text(field int, text string) message { return m.bytes(field, []
 type Graph struct {
 	// Real is the type of real numbers: Float32 or Float64.
 	Real Type
+	// Prefix starts the names of all values but the inputs and outputs, to keep them apart from those.
+	Prefix string
 
 	body, metadata message
 	values         int // named so far
+	// These decide which operator sets the model asks for.
+	hasStringOperators, hasLookups bool
 }
 
 // The fields of a GraphProto.
@@ -77,14 +81,17 @@ func valueInfo(name string, of Type, others []int) message {
 }
 
 // Input declares an input of real numbers: any number of rows, each of that shape.
-func (g *Graph) Input(name string, shape ...int) string {
-	g.body = g.body.bytes(graphInput, valueInfo(name, g.Real, shape))
+func (g *Graph) Input(name string, shape ...int) string { return g.InputOf(g.Real, name, shape...) }
+
+// InputOf is Input for any type.
+func (g *Graph) InputOf(of Type, name string, shape ...int) string {
+	g.body = g.body.bytes(graphInput, valueInfo(name, of, shape))
 	return name
 }
 
 // Output makes a value an output, under a name. Its shape is as in Input.
 func (g *Graph) Output(name, value string, of Type, shape ...int) {
-	g.node("Identity", name, []string{value}, nil)
+	g.node("Identity", []string{name}, []string{value}, nil)
 	g.body = g.body.bytes(graphOutput, valueInfo(name, of, shape))
 }
 
@@ -98,6 +105,7 @@ const (
 )
 
 func (g *Graph) constant(name string, of Type, shape []int, data message) string {
+	name = g.Prefix + name
 	for _, length := range shape {
 		data = data.integer(tensorDims, int64(length))
 	}
@@ -140,6 +148,31 @@ func (g *Graph) Strings(name string, values []string) string {
 type Attribute struct {
 	Name  string
 	Value int64
+	// One of these takes the place of Value, if it is set.
+	Text     string
+	Integers []int64
+	Texts    []string
+}
+
+func (a *Attribute) encode() message {
+	const name, integer, text, integers, texts, kind = 1, 3, 4, 8, 9, 20
+	const isInteger, isText, isIntegers, isTexts = 2, 3, 7, 8
+	m := message{}.text(name, a.Name)
+	switch {
+	case a.Text != "":
+		return m.text(text, a.Text).integer(kind, isText)
+	case a.Integers != nil:
+		for _, n := range a.Integers {
+			m = m.integer(integers, n)
+		}
+		return m.integer(kind, isIntegers)
+	case a.Texts != nil:
+		for _, t := range a.Texts {
+			m = m.text(texts, t)
+		}
+		return m.integer(kind, isTexts)
+	}
+	return m.integer(integer, a.Value).integer(kind, isInteger)
 }
 
 // Apply adds an operator that has one output.
@@ -149,23 +182,36 @@ func (g *Graph) Apply(operator string, inputs ...string) string {
 
 // ApplyWith is Apply with attributes.
 func (g *Graph) ApplyWith(operator string, attributes []Attribute, inputs ...string) string {
-	g.values++
-	output := fmt.Sprintf("%s_%d", operator, g.values)
-	g.node(operator, output, inputs, attributes)
+	output := g.Prefix + g.newName(operator)
+	g.node(operator, []string{output}, inputs, attributes)
 	return output
 }
 
-func (g *Graph) node(operator, output string, inputs []string, attributes []Attribute) {
-	const nodeInput, nodeOutput, nodeName, nodeOperator, nodeAttribute = 1, 2, 3, 4, 5
-	const attributeName, attributeInteger, attributeType, isInteger = 1, 3, 20, 2
+func (g *Graph) newName(stem string) string {
+	g.values++
+	return fmt.Sprintf("%s_%d", stem, g.values)
+}
+
+// lookupOperator is the only one that is not from the core, but from mlDomain.
+const lookupOperator, mlDomain = "LabelEncoder", "ai.onnx.ml"
+
+// node names the node as its first output.
+func (g *Graph) node(operator string, outputs, inputs []string, attributes []Attribute) {
+	const nodeInput, nodeOutput, nodeName, nodeOperator, nodeAttribute, nodeDomain = 1, 2, 3, 4, 5, 7
 	var node message
 	for _, input := range inputs {
 		node = node.text(nodeInput, input)
 	}
-	node = node.text(nodeOutput, output).text(nodeName, output).text(nodeOperator, operator)
+	for _, output := range outputs {
+		node = node.text(nodeOutput, output)
+	}
+	node = node.text(nodeName, outputs[0]).text(nodeOperator, operator)
 	for _, a := range attributes {
-		attribute := message{}.text(attributeName, a.Name).integer(attributeInteger, a.Value).integer(attributeType, isInteger)
-		node = node.bytes(nodeAttribute, attribute)
+		node = node.bytes(nodeAttribute, a.encode())
+	}
+	if operator == lookupOperator {
+		node = node.text(nodeDomain, mlDomain)
+		g.hasLookups = true
 	}
 	g.body = g.body.bytes(graphNode, node)
 }
@@ -179,10 +225,16 @@ func (g *Graph) Describe(key, value string) {
 // Encode writes the graph as a model.
 func (g *Graph) Encode(w io.Writer, producer, name string) error {
 	const modelIRVersion, modelProducer, modelGraph, modelOpset, opsetDomain, opsetVersion = 1, 2, 7, 8, 1, 2
-	const irVersion, opset = 7, 13
+	var irVersion, opset, mlOpset int64 = 7, 13, 2
+	if g.hasStringOperators {
+		irVersion, opset = 9, 20
+	}
 	model := message{}.integer(modelIRVersion, irVersion).text(modelProducer, producer)
 	model = model.bytes(modelGraph, g.body.text(graphName, name))
 	model = model.bytes(modelOpset, message{}.text(opsetDomain, "").integer(opsetVersion, opset))
+	if g.hasLookups {
+		model = model.bytes(modelOpset, message{}.text(opsetDomain, mlDomain).integer(opsetVersion, mlOpset))
+	}
 	model = append(model, g.metadata...)
 	if len(model) > math.MaxInt32 {
 		return fmt.Errorf("the model takes %d bytes, and an ONNX file holds 2 GiB; train it with %v, which leaves fewer weights",

@@ -24,6 +24,7 @@ const (
 )
 
 // Classify returns the class of a word, and its value if it is a Numeral or a Boolean.
+// blankWords repeats the words that are Blank.
 func Classify(word string, mark Mark) (Class, float64) {
 	switch word {
 	case "", "?", "NA", "na", "N/A", "n/a", "N/a", "#N/A", "<NA>", `\N`, "null", "NULL", "Null", "NaN", "nan", "NAN", "-nan", "-NaN":

@@ -53,11 +53,17 @@ func nextLineStart(data []byte, from int) int {
 	return from + feed + 1
 }
 
+// ErrPaused is what the reader of a [Stream] may return if it has nothing for now. It is then read again.
+var ErrPaused = errors.New("the input has paused")
+
 // A lineBuffer holds what has been read of r, and reads more on demand.
 type lineBuffer struct {
 	r     io.Reader
 	data  []byte
 	ended bool // r has
+	// paused tells that r has paused, and that a line ends at or after the position searched.
+	paused   bool
+	searched int
 	// firstStep is how much is read at first to finish a line.
 	firstStep int
 }
@@ -65,7 +71,7 @@ type lineBuffer struct {
 // FirstStep is how much is read at first to finish a line, where reading too much costs little.
 const FirstStep = 4 << 10
 
-// read appends n more bytes, or as many as are left.
+// read appends n more bytes, or as many as are left. A pause ends it sooner, if there is a whole line.
 func (b *lineBuffer) read(n int) error {
 	b.data = slices.Grow(b.data, n+spareBytes)
 	end := len(b.data) + n
@@ -76,15 +82,22 @@ func (b *lineBuffer) read(n int) error {
 			b.ended = true
 			return nil
 		}
-		if err != nil {
+		if err != nil && err != ErrPaused {
 			return err
+		}
+		if err == ErrPaused {
+			b.paused = bytes.IndexByte(b.data[b.searched:], '\n') >= 0
+			if b.paused {
+				return nil
+			}
+			b.searched = len(b.data)
 		}
 	}
 	return nil
 }
 
 // finishLine reads on to the end of the line that has the byte at position last, and
-// returns where the next line starts.
+// returns where the next line starts. After a pause it settles for an earlier line.
 func (b *lineBuffer) finishLine(last int) (int, error) {
 	from := last
 	for step := b.firstStep; ; step = min(2*step, 16<<20) {
@@ -97,6 +110,9 @@ func (b *lineBuffer) finishLine(last int) (int, error) {
 		}
 		if b.ended {
 			return len(b.data), nil
+		}
+		if b.paused {
+			return bytes.LastIndexByte(b.data, '\n') + 1, nil
 		}
 		if len(b.data)-last > MaxLineBytes {
 			return 0, errLongLine
@@ -145,6 +161,8 @@ type Stream struct {
 	// EndsInside, if set, reports whether lines end inside quotes, given whether
 	// they start there. A block then goes on until they are closed.
 	EndsInside func(lines []byte, inside bool) bool
+	// Paused tells that the last block ended early, because the reader paused.
+	Paused bool
 
 	r      io.Reader
 	ahead  []byte // read, and in no block yet
@@ -161,6 +179,7 @@ func (s *Stream) Next(hi int64, buffer []byte) ([]byte, error) {
 	if s.ended && len(s.ahead) == 0 {
 		return nil, io.EOF
 	}
+	s.Paused = false
 	if hi <= s.offset {
 		return buffer[:0], nil
 	}
@@ -175,6 +194,7 @@ func (s *Stream) Next(hi int64, buffer []byte) ([]byte, error) {
 	s.ahead = append(s.ahead[:0], b.data[end:]...)
 	s.offset += int64(end)
 	s.ended = b.ended
+	s.Paused = s.offset < hi && !b.ended
 	return b.data[:end], nil
 }
 
@@ -183,6 +203,7 @@ func (s *Stream) finishQuotes(b *lineBuffer, end int) (int, error) {
 	limit := end + MaxQuotedBytes
 	inside := s.EndsInside(b.data[:end], false)
 	for inside && end < limit && (end < len(b.data) || !b.ended) {
+		b.paused, b.searched = false, end
 		next, err := b.finishLine(end)
 		if err != nil {
 			return 0, err

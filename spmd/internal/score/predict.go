@@ -71,6 +71,7 @@ func (s *scorer) predict(ctx context.Context, classes []string, w io.Writer, opt
 		Columns:    dataset.Columns{Missing: options.Missing},
 		Keep:       options.Keep,
 		Unlabelled: true,
+		Live:       options.Output == "",
 	}, x)
 	if err != nil {
 		return nil, err
