@@ -9,7 +9,7 @@ import pyarrow as pa
 import scipy.sparse
 from numpy.typing import NDArray
 from pyspark.ml.linalg import VectorUDT
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import Column, DataFrame, functions
 from pyspark.sql.pandas.types import to_arrow_type
 from pyspark.sql.types import ArrayType, NumericType, StructField
 
@@ -54,7 +54,17 @@ def select(frame: DataFrame, names: Sequence[str], *, is_raw: bool) -> tuple[lis
             f"featuresCol names {names[0]!r}, which holds {found[0][1].dataType.simpleString()}; "
             "name a column of pyspark.ml vectors or of arrays of numbers, or list raw columns in featuresCols"
         )
-    return [column for column, _ in found], sources
+    return [_members(column) if isinstance(field.dataType, VectorUDT) else column for column, field in found], sources
+
+
+def _members(vectors: Column) -> Column:
+    """Return vectors as structs, with an empty list in place of a dense one's null indices.
+
+    After each row, Spark 4.1's Arrow writer goes over the batch's whole run of null lists again.
+    That took 96% of the time that it needed for dense vectors of size 28.
+    """
+    members = functions.unwrap_udt(vectors)
+    return members.withField("indices", functions.coalesce(members["indices"], functions.array().cast("array<int>")))
 
 
 class _Vectors:
