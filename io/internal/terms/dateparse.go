@@ -56,7 +56,7 @@ func IsTimeOfDay(text string) bool {
 func IsDate(text string) bool {
 	written, ok := parseDate(text)
 	isVersion := strings.Trim(text, "0123456789.") == "" && written.needsOrder && written.numbers[2].digits != 4 && len(text) < len("01.02.03")
-	isNumber := strings.Trim(text, "0123456789.") == "" && strings.Count(text, ".") < 2
+	isNumber := strings.Trim(text, "0123456789.") == "" && strings.Count(text, ".") < 2 || hasExponent(text)
 	return ok && written.count > 0 && !isVersion && !isNumber && written.isInSomeOrder()
 }
 
@@ -189,6 +189,11 @@ func (w *writtenDate) in(order dateOrder) (moment, bool) {
 func parseDate(text string) (w writtenDate, ok bool) {
 	if isDecimal(text) {
 		return parseBareNumber(text)
+	}
+	if hasExponent(text) {
+		x, err := strconv.ParseFloat(text, 64)
+		w, ok = parseBareNumber(strconv.FormatFloat(x, 'f', -1, 64))
+		return w, ok && err == nil && x >= 1e8
 	}
 	endsInClock := false // whether the latest number was the clock's
 	for text != "" {
@@ -343,6 +348,11 @@ func isDecimal(text string) bool {
 		return !strings.ContainsFunc(text, func(r rune) bool { return r < '0' || r > '9' })
 	}
 	return len(whole) >= 4 && isDigits(whole) && isDigits(fraction)
+}
+
+// hasExponent reports whether text ends as 1.7e+09 does, which is how R writes a round count of seconds.
+func hasExponent(text string) bool {
+	return len(text) > 4 && text[len(text)-4:len(text)-2] == "e+"
 }
 
 // spreadsheetEpoch is the number that spreadsheets give to the first day of 1970.

@@ -9,6 +9,7 @@ import (
 	"github.com/ringopt/ringopt/internal/option"
 	"github.com/ringopt/ringopt/internal/words"
 	"github.com/ringopt/ringopt/spmd/internal/summary"
+	"github.com/ringopt/ringopt/spmd/internal/task"
 )
 
 // This file puts a finding into words.
@@ -91,16 +92,62 @@ func (s *study) remarks(f finding) (notes []string) {
 		notes = append(notes, fmt.Sprintf("the estimate is for times within those of %q; to judge the model on later ones, give %s",
 			periods.factor, option.Either("it as Search.Time", "--time "+option.Shell(periods.factor))))
 	}
+	notes = slices.Concat(notes, s.counterNotes(f.model), s.outlierNotes(f.labels))
 	e := f.estimate
 	switch {
 	case e == nil:
 	case e.BaselineLoss-e.Loss <= 2*e.LossStderr:
 		notes = append(notes, "warning: on rows that guided no choice, the model is not clearly better than a constant; "+
 			"the columns tell little of the label, or the rows are too few")
-	case e.Metrics.Regression != nil && e.Metrics.Regression.R2 >= exactShare:
+	case isExact(e):
 		notes = append(notes, s.exactFitNotes()...)
 	}
 	return notes
+}
+
+// isExact reports whether a model leaves next to nothing unexplained. A few rows' classes may all be right by luck.
+func isExact(e *summary.Estimate) bool {
+	const leastClassified, lossShare = 100, 0.02
+	m := e.Metrics
+	if m.Regression != nil {
+		return m.Regression.R2 >= exactShare
+	}
+	return m.Rows >= leastClassified && m.Classification.Accuracy >= exactShare && e.Loss < lossShare*e.BaselineLoss
+}
+
+// counterNotes warns of a term that reads a counter of the rows. If that is the step of a time series, the term will not follow it.
+func (s *study) counterNotes(m *model) []string {
+	for _, t := range m.added {
+		for _, k := range t.columns {
+			c := &s.columns[k]
+			if c.countsRows && s.Auto.Time == "" {
+				return []string{fmt.Sprintf("warning: column %q counts the rows, and %s is flat beyond the last; "+
+					"if later rows are to be predicted, give %s",
+					c.name, t.name, option.Either("it as Search.Time", "--time "+option.Shell(c.name)))}
+			}
+		}
+	}
+	return nil
+}
+
+// outlierNotes warns where least squares is all but decided by a hundredth of the labels.
+func (s *study) outlierNotes(l *labels) []string {
+	const part, decisiveShare = 100, 0.9
+	if s.Given.Loss != "" || !l.isQuadratic() || l.task.Classes != nil || len(l.targets) < part {
+		return nil
+	}
+	squares := slices.Sorted(slices.Values(l.targets))
+	median := squares[len(squares)/2]
+	for i, y := range squares {
+		squares[i] = (y - median) * (y - median)
+	}
+	slices.Sort(squares)
+	share := task.Sum(squares[len(squares)-len(squares)/part:]) / task.Sum(squares)
+	if !(share > decisiveShare) {
+		return nil
+	}
+	return []string{fmt.Sprintf("warning: 1%% of the labels make %s of their variance, and sway least squares; if those are outliers, give %s",
+		percent(share), option.Field("Options.Loss").Set("huber"))}
 }
 
 // exactFitNotes warns of a label that the columns add up to, unless one of them has had its warning.

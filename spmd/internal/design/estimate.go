@@ -145,6 +145,12 @@ func (t *testedRows) estimate(s *study, l *labels) *summary.Estimate {
 		BaselineLoss: task.Sum(constantLosses) / total,
 		LossStderr:   s.newJury(t.rows, l).compare(constantLosses, losses).stderr,
 	}
+	c := e.Baseline.Classification
+	if c != nil && l.offsets == nil {
+		// Each fold has a constant of its own, and those must not rank the rows.
+		flat := score.Margins(l.task, make([]float64, len(t.constant)), targets, weights).Classification
+		c.AUC, c.AUPRC = flat.AUC, flat.AUPRC
+	}
 	if summary.Finite(e.Loss+e.BaselineLoss+e.LossStderr) == nil {
 		return nil
 	}

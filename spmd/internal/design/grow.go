@@ -128,8 +128,11 @@ func (s *search) bestForm(m *model, c candidate, bar float64) (best *trial) {
 	const formsToTry, rowsPerFeature = 3, 2
 	peak := math.Inf(-1)
 	for k, t := range c.forms {
-		if s.isLate() || !s.encode(t, m.layout) {
+		if s.isLate() {
 			break
+		}
+		if !s.encode(t, m.layout) {
+			continue // a column may have this form's name, as in x.scaled
 		}
 		if k > 0 && t.block.width*rowsPerFeature > len(s.runs[0].training) {
 			break

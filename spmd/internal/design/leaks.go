@@ -36,8 +36,24 @@ func (s *study) checkLeak(c *column, l *labels, codes []int32, count int, amount
 	case l.hasManyZeros() && explainedByCodes(codes, count, l.zeros()) > 0.99:
 		c.warning = leakWarning(c.name, "alone it tells whether the label is 0")
 	}
-	const chiSquaredBeyondChance = 12
-	return c.explained*float64(rows) > chiSquaredBeyondChance
+	return isBeyondChance(c.explained, rows)
+}
+
+// isBeyondChance judges the share of the labels' variance that something explains in so many rows.
+func isBeyondChance(explained float64, rows int) bool {
+	const chiSquared = 12
+	return explained*float64(rows) > chiSquared
+}
+
+// checkGaps is checkLeak for a date or a text, which can give the label away by being there at all, as the day of a cancellation does.
+func (s *study) checkGaps(c *column, l *labels, values []float64) {
+	codes := make([]int32, len(values))
+	for i, x := range values {
+		if math.IsNaN(x) {
+			codes[i] = 1
+		}
+	}
+	s.checkLeak(c, l, codes, 2, nil)
 }
 
 func leakWarning(column, evidence string) string {

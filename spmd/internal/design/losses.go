@@ -185,7 +185,7 @@ func (s *search) squaredErrors(m *model) (errors []float64) {
 	return errors
 }
 
-// tryLink compares a fitted model of least squares with the same terms under a link, by their squared errors. Skewed
+// tryLink compares a fitted model of least squares with one under a link, by their squared errors. Skewed
 // labels get the link unless it is clearly worse, and others only if it is clearly better.
 func (s *search) tryLink(m *model) (*search, *model) {
 	curved := s.curvedTask()
@@ -198,27 +198,53 @@ func (s *search) tryLink(m *model) (*search, *model) {
 	if err != nil {
 		return s, m
 	}
-	first := m.copy()
-	if s.hasFixedRidge {
-		first.level = other.firstLevel()
-	} else {
-		first = m.shifted(other.unit - s.unit)
-	}
-	first.fits = nil
-	rival, err := other.refit(first)
+	isSkewed := skewness(pick(s.targets, s.rows, 1)) > 1.5
+	rival, err := other.underLink(m, s.unit, isSkewed)
 	if err != nil {
 		return s, m
 	}
-	before := s.squaredErrors(m)
-	g := s.jury.compare(before, other.squaredErrors(rival))
+	before, after := s.squaredErrors(m), other.squaredErrors(rival)
+	g := s.jury.compare(before, after)
 	share := g.mean * s.jury.weight / task.Sum(before)
-	isSkewed := skewness(pick(s.targets, s.rows, 1)) > 1.5
+	// A few large labels can decide the squared errors by chance. Their roots then tell more.
+	isCloser := s.jury.compare(s.weightedRoots(before), s.weightedRoots(after)).exceeds(0, 2)
 	switch {
 	case g.exceeds(0, 2) && share > 0.02:
 		return other, rival.because("loss", curved.Loss.Name,
 			fmt.Sprintf("with its %s link, the squared error on unseen rows is %s lower", curved.Loss.Link, percent(share)))
-	case isSkewed && g.mean > -g.stderr && share > -0.02:
+	case isSkewed && g.mean > -g.stderr && (share > -0.02 || isCloser):
 		return other, rival.because("loss", curved.Loss.Name, "the labels are skewed and never negative, and least squares is no better")
 	}
 	return s, m
+}
+
+// underLink fits the terms of a model of least squares, whose search had the given unit, with this search's loss.
+// Skewed labels may be a product of skewed columns. That takes their logarithms, which least squares had
+// no use for, so then it starts afresh.
+func (s *search) underLink(m *model, unit level, isSkewed bool) (*model, error) {
+	if isSkewed && m.layout.logs == nil && s.skewedColumns() != nil {
+		plain, err := s.start(s.firstLayout(), nil)
+		if err != nil {
+			return nil, err
+		}
+		return s.addOwnTerms(s.tryLayouts(plain)), nil
+	}
+	first := m.copy()
+	if s.hasFixedRidge {
+		first.level = s.firstLevel()
+	} else {
+		first = m.shifted(s.unit - unit)
+	}
+	first.fits = nil
+	return s.refit(first)
+}
+
+// weightedRoots turns the scored rows' weighted squared errors into weighted absolute ones.
+func (s *search) weightedRoots(squares []float64) (roots []float64) {
+	for _, r := range s.runs {
+		for _, i := range r.scored {
+			roots = append(roots, math.Sqrt(s.weights[i]*squares[len(roots)]))
+		}
+	}
+	return roots
 }

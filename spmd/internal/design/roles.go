@@ -7,8 +7,6 @@ import (
 	"slices"
 	"strconv"
 
-	"gonum.org/v1/gonum/stat"
-
 	"github.com/ringopt/ringopt/internal/option"
 	"github.com/ringopt/ringopt/internal/parallel"
 	"github.com/ringopt/ringopt/internal/words"
@@ -31,8 +29,8 @@ type column struct {
 	name, role, reason string
 	// isFree tells that the search may choose the column's own term.
 	isFree bool
-	// looksLikeID tells that an amount has a whole number of its own in every row.
-	looksLikeID bool
+	// looksLikeID tells that an amount has a whole number of its own in every row, and countsRows that those leave few gaps.
+	looksLikeID, countsRows bool
 	// warning is for the user, or empty.
 	warning string
 
@@ -91,37 +89,6 @@ func (s *study) assignRoles(l *labels) (notes []string) {
 	return limitWarnings(notes)
 }
 
-// keepTrendsStraight leaves a plain line to each amount that rises or falls with time. Later rows will be
-// beyond its range, where a spline or a cross is flat.
-func (s *study) keepTrendsStraight() {
-	const trendCorrelation = 0.97
-	periods := s.periods()
-	if s.Auto.Time == "" && periods == nil {
-		return
-	}
-	keys := make([]uint64, s.table.Rows)
-	for i := range keys {
-		keys[i] = s.keyOf(int32(i), periods)
-	}
-	times, places := make([]float64, len(keys)), make([]float64, len(keys))
-	order, _ := renumber(keys)
-	for i, position := range order {
-		times[i] = float64(position)
-	}
-	for k := range s.columns {
-		c := &s.columns[k]
-		if c.fine == nil {
-			continue
-		}
-		for i, bin := range c.fine.bins {
-			places[i] = c.fine.places[bin]
-		}
-		if c.name == s.sample.KeyName || math.Abs(stat.Correlation(times, places, nil)) > trendCorrelation {
-			c.fine, c.crossed, c.isSkewed = nil, nil, false
-		}
-	}
-}
-
 func limitWarnings(notes []string) []string {
 	const most = 5
 	if len(notes) <= most {
@@ -137,26 +104,37 @@ func (s *study) studyText(c *column, k int, l *labels) {
 	given, values := &s.table.Columns[k], s.table.All(k)
 	levels, filled := given.Levels, countFilled(values)
 	mayChange := given.IsFree || given.IsReplaced
-	stray, isDates := findStrayAmongDates(levels)
+	stray, isDates := findStray(levels, dataset.IsDate)
 	switch {
 	case len(levels) <= 1 && (filled == len(values) || filled == 0):
 		c.role, c.reason = constantRole, "one value"
 		return
-	case mayChange && isDates && stray == "" && s.studyDates(c, k):
-		return
+	case mayChange && isDates && stray == "":
+		err := s.studyDates(c, k)
+		if err == nil {
+			s.checkGaps(c, l, values)
+			return
+		}
+		if given.IsReplaced {
+			return
+		}
+		c.warning = fmt.Sprintf("warning: column %q seems to hold dates, but cannot be read so; to see why, give %s",
+			c.name, option.Either(`it in Columns.Terms["date"]`, "--date "+option.Shell(c.name)))
 	case given.IsReplaced:
 		return
-	case given.IsFree && !isDates && isProse(levels, filled):
+	case given.IsFree && isDates:
+		c.warning = strayWarning(c.name, "date", stray)
+	case given.IsFree && isProse(levels, filled):
 		c.role, c.reason = textRole, "values of several words, which recur"
+		s.checkGaps(c, l, values)
 		return
-	}
-	if isDates && stray != "" && given.IsFree {
-		c.warning = fmt.Sprintf("warning: column %q seems to hold dates, but %.40q is none; "+
-			"correct it, or if it stands for a missing date, give %s",
-			c.name, stray, option.Either("it in Columns.Missing", "--missing "+option.Shell(stray)))
 	}
 	if given.IsFree && len(levels) >= leastIDs && float64(len(levels)) > idShare*float64(filled) && 2*filled > len(values) {
 		c.role, c.reason = idRole, "nearly every row has a value of its own, so it is left out"
+		stray, isNumbers := findStray(levels, isNumber)
+		if isNumbers && stray != "" { // training warns only of the columns that it reads
+			c.warning = strayWarning(c.name, "number", stray)
+		}
 		return
 	}
 	c.role, c.reason = codeRole, "words that repeat"
@@ -180,11 +158,11 @@ func countFilled(values []float64) (filled int) {
 	return filled
 }
 
-// findStrayAmongDates reports whether nearly all texts are dates, and returns one that is not.
-func findStrayAmongDates(texts []string) (stray string, isDates bool) {
+// findStray reports whether nearly all texts are of one sort, and returns one that is not.
+func findStray(texts []string, isOfSort func(string) bool) (stray string, areOfSort bool) {
 	strays := 0
 	for _, text := range texts {
-		if dataset.IsDate(text) {
+		if isOfSort(text) {
 			continue
 		}
 		stray = text
@@ -196,48 +174,14 @@ func findStrayAmongDates(texts []string) (stray string, isDates bool) {
 	return stray, len(texts)-strays >= 3
 }
 
-// dateParts are those that a search tries. The year is not among them, since the trend goes on where it would stop.
-var dateParts = []string{"hour", "weekday", "month", "day"}
+func isNumber(text string) bool {
+	_, err := strconv.ParseFloat(text, 64)
+	return err == nil
+}
 
-const trendPart, seasonPart = "trend", "season"
-
-// studyDates gives a column the role of a date, and reports whether a date term can read it.
-func (s *study) studyDates(c *column, k int) bool {
-	spec := c.name + "=" + trendPart
-	for _, part := range dateParts {
-		spec += "+" + part
-	}
-	encoder, rows, err := s.table.Encode([]int{k}, dataset.Columns{Terms: map[string][]string{dateKind: {spec}}}, nil)
-	if err != nil {
-		return false
-	}
-	c.role, c.reason, c.isDate = dateRole, "dates or times", true
-	for _, part := range append([]string{trendPart}, dateParts...) {
-		name := c.name + "." + part
-		b := blockOfTerm(encoder, rows, name)
-		if b.width == 0 {
-			continue
-		}
-		values := make([]float64, s.table.Rows)
-		for i := range values {
-			features, own := b.row(int32(i))
-			if len(features) > 0 && part == trendPart {
-				values[i] = own[0]
-			} else if len(features) > 0 {
-				values[i] = float64(features[0] + 1)
-			}
-		}
-		if part != trendPart {
-			c.parts = append(c.parts, binLevels(values).named(name, k))
-			continue
-		}
-		c.crossed = binAmounts(values, pairBins).named(name, k)
-		periods := binAmounts(values, fineBins).named(c.name, k)
-		if periods.count >= 3*usualParts {
-			c.periods = periods
-		}
-	}
-	return true
+func strayWarning(column, sort, stray string) string {
+	return fmt.Sprintf("warning: column %q seems to hold %ss, but %.40q is none; correct it, or if it stands for a missing %s, give %s",
+		column, sort, stray, sort, option.Either("it in Columns.Missing", "--missing "+option.Shell(stray)))
 }
 
 // blockOfTerm returns the features of one term.
@@ -260,7 +204,8 @@ func (s *study) studyNumbers(c *column, k int, l *labels) {
 		return
 	}
 	isWhole := !slices.ContainsFunc(distinct, func(x float64) bool { return x != math.Trunc(x) })
-	if given.IsFree && isWhole && arePackedDates(distinct) && s.studyDates(c, k) {
+	if given.IsFree && s.studyNumbersAsDates(c, k, l, distinct, isWhole) {
+		s.checkGaps(c, l, values)
 		return
 	}
 	c.fine = binAmounts(values, fineBins).named(c.name, k)
@@ -270,6 +215,7 @@ func (s *study) studyNumbers(c *column, k int, l *labels) {
 	}
 	isTelling := s.checkLeak(c, l, codes, count, values)
 	c.looksLikeID = given.IsFree && isWhole && len(distinct) == len(sorted)
+	c.countsRows = c.looksLikeID && distinct[len(distinct)-1]-distinct[0] < 2*float64(s.sample.AllRows)/(1-s.Job.Holdout)
 	if c.looksLikeID && s.isID(c, k, l, distinct, isTelling) {
 		*c = column{name: c.name, role: idRole, reason: "a whole number of its own in every row, so it is left out"}
 		return
@@ -313,32 +259,20 @@ func categoryVariable(name string, k int, values []float64) *variable {
 	return v
 }
 
-// arePackedDates reports whether rising whole numbers are all like 20240131.
-func arePackedDates(distinct []float64) bool {
-	if len(distinct) < leastIDs || distinct[0] < 1900_00_00 || distinct[len(distinct)-1] > 2100_00_00 {
-		return false
-	}
-	return !slices.ContainsFunc(distinct, func(x float64) bool {
-		digits := strconv.Itoa(int(x))
-		return !dataset.IsDate(digits[:4] + "-" + digits[4:6] + "-" + digits[6:])
-	})
-}
-
 // isID decides about a column of whole numbers that all differ. It is an id if it counts the rows, or has the fixed
 // length of an account's number, unless it tells something of the labels, as the step of a time series does.
 func (s *study) isID(c *column, k int, l *labels, distinct []float64, isTelling bool) bool {
 	first, last := distinct[0], distinct[len(distinct)-1]
-	countsRows := last-first < 2*float64(s.sample.AllRows)/(1-s.Job.Holdout)
 	hasFixedLength := first >= 1e5 && last < 10*first
 	isLeftOut := s.table.Columns[k].IsLeftOut
 	switch {
 	case c.name == s.sample.KeyName:
 		return false
-	case isLeftOut && countsRows:
+	case isLeftOut && c.countsRows:
 		return true
-	case len(distinct) < leastIDs || !countsRows && !hasFixedLength && !isLeftOut:
+	case len(distinct) < leastIDs || !c.countsRows && !hasFixedLength && !isLeftOut:
 		return false
-	case countsRows && l.areSortedBy(s.table.All(k)):
+	case c.countsRows && l.areSortedBy(s.table.All(k)):
 		return true
 	}
 	return !isTelling

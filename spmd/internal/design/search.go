@@ -123,9 +123,7 @@ func (s *search) find(mayChangeLoss bool) (*search, *model, error) {
 	s.markPinned(m.base)
 	m = s.tryLayouts(m)
 	plain := m
-	if s.table != nil {
-		m = s.addSingles(s.tuneTexts(s.tuneTerms(s.freeNumbers(m))))
-	}
+	m = s.addOwnTerms(m)
 	if mayChangeLoss {
 		s, m = s.tryLink(m)
 	}
@@ -138,6 +136,14 @@ func (s *search) find(mayChangeLoss bool) (*search, *model, error) {
 	}
 	m, err = s.settlePenalty(m)
 	return s, m, err
+}
+
+// addOwnTerms gives the columns of a plain model their own penalties and terms.
+func (s *search) addOwnTerms(m *model) *model {
+	if s.table == nil {
+		return m
+	}
+	return s.addSingles(s.tuneTexts(s.tuneTerms(s.freeNumbers(m))))
 }
 
 // settlePenalty gives a model the kind of penalty that the options ask for. Until here it has had ridge penalties.
@@ -210,8 +216,9 @@ func (s *search) start(l layout, b *base) (m *model, err error) {
 func (s *search) markPinned(b *base) {
 	s.isPinned = make([]bool, len(s.columns))
 	pinned := slices.DeleteFunc(slices.Clone(b.spans), func(own span) bool { return !own.isPinned })
+	allArePinned := len(pinned) > 0 && len(pinned) == len(b.spans)
 	for k, c := range s.columns {
-		s.isPinned[k] = len(pinned) == len(b.spans) || slices.ContainsFunc(pinned, func(own span) bool {
+		s.isPinned[k] = allArePinned || slices.ContainsFunc(pinned, func(own span) bool {
 			return own.name == c.name || strings.HasPrefix(own.name, c.name+".") || strings.HasSuffix(own.name, "("+c.name+")")
 		})
 	}
@@ -227,11 +234,7 @@ func (s *search) tryLayouts(m *model) *model {
 		m = s.tryLayout(m, other, "standardize", fmt.Sprint(other.standardize))
 	}
 	other := m.layout
-	for k, c := range s.columns {
-		if c.isSkewed && c.isFree && !s.isPinned[k] {
-			other.logs = append(other.logs, c.name)
-		}
-	}
+	other.logs = s.skewedColumns()
 	if other.logs != nil {
 		m = s.tryLayout(m, other, "log", strings.Join(other.logs, ","))
 	}
@@ -243,6 +246,16 @@ func (s *search) tryLayouts(m *model) *model {
 		m = s.tryLayout(m, other, textKind, other.grams)
 	}
 	return m
+}
+
+// skewedColumns lists the amounts whose logarithm is worth a try.
+func (s *search) skewedColumns() (names []string) {
+	for k, c := range s.columns {
+		if c.isSkewed && c.isFree && !s.isPinned[k] {
+			names = append(names, c.name)
+		}
+	}
+	return names
 }
 
 func (s *search) tryLayout(m *model, l layout, kind, value string) *model {

@@ -138,11 +138,15 @@ func (s *study) newJury(rows []int32, l *labels) jury {
 	return j
 }
 
+// keyOf returns what keeps a row with others in the folds. A row without a date is in no stretch of time, and goes alone.
 func (s *study) keyOf(row int32, periods *variable) uint64 {
-	if periods != nil {
-		return uint64(periods.bins[row])
+	switch {
+	case periods == nil:
+		return s.sample.Rows[row].Key
+	case periods.isMissing(row):
+		return uint64(periods.count) + uint64(row)
 	}
-	return s.sample.Rows[row].Key
+	return uint64(periods.bins[row])
 }
 
 // scoredRows is about how many rows should score a choice. Fewer leave small gains in doubt, and more cost another run.

@@ -19,7 +19,11 @@ type variable struct {
 	count int
 	// places is set if the bins have an order. It has each one's mean rank, from -1 to 1, and 0 for that of missing values.
 	places []float64
+	// hasMissing tells that the last of such bins is that of missing values.
+	hasMissing bool
 }
+
+func (v *variable) isMissing(row int32) bool { return v.hasMissing && int(v.bins[row]) == v.count-1 }
 
 // A pair of variables is screened in pairBins for each amount, and a single one in fineBins. No variable has more than those, and a bin
 // for missing values.
@@ -53,7 +57,7 @@ func binAmounts(values []float64, count int) *variable {
 	for i, x := range values {
 		bin, _ := slices.BinarySearch(tops[:max(len(tops)-1, 0)], x)
 		if math.IsNaN(x) {
-			bin, v.count = len(tops), len(tops)+1
+			bin, v.count, v.hasMissing = len(tops), len(tops)+1, true
 		}
 		v.bins[i] = uint8(bin)
 	}
