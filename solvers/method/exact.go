@@ -57,15 +57,15 @@ func (r *Run) solveExactly() (goesOn bool) {
 	return r.revive()
 }
 
-// revive is for a method that has returned. It reports whether that was short of the optimum, with budget left.
-// If so, it readies the run for another method.
+// revive is for a method that has returned. It reports whether that was short of the optimum.
+// If so, it readies the run for another method, even if that will only find the budget spent.
 func (r *Run) revive() bool {
 	s := &r.stop
 	if s.endIfCut() || r.Err() != nil || s.latest == nil {
 		return false
 	}
 	s.giveUp("no step lowers the objective any further")
-	if s.status != Stalled || r.Err() != nil || !r.affordsHandOver() {
+	if s.status != Stalled || r.Err() != nil {
 		return false
 	}
 	s.status, s.reason = "", ""
@@ -89,7 +89,7 @@ func (r *Run) solveOrRescue(ctx context.Context) {
 		return
 	}
 	r.solveByMethod(ctx)
-	if !canRescue || s.triedExact || !r.revive() {
+	if !canRescue || s.triedExact || !r.affordsHandOver() || !r.revive() {
 		return
 	}
 	if !r.IsPenalised() {

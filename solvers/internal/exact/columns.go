@@ -1,6 +1,7 @@
 package exact
 
 import (
+	"math"
 	"slices"
 
 	"github.com/ringopt/ringopt/internal/kernel"
@@ -12,6 +13,20 @@ import (
 
 // maxFlatSteps in a row that do not lower F end a fit. They give a sharpened certificate its turn.
 const maxFlatSteps = 6
+
+// maxGainingSteps returns how many steps may lower F before the fit is left to another method. Where two columns are
+// equal to six digits, as an event's start and end times are, the matrix has lost their difference, and the steps crawl.
+func maxGainingSteps(p *objective.Problem) int {
+	switch {
+	case IsLeastSquares(p.Loss) && p.HoldsWeights():
+		return 4 // the first is exact but for rounding
+	case IsLeastSquares(p.Loss):
+		return 40 // the search can lengthen a step, and so make up for the matrix
+	case p.HoldsWeights():
+		return 100
+	}
+	return math.MaxInt
+}
 
 // A columnSolver takes the steps by columns. A step takes a pass and a round for the Hessian, and usually
 // one more of each for the search. Least squares has only one Hessian, and its first step needs no gradient.
@@ -38,7 +53,8 @@ func (s *columnSolver) solve(start []float64, judge Judge) {
 
 	var trial *objective.Point
 	damper := damper{share: 1}
-	for flat := 0; judge.Continue(at) && flat < maxFlatSteps; flat++ {
+	gainingSteps := 0
+	for flat := 0; judge.Continue(at) && flat < maxFlatSteps && gainingSteps < maxGainingSteps(&s.Problem); flat++ {
 		if !isLeastSquares || s.set == nil {
 			s.sumMoments(s.curvatures(at, damper))
 			s.takeMoments()
@@ -47,7 +63,8 @@ func (s *columnSolver) solve(start []float64, judge Judge) {
 			return
 		}
 		direction, settled := s.direction(at)
-		if isLeastSquares && settled && !certificate.Exists(s.Objective) && !judge.Estimate(at, -kernel.Dot(at.Gradient, direction)/2) {
+		canEstimate := isLeastSquares && settled && !certificate.Exists(s.Objective) && s.resolves(at, judge.Tolerance())
+		if canEstimate && !judge.Estimate(at, -kernel.Dot(at.Gradient, direction)/2) {
 			return
 		}
 		if trial == nil {
@@ -59,10 +76,17 @@ func (s *columnSolver) solve(start []float64, judge Judge) {
 		}
 		if trial.Value < at.Value*(1-objective.Rounding) {
 			flat = -1
+			gainingSteps++
 		}
 		damper.adapt(length)
 		at, trial = trial, at
 	}
+}
+
+// resolves reports whether the matrix has the digits to judge a point. Where the weights of nearly equal columns
+// cancel, any slope would pass for rounding error.
+func (s *columnSolver) resolves(at *objective.Point, tolerance float64) bool {
+	return s.set.Rounding(at.W[:s.Columns()]) <= tolerance*at.Value
 }
 
 // solveFromMoments moves w to the minimum of a least-squares problem, as far as the rounding of its matrix allows.

@@ -32,9 +32,6 @@ func (s *newton) stepOnColumns() float64 {
 		Curvatures: s.rows.Curvatures, IsSame: isSame, W: s.at.W, Gradient: s.at.Gradient, Terms: s.terms,
 		MaxSweeps: int(min(max(affordable, 1), tuning.MaxSweeps)), Slack: tuning.SweepSlack,
 	})
-	if s.Loss.Multiclass {
-		(&balancer{Objective: s.Objective}).balance(s.at.W, result.Step)
-	}
 	promise += s.lineSearch(result.Step)
 	s.unrest = nil
 	if result.IsSettled && s.isFast() || s.Err() != nil {

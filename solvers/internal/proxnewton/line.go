@@ -13,6 +13,10 @@ import (
 // the fall that the model promised, or 0 if it found no step.
 func (s *newton) lineSearch(step []float64) (promise float64) {
 	const armijo, noise = 1e-4, 1e-10
+	if s.Loss.Multiclass {
+		// The loss is flat where all classes move alike. Sweeps crawl that way, and so does a matrix whose diagonal is raised.
+		(&balancer{Objective: s.Objective}).balance(s.at.W, step)
+	}
 	slope := kernel.Dot(s.at.Gradient, step)
 	for e, delta := range step {
 		if delta != 0 {
