@@ -9,6 +9,7 @@ from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV, PredefinedSplit
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.utils import estimator_checks
 from sklearn.utils.estimator_checks import check_estimator
 
 import ringopt
@@ -25,6 +26,13 @@ FINER_THAN_THE_GAP = {
 def test_check_estimator(name: str) -> None:
     is_coarse = name in ("ClassifierCV", "AutoClassifier")
     check_estimator(getattr(ringopt, name)(), expected_failed_checks=FINER_THAN_THE_GAP if is_coarse else None)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", ["ClassifierCV", "AutoClassifier"])
+def test_the_finer_checks_pass_at_the_least_gap(name: str) -> None:
+    for check in FINER_THAN_THE_GAP:
+        getattr(estimator_checks, check)(name, getattr(ringopt, name)(tol=1e-14))
 
 
 @pytest.mark.filterwarnings("ignore::ringopt.Note")

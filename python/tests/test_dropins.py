@@ -64,6 +64,31 @@ def test_other_penalties(rows: Any, parameters: dict[str, Any]) -> None:
     assert_alike("LogisticRegression", parameters, scipy.sparse.csr_matrix(rows[0]), rows[1])
 
 
+def test_class_weights_take_1_for_true(rows: Any) -> None:
+    x, y, _ = rows
+    assert_alike("LogisticRegression", {"class_weight": {0: 1, 1: 4}}, x, y > 0)
+    assert_alike("LogisticRegression", {"class_weight": {True: 4}}, x, y)
+    by_number = ringopt.Classifier(class_weight={1: 4}, quiet=True)
+    np.testing.assert_array_equal(by_number.fit(x, y > 0).coef_, by_number.fit(x, y).coef_)
+
+
+def test_a_warm_start_ends_where_scikit_learns_does(rows: Any) -> None:
+    x, _, y = rows
+    ours, theirs = ringopt.Lasso(warm_start=True), linear_model.Lasso(warm_start=True, tol=1e-12)
+    for alpha in (1, 0.1):
+        for model in (ours, theirs):
+            model.set_params(alpha=alpha).fit(x, y)
+        np.testing.assert_allclose(ours.coef_, theirs.coef_, atol=1e-5)
+
+
+def test_remedies_name_the_classes_own_parameters(rows: Any) -> None:
+    x, _, y = rows
+    with pytest.raises(ValueError, match="separable.*finite C"):
+        ringopt.LogisticRegression(C=np.inf).fit(x, x[:, 0] > 0)
+    with pytest.warns(ringopt.Note, match="collinear.*with alpha"):
+        ringopt.Ridge(alpha=0).fit(np.c_[x, x[:, 0]], y)
+
+
 def test_raw_breast_cancer() -> None:
     assert_alike("LogisticRegression", {"solver": "newton-cholesky"}, *datasets.load_breast_cancer(return_X_y=True))
 
@@ -100,6 +125,8 @@ def test_ridge_with_an_alpha_for_each_target_and_with_bounds(rows: Any) -> None:
         (ringopt.LogisticRegression(C=-1), "C is -1"),
         (ringopt.LogisticRegression(l1_ratio=2), "l1_ratio"),
         (ringopt.Lasso(precompute=np.eye(6)), "precompute"),
+        (ringopt.LogisticRegression(max_iter=5, warm_start=True), "max_iter is 5"),
+        (ringopt.Lasso(max_iter=1), "max_iter is 1"),
         (ringopt.Ridge(alpha=[1, 2]), "alpha"),
         (ringopt.Ridge(solver="mine"), "solver"),
     ],

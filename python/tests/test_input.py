@@ -201,3 +201,21 @@ def test_bad_input_is_named(rows: Any, table: Any) -> None:
     frame, labels = table
     with pytest.raises(ValueError, match="lacks the columns city"):
         ringopt.Classifier(ignore="when").fit(frame, labels).predict(frame.drop(columns="city"))
+
+
+def test_columns_that_go_by_position_may_not_move(rows: Any) -> None:
+    x, _, y = rows
+    frame = pd.DataFrame(x).rename(columns={5: "last"})
+    model = ringopt.Regressor(quiet=True).fit(frame, y)
+    np.testing.assert_array_equal(model.predict(frame), model.predict(x))
+    for other in (frame[[1, 0, 2, 3, 4, "last"]], pd.concat([pd.Series(y), frame], axis=1)):
+        with pytest.raises(ValueError, match="other columns than the 6"):
+            model.predict(other)
+    labelled = pd.DataFrame(np.c_[x, y])
+    model = ringopt.Regressor(label=6, quiet=True).fit(labelled)
+    np.testing.assert_array_equal(model.predict(labelled), model.predict(pd.DataFrame(x)))
+
+
+def test_durations_are_no_labels(rows: Any) -> None:
+    with pytest.raises(ValueError, match="y has the type timedelta64"):
+        ringopt.Regressor().fit(rows[0][:2], np.array([1, "NaT"], "m8[D]"))

@@ -149,3 +149,29 @@ def test_notes_are_warnings_and_errors_name_parameters(rows: Any, table: Any) ->
     for parameters, message in refusals:
         with pytest.raises(ValueError, match=message):
             ringopt.Classifier().set_params(**parameters).fit(x, y)
+
+
+@pytest.mark.parametrize("label", ["y", 0, -4])
+def test_positions_count_the_labels_column(rows: Any, label: Any) -> None:
+    x, _, y = rows
+    frame = pd.DataFrame({"y": y, "a": x[:, 0], "b": x[:, 1], "c": x[:, 2]})
+    assert list(ringopt.Regressor(label=label, ignore=[1], quiet=True).fit(frame).coef_names_) == ["b", "c"]
+    bounded = ringopt.Regressor(label=label, upper=[9, 9, 0.25], quiet=True).fit(frame)
+    assert bounded.coef_[0] > 0.5 and bounded.coef_[2] == 0.25
+    with pytest.raises(ValueError, match="give one of the two"):
+        ringopt.Regressor(label=label).fit(frame, y)
+
+
+def test_a_sequence_needs_a_number_for_each_column(rows: Any) -> None:
+    with pytest.raises(ValueError, match="penalty_factor has 2 numbers for 6 columns"):
+        ringopt.Regressor(penalty_factor=[1, 2]).fit(rows[0], rows[2])
+
+
+@pytest.mark.filterwarnings("ignore:X .* feature names")
+def test_validation_rows_may_come_in_another_form(rows: Any) -> None:
+    x, _, y = rows
+    frame = pd.DataFrame(x, columns=list("abcdef"))
+    model = ringopt.Regressor(quiet=True)
+    wanted = model.fit(x, y, validation=(x[:50], y[:50])).summary_["metrics"]
+    assert model.fit(x, y, validation=(frame[:50], y[:50])).summary_["metrics"] == pytest.approx(wanted)
+    assert model.fit(frame, y, validation=(x[:50], y[:50])).summary_["metrics"] == pytest.approx(wanted)

@@ -82,6 +82,8 @@ class Estimator(BaseEstimator):
     _models: list[Model]
     # For a model of a table, the names that an array's columns get. None stands for x0, x1 and so on.
     _columns: list[str] | None
+    # The names that the table itself had, the label's included. They need not be strings.
+    _own_names: list[Any]
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_models" in vars(self)
@@ -158,6 +160,7 @@ class Estimator(BaseEstimator):
             return {"rows": matrix.shape[0], "matrix": loan.matrix(matrix)}
         if is_table(X) and not self._model.sparse_width:
             table = Table(X)
+            self._check_positions(table)
         else:
             matrix = self._matrix(X, reset=False)
             if self._model.sparse_width:
@@ -168,6 +171,18 @@ class Estimator(BaseEstimator):
                 return {"rows": matrix.shape[0], "matrix": loan.matrix(matrix), "isTable": True}
             table = Table(matrix, self._columns)
         return {"rows": table.rows, "columns": table.lend(loan), "isTable": True}
+
+    def _check_positions(self, table: Table) -> None:
+        """Columns whose names are no strings go by position, so none may have been added or moved."""
+        if table.has_names or "feature_names_in_" in vars(self) or "n_features_in_" not in vars(self):
+            return
+        fitted, given = vars(self).get("_own_names", []), table.own_names
+        is_moved = given != fitted and set(given) == set(fitted)
+        if is_moved or len(given) not in (self.n_features_in_, len(fitted)):
+            raise ValueError(
+                f"X has other columns than the {self.n_features_in_} that were fitted, or has them in another order; "
+                "give the same, or name every column with a string, so that it is found by name"
+            )
 
     def _apply(self, X: Any, want: Want) -> Floats:
         """Return a row of numbers for each row of X. Those of several targets come side by side."""

@@ -1,7 +1,8 @@
 """Estimators with scikit-learn's parameters and results.
 
 Each minimises the objective that scikit-learn's class of the same name does. The parameters that
-only say how scikit-learn gets there are accepted, and change nothing.
+only say how scikit-learn gets there are accepted, and change nothing. One that would lead it
+elsewhere is refused.
 """
 
 import math
@@ -21,6 +22,8 @@ from ringopt._model import Job, Model
 
 # The range of the relative gap that a fit proves. Rounding may keep it from the least, and then the most is good enough.
 _LEAST_GAP, _MOST_GAP = 1e-13, 1e-6
+# The least of scikit-learn's defaults for max_iter. A lower limit is taken as a wish to stop short of the optimum.
+_LEAST_MAX_ITER = 100
 
 
 def _number(name: str, value: Any, least: float, most: float = math.inf) -> float:
@@ -40,6 +43,20 @@ class _DropIn(Estimator):
     tol: float
     n_ranks: int | None
 
+    def _check_max_iter(self) -> None:
+        limit = vars(self)["max_iter"]
+        if limit is not None and _number("max_iter", limit, 0) < _LEAST_MAX_ITER:
+            raise ValueError(
+                f"max_iter is {limit!r}, and ringopt cannot stop where scikit-learn would after so few iterations; "
+                "leave it out to reach the optimum, or give max_passes to ringopt.Classifier or Regressor"
+            )
+
+    def _in_own_terms(self, message: str) -> str:
+        """Name the parameter that these classes have in place of l2."""
+        if "C" in vars(self):
+            return message.replace("a positive l2", "a penalty, with a finite C").replace("with l2", "with a finite C")
+        return message.replace("a positive l2", "a positive alpha").replace("with l2", "with alpha")
+
     def _gap(self) -> float:
         """The gap is about the square of the error in the weights, which is what scikit-learn's tol limits."""
         return min(max(_number("tol", self.tol, 0) ** 2, _LEAST_GAP), _MOST_GAP)
@@ -53,15 +70,20 @@ class _DropIn(Estimator):
 
     def _train(self, parameters: dict[str, Any], loan: Loan, data: Description, classes: Classes | None) -> Model:
         _choice("fit_intercept", self.fit_intercept, True, False)
+        self._check_max_iter()
         parameters |= {"intercept": bool(self.fit_intercept), "tol": self._gap()}
         flags = to_flags({name: value for name, value in parameters.items() if value is not None}, str)
         job = Job(command="train", flags=flags, classifies=bool(classes), labels=classes.words[:3] if classes else [])
         job.ranks = None if self.n_ranks is None else int(_number("n_ranks", self.n_ranks, 1))
         job.progress = bool(vars(self).get("verbose"))
         job.centers_intercepts = True  # as scikit-learn has those of several classes
-        model = self._run(job, loan, data)
+        try:
+            model = self._run(job, loan, data)
+        except ValueError as error:
+            raise ValueError(self._in_own_terms(str(error))) from None
         # Advice, most of all on the penalty, is in terms of parameters that these classes lack. It stays in summary_.
-        self._pass_on(note for note in self.summary_["notes"] if note.startswith("warning: ") and "penalty" not in note)
+        warnings = [note for note in self.summary_["notes"] if note.startswith("warning: ") and "penalty" not in note]
+        self._pass_on(map(self._in_own_terms, warnings))
         gap = self.summary_["gap"]
         if gap is None or gap > _MOST_GAP:
             self._warn_unless_converged()
@@ -104,7 +126,7 @@ class LogisticRegression(_DropIn, ClassifierBase):
             _choice("class_weight", self.class_weight, "balanced")
         loan = Loan()
         data = self._lend(loan, matrix, sample_weight) | {"labels": classes.lend(loan)}
-        model = self._train(parameters | {"class_weight": self.class_weight}, loan, data, classes)
+        model = self._train(parameters | {"class_weight": classes.rekey(self.class_weight)}, loan, data, classes)
         self._columns = None
         self._keep(model, classes.restore(model.classes))
         self.n_iter_ = np.array([self.n_iter_], np.int32)

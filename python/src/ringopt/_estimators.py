@@ -67,6 +67,38 @@ def _free_name(wanted: str, taken: Iterable[str]) -> str:
     return wanted
 
 
+def _label_position(X: Any, y: Any, label: Any) -> int | None:
+    """Return the position of the column that the parameter label names, if there is one."""
+    if label is None:
+        return None
+    names = Table(X).names if is_table(X) else []
+    if isinstance(label, numbers.Integral):
+        if not -len(names) <= int(label) < len(names):
+            raise ValueError(f"label is {label!r}, and X is no table with such a column; name one, or give only y")
+        position = int(label) % len(names)
+    elif label in names:
+        position = names.index(label)
+    else:
+        return None
+    if y is not None:
+        raise ValueError(f"y is given, and label names the column {names[position]!r}; give one of the two")
+    return position
+
+
+def _by_position(given: dict[str, Any], width: int, label_position: int | None) -> dict[str, dict[int, Any]]:
+    """Return, as dicts, the parameters that are given as a number for each column but the label's."""
+    dicts = {}
+    for name, value in given.items():
+        is_sequence = np.iterable(value) and not isinstance(value, str) and not hasattr(value, "items")
+        if is_sequence and FLAGS[name].value.startswith("FEATURES="):
+            values = list(value)
+            if len(values) != width:
+                raise ValueError(f"{name} has {len(values)} numbers for {width} columns; give one for each, or a dict")
+            positions = [j for j in range(width + 1) if j != label_position]
+            dicts[name] = dict(zip(positions, values, strict=False))
+    return dicts
+
+
 def _whole_number(name: str, value: Any, least: int) -> int:
     if not isinstance(value, numbers.Integral) or int(value) < least:
         raise ValueError(f"{name} is {value!r}; give a whole number from {least} up")
@@ -110,7 +142,10 @@ class _CommandEstimator(Estimator):
         }
         label = given.pop("label", None)
         self._forget_fit(y if label is None else label)
-        rows = self._take(X, y, sample_weight, label, is_training=True)
+        label_position = _label_position(X, y, label)
+        if label_position is not None:
+            label = Table(X).names[label_position]
+        rows = self._take(X, y, sample_weight, label)
         names = rows.x.names if isinstance(rows.x, Table) else None
         self._make_folds(rows, groups, given)
         unseen = None
@@ -118,7 +153,9 @@ class _CommandEstimator(Estimator):
             if not isinstance(validation, tuple | list) or len(validation) not in (2, 3):
                 raise ValueError("validation must be (X, y) or (X, y, sample_weight)")
             other_x, other_y, other_weights = [*validation, None][:3]
-            unseen = self._take(other_x, other_y, other_weights, label, is_training=False)
+            unseen = self._take(other_x, other_y, other_weights, label, like=rows)
+        if rows.classes and "class_weight" in given and "label_map" not in given:
+            given["class_weight"] = rows.classes.rekey(given["class_weight"])
 
         loan = Loan()
         as_table = names is not None or bool(rows.keys) or self._needs_table(rows.x, given)
@@ -132,23 +169,31 @@ class _CommandEstimator(Estimator):
         else:
             data, other = rows.lend_matrix(loan), unseen and unseen.lend_matrix(loan)
 
+        # A position counts all the columns of X, and so the label's too.
+        all_names = names if label_position is None else Table(X).names
+
         def name_of(position: int) -> str:
+            if all_names:
+                return all_names[position]
             j = range(self.n_features_in_)[position]
-            if names or not as_table:
-                return names[j] if names else str(j + 1)
+            if not as_table:
+                return str(j + 1)
             return f"x{j}" if isinstance(rows.x, np.ndarray) else f"x.{j}"
 
+        given |= _by_position(given, self.n_features_in_, label_position)
         model = self._run(self._job(given, rows, name_of), loan, data, other or None)
         self._columns = names
+        self._own_names = rows.x.own_names if isinstance(rows.x, Table) else []
         self._weight_columns = _array_columns(model) if as_table and names is None else None
         self._keep_fitted(model, rows.classes)
         self._pass_on(self.summary_["notes"])
         self._warn_unless_converged()
         return self
 
-    def _take(self, X: Any, y: Any, sample_weight: Any, label: Any, *, is_training: bool) -> _Rows:
-        """Check some rows and their labels."""
-        if is_table(X):
+    def _take(self, X: Any, y: Any, sample_weight: Any, label: Any, like: _Rows | None = None) -> _Rows:
+        """Check some rows and their labels. Validation rows take the form of the training rows, which are like."""
+        is_training = like is None
+        if is_table(X) and (like is None or isinstance(like.x, Table)):
             x: Any = Table(X)
             if label is not None and y is None:
                 if label not in x.names:
@@ -164,6 +209,8 @@ class _CommandEstimator(Estimator):
         else:
             x = self._matrix(X, reset=is_training)
             count = x.shape[0]
+            if like and isinstance(like.x, Table):
+                x = Table(x if isinstance(x, np.ndarray) else x.toarray(), like.x.names)
         labels = as_column(y, count)
         if self._classifies:
             return _Rows(x, labels, Classes(labels), row_weights(sample_weight, count))
@@ -195,8 +242,6 @@ class _CommandEstimator(Estimator):
 
     def _name_roles(self, given: dict[str, Any], rows: _Rows, label: Any, taken: list[str]) -> dict[str, Any]:
         """Name the columns that y, sample_weight, groups and cv become."""
-        if label in taken and label == vars(self)["label"]:
-            raise ValueError(f"y is given, and label names the column {label!r}; give one of the two")
         is_plain = isinstance(label, str) and re.fullmatch(r"[^\W\d][\w ]*\w|[^\W\d]", label)
         roles = {"label": _free_name(label if is_plain else "label", taken)}
         for role in [*rows.keys, *([] if rows.weights is None else ["weight"])]:

@@ -54,8 +54,7 @@ def _pairs(flag: Flag, value: Any) -> list[tuple[Any, Any]]:
         return list(value.items())
     if not flag.value.startswith("FEATURES"):
         raise TypeError("give a dict")
-    # One number is for all features, and a sequence has one for each column.
-    return list(enumerate(value)) if np.iterable(value) else [("all", value)]
+    return [("all", value)]
 
 
 def _pair(flag: Flag, key: str, value: str) -> str:

@@ -37,6 +37,8 @@ def as_numbers(values: NDArray[Any], name: str) -> NDArray[Any]:
         return values
     if values.dtype.kind == "c":
         raise ValueError(f"Complex data not supported in {name}")
+    if values.dtype.kind in "mM":  # a cast would count ticks of any unit, and take NaT for a number
+        raise ValueError(f"{name} has the type {values.dtype}; give numbers, such as its seconds or days")
     try:
         return values.astype(np.float64)
     except (TypeError, ValueError) as error:
@@ -98,6 +100,15 @@ class Classes:
         if values.dtype.kind == "f" and (to_check != np.trunc(to_check)).any():
             raise ValueError("Unknown label type: y is continuous, and a classifier needs classes; use a regressor")
         return list(dict.fromkeys(some))
+
+    def rekey(self, weights: Any) -> Any:
+        """Return class weights with keys of the labels' own type, since to Python 1 and True are one key."""
+        kind = self.values.dtype.kind
+        is_untyped = kind == "f" and len(self.values) == 0  # as the [] of a rank without rows is
+        if not isinstance(weights, dict) or kind not in "bfiu" or is_untyped:
+            return weights
+        own_type = bool if kind == "b" else int
+        return {own_type(key) if key in (0, 1) else key: weight for key, weight in weights.items()}
 
     def lend(self, loan: Loan) -> Description:
         if self.codes is None:

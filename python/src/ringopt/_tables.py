@@ -43,6 +43,7 @@ class Table:
             own, self.columns = x.columns, x.get_columns()
         else:
             own, self.columns = x.column_names, list(x.columns)
+        self.own_names: list[Any] = list(own)
         self.has_names = bool(own) and all(isinstance(name, str) for name in own)
         self.names: list[str] = names or [name if isinstance(name, str) else f"x{j}" for j, name in enumerate(own)]
 

@@ -36,7 +36,7 @@ class Reply(NamedTuple):
 
 def _settings() -> dict[str, str]:
     """Return the variables of the environment that may steer a fit."""
-    return {name: os.environ[name] for name in os.environ if name.startswith("RINGOPT_")}
+    return {name: os.environ[name] for name in os.environ if name.startswith(("RINGOPT_", "AWS_"))}
 
 
 def _launcher_sockets() -> list[int]:
