@@ -40,7 +40,7 @@ func TestPredictAnswersEachLineAsItArrives(t *testing.T) {
 	}{
 		"CSV":        {table, []string{"age,city\n30,Oslo\n", "41,Lima\n5", "2,\"Os\nlo\"\n", ",\n", "7,Lima\n"}},
 		"CRLF":       {table, []string{"A title\r\ncity;age\r\nOslo;30\r\nLi", "ma;2\r\n", "\r\nLima;3\r\n"}},
-		"no header":  {table, []string{"30,Oslo\n", "41,Lima\n"}},
+		"no header":  {table, []string{"NA,Oslo\n", "41,Lima\n"}},
 		"JSON Lines": {table, []string{"{\"age\": 3, \"city\": null}\n{\"age\"", ": 4, \"city\": \"Oslo\"}\n"}},
 		"LIBSVM":     {indexed, []string{"1:1\n", "-1\n", "# nothing\n+1 2:4\n"}},
 	} {
@@ -53,7 +53,7 @@ func TestPredictAnswersEachLineAsItArrives(t *testing.T) {
 				for part := range strings.Lines(piece) {
 					_, err := io.WriteString(in, part)
 					noError(t, err)
-					time.Sleep(120 * time.Millisecond) // so that predict sees a pause at every line
+					time.Sleep(250 * time.Millisecond) // so that predict sees a pause at every line
 				}
 				for strings.Count(got, "\n") < k+2 {
 					line, err := out.ReadString('\n')

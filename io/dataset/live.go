@@ -29,6 +29,8 @@ type livePipe struct {
 	settled time.Time
 	// patience is how long the next read waits. It grows while the pipe is silent, so an idle reader costs nothing.
 	patience time.Duration
+	// expectsNumbers tells that the model has a column of numbers, so a line of nothing but words is no row.
+	expectsNumbers bool
 }
 
 func (p *livePipe) Read(buffer []byte) (int, error) {
@@ -66,12 +68,13 @@ func (p *livePipe) Close() error {
 	return p.file.Close()
 }
 
-// openToSpool is openUnpacked. But with live, a pipe of plain text reports its pauses.
-func (s *Source) openToSpool(live bool) (io.ReadCloser, error) {
-	if !live || s.Name == Stdin && isRegular(os.Stdin) {
+// openToSpool is openUnpacked. But with Options.Live, a pipe of plain text reports its pauses.
+func (s *Source) openToSpool(options *Options) (io.ReadCloser, error) {
+	if !options.Live || s.Rereadable() || s.Name == Stdin && isRegular(os.Stdin) {
 		return s.openUnpacked()
 	}
 	s.live = &livePipe{file: os.Stdin}
+	s.live.expectsNumbers = options.Encoder != nil && options.Encoder.Names(table.NumberType) != nil
 	if s.Name != Stdin {
 		file, err := os.Open(s.Name)
 		if err != nil {
@@ -142,13 +145,24 @@ func (s *Source) hasFirstRow(head []byte) bool {
 		_, isFault := errors.AsType[*csv.LineError](err)
 		return isFault
 	}
-	// Lines of one field are a title, if the model has several columns beside its label.
-	if len(layout.Names) == 1 && !layout.Header && len(s.hints.Names) > 2 {
+	err = csv.NewParser(&layout.Dialect, &layout.Outline, everyColumn).Parse(head[layout.Start:], &sample)
+	// Lines above which there is no header may be a title, and the header yet to come.
+	isTooNarrow := len(layout.Names) == 1 && len(s.hints.Names) > 2 // beside the label, the model has several columns
+	if !layout.Header && (isTooNarrow || s.live.expectsNumbers && hasOnlyWords(&sample)) {
 		return false
 	}
-	err = csv.NewParser(&layout.Dialect, &layout.Outline, everyColumn).Parse(head[layout.Start:], &sample)
 	syntax, ok := errors.AsType[*SyntaxError](err)
 	return sample.Len() > 0 || ok && !syntax.Unclosed
+}
+
+func hasOnlyWords(f *table.Frame) bool {
+	for _, cell := range f.Cells {
+		class, _ := table.Classify(table.Normal(f.Spell(cell)), table.Either)
+		if class != table.Word {
+			return false
+		}
+	}
+	return true
 }
 
 // isPaused reports whether the last block ended early, because a live pipe had no more lines.
