@@ -107,7 +107,7 @@ func (d *detector) detect(s *Source) error {
 	default:
 		// The first file is spooled even if it is only compressed, so that its start is not unpacked twice.
 		if piped || d.first == nil && !s.Seekable {
-			contents, err := s.openToSpool(piped && d.options.Live)
+			contents, err := s.openToSpool(&d.options)
 			if err != nil {
 				return err
 			}
