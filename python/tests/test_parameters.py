@@ -165,6 +165,9 @@ def test_positions_count_the_labels_column(rows: Any, label: Any) -> None:
 def test_a_sequence_needs_a_number_for_each_column(rows: Any) -> None:
     with pytest.raises(ValueError, match="penalty_factor has 2 numbers for 6 columns"):
         ringopt.Regressor(penalty_factor=[1, 2]).fit(rows[0], rows[2])
+    frame = pd.DataFrame(rows[0][:, :3], columns=["a", "b", "base"])
+    model = ringopt.Regressor(offset="base", penalty_factor=[1, 1, 1], lower=[-np.inf, 0, -np.inf], quiet=True)
+    assert model.fit(frame, rows[2]).coef_[1] == 0
 
 
 @pytest.mark.filterwarnings("ignore:X .* feature names")

@@ -21,6 +21,8 @@ from ringopt._tables import Table, describe, is_table, spell
 
 # fit looks for splines and crosses only in a table, so a dense array of at most so many columns is made one.
 _MOST_SEARCHED_COLUMNS = 500
+# In a number for each column, these say nothing, and so also suit a column that gives no features.
+_NEUTRAL = {"penalty_factor": 1, "lower": -np.inf, "upper": np.inf}
 _ARRAY_COLUMN = re.compile(r"x\.?(0|[1-9][0-9]*)")
 
 
@@ -95,7 +97,7 @@ def _by_position(given: dict[str, Any], width: int, label_position: int | None) 
             if len(values) != width:
                 raise ValueError(f"{name} has {len(values)} numbers for {width} columns; give one for each, or a dict")
             positions = [j for j in range(width + 1) if j != label_position]
-            dicts[name] = dict(zip(positions, values, strict=False))
+            dicts[name] = {j: x for j, x in zip(positions, values, strict=False) if x != _NEUTRAL.get(name)}
     return dicts
 
 
