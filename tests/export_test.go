@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/ringopt/ringopt/internal/testenv"
+	modelfile "github.com/ringopt/ringopt/io/model"
 )
 
 func TestExportToLIBLINEAR(t *testing.T) {
@@ -49,12 +50,21 @@ type onnxCase struct {
 	Offsets     []float64
 	name, want  string
 	tolerance   float64
+	// rounding is how far two orders of adding the same terms may differ, where those cancel a large intercept.
+	rounding float64
 }
 
 func newONNXCase(t *testing.T, name, model, data string, flags ...string) onnxCase {
 	c := onnxCase{Graph: filepath.Join(t.TempDir(), "graph.onnx"), Rows: data, name: name, tolerance: 1e-11}
 	succeed(t, "", nil, append([]string{ringopt, "export", model, "--format", "onnx", "-o", c.Graph}, flags...)...)
 	c.want = succeed(t, "", nil, ringopt, "predict", "--margin", "-m", model, data)
+	loaded, err := modelfile.Load(model)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if loaded.Intercept != nil {
+		c.rounding = 0x1p-51 * math.Abs(*loaded.Intercept)
+	}
 	if len(flags) > 0 {
 		c.tolerance = 1e-4
 	}
@@ -112,7 +122,7 @@ func TestONNXRuntimeReproducesPredict(t *testing.T) {
 			if !isNumber {
 				return got == want
 			}
-			distance := math.Abs(x-toNumber(t, want)) / (1 + math.Abs(x))
+			distance := (math.Abs(x-toNumber(t, want)) - c.rounding) / (1 + math.Abs(x))
 			worst = max(worst, distance)
 			return distance <= c.tolerance
 		}
