@@ -1,6 +1,7 @@
 package option
 
 import (
+	"slices"
 	"strings"
 	"unicode"
 )
@@ -17,3 +18,17 @@ func Shell(value string) string {
 	}
 	return "'" + strings.ReplaceAll(value, "'", `'\''`) + "'"
 }
+
+// List writes names as a line of CSV, which is how a flag takes a list.
+func List(names []string) string {
+	fields := slices.Clone(names)
+	for k, name := range fields {
+		if strings.ContainsAny(name, ",\"\r\n") {
+			fields[k] = `"` + strings.ReplaceAll(name, `"`, `""`) + `"`
+		}
+	}
+	return strings.Join(fields, ",")
+}
+
+// ShellItem is [Shell] for one name that goes to a flag which takes a list.
+func ShellItem(name string) string { return Shell(List([]string{name})) }

@@ -152,11 +152,7 @@ func explainMisfits(column string, given dateOrder, notDayFirst, notMonthFirst s
 // orderOption returns the words that give a column's dates an order.
 func orderOption(column string, order dateOrder) string {
 	spec := column + "=" + string(order)
-	command := "--date " + spec
-	if strings.ContainsAny(column, " \t'\"()") {
-		command = fmt.Sprintf("--date %q", spec)
-	}
-	return option.Either(fmt.Sprintf("%q in Columns.Terms[%q]", spec, dateName), command)
+	return option.Either(fmt.Sprintf("%q in Columns.Terms[%q]", spec, dateName), "--date "+option.ShellItem(spec))
 }
 
 // trendReach is how far a trend goes on beyond the training period, in lengths of that period.

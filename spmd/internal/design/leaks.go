@@ -58,7 +58,7 @@ func (s *study) checkGaps(c *column, l *labels, values []float64) {
 
 func leakWarning(column, evidence string) string {
 	return fmt.Sprintf("warning: column %q may give the label away: %s; if it is not known when a prediction is needed, leave it out with %s",
-		column, evidence, option.Either("Columns.Ignore", "--ignore "+option.Shell(column)))
+		column, evidence, option.Either("Columns.Ignore", "--ignore "+option.ShellItem(column)))
 }
 
 // An outcome gives each row a value in one of some dimensions, and 0 in the others.

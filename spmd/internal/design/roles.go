@@ -119,7 +119,7 @@ func (s *study) studyText(c *column, k int, l *labels) {
 			return
 		}
 		c.warning = fmt.Sprintf("warning: column %q seems to hold dates, but cannot be read so; to see why, give %s",
-			c.name, option.Either(`it in Columns.Terms["date"]`, "--date "+option.Shell(c.name)))
+			c.name, option.Either(`it in Columns.Terms["date"]`, "--date "+option.ShellItem(c.name)))
 	case given.IsReplaced:
 		return
 	case given.IsFree && isDates:
@@ -181,7 +181,7 @@ func isNumber(text string) bool {
 
 func strayWarning(column, sort, stray string) string {
 	return fmt.Sprintf("warning: column %q seems to hold %ss, but %.40q is none; correct it, or if it stands for a missing %s, give %s",
-		column, sort, stray, sort, option.Either("it in Columns.Missing", "--missing "+option.Shell(stray)))
+		column, sort, stray, sort, option.Either("it in Columns.Missing", "--missing "+option.ShellItem(stray)))
 }
 
 // blockOfTerm returns the features of one term.

@@ -62,7 +62,7 @@ func (r row) flags(o *Options) []string {
 	case "Options.ClassWeights":
 		return repeatFlag(flag, o.ClassWeights.items())
 	case "Options.Settings":
-		return repeatFlag(flag, listPairs(o.Settings, func(key, value string) string { return csvList([]string{key + "=" + value}) }))
+		return repeatFlag(flag, listPairs(o.Settings, func(key, value string) string { return option.List([]string{key + "=" + value}) }))
 	case "Columns.Reference":
 		return repeatFlag(flag, listPairs(o.Columns.Reference, func(column, level string) string { return column + "=" + level }))
 	case "Columns.Terms":
@@ -76,7 +76,7 @@ func (r row) flags(o *Options) []string {
 	case bool:
 		return strings.Fields(flag) // some have their value with them
 	case []string:
-		return []string{flag, csvList(value)}
+		return []string{flag, option.List(value)}
 	case map[string]float64:
 		return repeatFlag(flag, listFeatureValues(value))
 	}
@@ -114,7 +114,7 @@ func listFeatureValues(values map[string]float64) (items []string) {
 		names[values[name]] = append(names[values[name]], name)
 	}
 	for _, value := range slices.Sorted(maps.Keys(names)) {
-		items = append(items, fmt.Sprint(csvList(names[value]), "=", value))
+		items = append(items, fmt.Sprint(option.List(names[value]), "=", value))
 	}
 	return items
 }
@@ -122,19 +122,8 @@ func listFeatureValues(values map[string]float64) (items []string) {
 func termFlags(terms map[string][]string) (words []string) {
 	for _, kind := range slices.Sorted(maps.Keys(terms)) {
 		if len(terms[kind]) > 0 {
-			words = append(words, "--"+kind, csvList(terms[kind]))
+			words = append(words, "--"+kind, option.List(terms[kind]))
 		}
 	}
 	return words
-}
-
-// csvList writes names as a line of CSV, which is how a flag takes a list.
-func csvList(names []string) string {
-	fields := slices.Clone(names)
-	for k, name := range fields {
-		if strings.ContainsAny(name, ",\"\r\n") {
-			fields[k] = `"` + strings.ReplaceAll(name, `"`, `""`) + `"`
-		}
-	}
-	return strings.Join(fields, ",")
 }
