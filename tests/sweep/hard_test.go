@@ -6,4 +6,5 @@ import "testing"
 func TestHardProblems(t *testing.T) {
 	t.Run("the slopes exceed the penalty", func(t *testing.T) { check(t, newRecipe(2, 836)) })
 	t.Run("the first slacks dwarf the weights", func(t *testing.T) { check(t, newRecipe(6, 433)) })
+	t.Run("the margins need refining", func(t *testing.T) { check(t, newRecipe(8, 129)) })
 }

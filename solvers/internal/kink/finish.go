@@ -21,15 +21,38 @@ func (p *interior) certify(snap bool) bool {
 		p.putOnZeros(w, value)
 		p.putOnBounds(w, value)
 	}
+	isSnapped := make([]bool, len(w))
+	for j := range w {
+		isSnapped[j] = w[j] != p.w[j]
+	}
 	if p.isFactored && (p.system.drifts() || snap && p.HoldsWeights()) {
-		p.restoreMargins(w)
+		p.restoreMargins(w, isSnapped)
 	}
 	p.Confine(w)
 	p.Evaluate(p.At)
+	if p.isFactored && p.system.drifts() {
+		p.refineMargins(isSnapped)
+	}
 	if certificate.ProofIsCostly(p.Objective) {
 		return p.proveUnpenalised()
 	}
 	return p.proveAt()
+}
+
+// refineMargins restores the margins at At again, while what the rows' products lose keeps F well above the ramps' value.
+func (p *interior) refineMargins(isSnapped []bool) {
+	const maxRefinements = 3
+	value, last := p.value(), math.Inf(1)
+	for range maxRefinements {
+		excess := p.At.Value - value
+		if !(excess > p.Tolerance*value/4 && excess < last/2) || !p.Affords(interiorPasses, interiorRounds) {
+			return
+		}
+		last = excess
+		p.restoreMargins(p.At.W, isSnapped)
+		p.Confine(p.At.W)
+		p.Evaluate(p.At)
+	}
 }
 
 // putOnZeros zeroes the weights that the L1 penalty holds. Of a weight and the distance from its
@@ -45,7 +68,7 @@ func (p *interior) putOnZeros(w []float64, value float64) {
 
 // restoreMargins moves the weights that were not snapped, so that the rows at a kink get the ramps' margins again.
 // Where those rows are all that there is, F may be so small that a margin's every digit counts.
-func (p *interior) restoreMargins(w []float64) {
+func (p *interior) restoreMargins(w []float64, isSnapped []bool) {
 	p.measureDrifts(p.targets, w)
 	clear(p.gradient)
 	p.system.solve()
@@ -53,7 +76,7 @@ func (p *interior) restoreMargins(w []float64) {
 		return
 	}
 	for j, step := range p.step {
-		if w[j] == p.w[j] {
+		if !isSnapped[j] {
 			w[j] += step
 		}
 	}

@@ -86,9 +86,15 @@ func (t *Task) Interior() (converged bool) {
 	if converged || shape.Columns > tuning.MaxBlock || !t.Affords(tuning.HandOverPasses, tuning.HandOverRounds) {
 		return converged
 	}
+	byRows, valueByRows := slices.Clone(t.At.W), t.At.Value
 	copy(t.At.W, start)
 	t.Evaluate(t.At)
-	return t.followPath(newColumnSystem)
+	converged = t.followPath(newColumnSystem)
+	if !converged && valueByRows < t.At.Value {
+		copy(t.At.W, byRows)
+		t.Evaluate(t.At)
+	}
+	return converged
 }
 
 // followPath is the method, from At, with one way to solve Newton's system.
