@@ -13,6 +13,30 @@ import (
 	"github.com/ringopt/ringopt/solvers/objective"
 )
 
+// Three such pairs, and no penalty. The fit must not take the lost differences for rounding error, and end early.
+func TestUnpenalisedFitFindsTheDifferencesOfLargeColumns(t *testing.T) {
+	for seed := range uint64(6) {
+		random := rand.New(rand.NewPCG(seed, 3))
+		p := &writtenOut{Problem: objective.Problem{Loss: loss.Squared(), Intercept: true}}
+		var truth float64 // F at the weights that made the labels
+		for range 1000 {
+			noise := random.NormFloat64()
+			row, label := []float64{}, noise
+			for _, longest := range []float64{100, 1000, 3000} {
+				start, share := float64(random.Int64N(1e11)), random.Float64()
+				row, label = append(row, start, start+share*longest), label+share*longest/100
+			}
+			p.rows, p.Labels = append(p.rows, row), append(p.Labels, label)
+			p.Weights, p.Offsets = append(p.Weights, 1), append(p.Offsets, 0)
+			truth += noise * noise / 2000
+		}
+		_, result, err := p.fit(t, "exact-newton", exactLayout{ranks: 1})
+		if err != nil || result.Status == method.Converged && result.Value > truth {
+			t.Errorf("seed %d: %s at F = %g, above %g: %v", seed, result.Status, result.Value, truth, err)
+		}
+	}
+}
+
 // The label depends on the difference of two times, which the columns' products have lost. A small budget must not keep
 // the fit from going on by other steps.
 func TestExactStepsGiveWayOnNearlyEqualColumns(t *testing.T) {
