@@ -83,6 +83,15 @@ func (s *Spill) CountReadsFromNow() {
 // Limit returns the limit of the latest open [Spill], or 0 if none is open.
 func Limit() int64 { return process.latest.Load().Limit() }
 
+// Folder returns the folder of the latest open [Spill], or "" if none is open.
+func Folder() string {
+	s := process.latest.Load()
+	if s == nil {
+		return ""
+	}
+	return s.folder
+}
+
 // join adds a Spill's limit to the process's.
 func (p *pager) join(s *Spill) error {
 	p.mu.Lock()

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"sort"
 	"sync"
+
+	"github.com/ringopt/ringopt/internal/pages"
 )
 
 // What a process fetches goes to a cache, from which it is then read. So bytes can be fetched before they
@@ -112,7 +114,7 @@ func addSegment() error {
 	if int64(len(cache.segments))*segmentBytes >= max(cache.room, leastCacheBytes) {
 		dropOldestSegment()
 	}
-	file, err := os.CreateTemp("", "ringopt")
+	file, err := os.CreateTemp(pages.Folder(), "ringopt") // the usual folder may be in memory, which a limit must not use
 	if err != nil {
 		return err
 	}

@@ -45,6 +45,8 @@ func setback(format string, args ...any) *Error {
 var (
 	errReplaced = refusal("it was changed or replaced while it was being read; run again when it is complete, or read a copy")
 	errRemoved  = refusal("it was removed while it was being read; run again when it is back")
+	errNoEnd    = refusal("the server tells neither its length nor where it ends, so a dropped connection would pass for its end; " +
+		"download the file, and give its path")
 	errNoObject = &Error{text: "there is no such object or prefix; check the path", kind: fs.ErrNotExist}
 )
 

@@ -153,6 +153,8 @@ func (d *download) connect() error {
 	switch {
 	case err != nil:
 		return err
+	case d.end < 0 && answer.ContentLength < 0 && answer.TransferEncoding == nil:
+		return errNoEnd
 	case o.KnownVersion() != "" && strings.Trim(versionOf(answer), `"`) != strings.Trim(o.Version, `"`),
 		size >= 0 && o.Size >= 0 && size != o.Size:
 		return errReplaced // some servers ignore If-Match

@@ -126,6 +126,15 @@ func TestAServerWithoutRangesIsResumed(t *testing.T) {
 	wantError(t, err, "no safe way")
 }
 
+func TestAnAnswerWithoutAnEndIsRefused(t *testing.T) {
+	address := serveWeb(t, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Transfer-Encoding", "identity") // the body ends when the connection does
+		_, _ = w.Write(noise(100_000))
+	}))
+	_, err := ReadFile(address + "/data")
+	wantError(t, err, "would pass for its end")
+}
+
 func TestAnotherVersionIsRefused(t *testing.T) {
 	var version atomic.Int64
 	name := serveWeb(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

@@ -77,7 +77,7 @@ func (s *Source) makeCopy(contents io.Reader) error {
 	// An error that comes straight from the file system is taken to be about the copy.
 	if _, ok := err.(*os.PathError); ok {
 		return fmt.Errorf("%v is %s that cannot seek, and no copy could be made (%w); "+
-			"save it to a plain file, or set TMPDIR to a folder with room", s.File, s.Describe(), err)
+			"save it to a plain file, or set %s to a folder with room", s.File, s.Describe(), err, folderSetting())
 	}
 	if err != nil {
 		return unreadable(s.String(), err)

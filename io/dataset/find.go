@@ -118,7 +118,12 @@ func (w *walker) describeAll(entries []entry) ([]File, error) {
 // expand lists the files of a path or a glob. It also returns the last folder that the pattern spells out.
 func (w *walker) expand(pattern string, alone bool) (entries []entry, folder string, err error) {
 	info, err := w.view.Stat(pattern)
+	scheme := unknownScheme(pattern)
 	switch {
+	case err != nil && scheme != "":
+		// The rest of the address may have a password.
+		return nil, "", fmt.Errorf("an address that starts with %s:// cannot be read; write s3:// or https://, "+
+			"and for another service than Amazon's set AWS_ENDPOINT_URL", scheme)
 	case err != nil && hasWildcard(pattern) && !storage.IsWeb(pattern) && w.view.Err() == nil:
 		return w.expandGlob(pattern)
 	case err != nil:
@@ -136,6 +141,15 @@ func (w *walker) expand(pattern string, alone bool) (entries []entry, folder str
 			pattern, log, storage.Dir(log))
 	}
 	return entries, storage.Dir(pattern), err
+}
+
+// unknownScheme returns the start of a URL that storage does not take, such as s3a or gs, and otherwise "".
+func unknownScheme(pattern string) string {
+	scheme, _, isURL := strings.Cut(pattern, "://")
+	if !isURL || storage.IsRemote(pattern) || strings.Contains(scheme, "/") {
+		return ""
+	}
+	return scheme
 }
 
 func (w *walker) expandGlob(pattern string) (entries []entry, folder string, err error) {

@@ -22,7 +22,8 @@ import (
 type Range = parquet.Span
 
 const (
-	textBundleBytes = 2 << 20
+	// A bundle of text is longer than the least if it would have fewer lines than a lone block.
+	textBundleBytes, longestBundleBytes = 2 << 20, 64 << 20
 	// A block of text is fetched by itself if it has so many bytes and lines. The line
 	// that it shares with the next then costs about 3%.
 	loneBlockBytes, loneBlockLines = 32 << 10, 40
@@ -122,8 +123,9 @@ func (in *Input) Bundle(file int, block Range) (number int, ok bool) {
 		}
 		return f.Group(int(block.Lo)), true
 	}
-	isShort := block.Hi-block.Lo < max(loneBlockBytes, loneBlockLines*int64(s.Remote.LineBytes))
-	return int(block.Lo / textBundleBytes), isShort
+	enoughBytes := loneBlockLines * int64(s.Remote.LineBytes)
+	bundleBytes := min(max(enoughBytes, textBundleBytes), longestBundleBytes)
+	return int(block.Lo / bundleBytes), block.Hi-block.Lo < max(loneBlockBytes, enoughBytes)
 }
 
 // BundleBytes returns the bytes of a bundle, given the offsets that its blocks cover.

@@ -20,7 +20,7 @@ const remoteLooks = 16
 // A remote is what a process needs to read a file that another has found at a URL.
 type remote struct {
 	Object storage.Object
-	// LineBytes is the mean length of the first lines. So much more is fetched to finish a block's last line.
+	// LineBytes is about the length of a line. So much more is fetched to finish a block's last line.
 	LineBytes int
 }
 
@@ -43,10 +43,60 @@ func describeRemote(o storage.Object) (File, error) {
 	f.Seekable, f.Size = true, o.Size
 	f.Sample = xxh3.HashString(string(head) + o.KnownVersion())
 	f.Remote.LineBytes = len(head)/max(text.CountLines(head), 1) + 1
-	if guessFormat(head) == Parquet {
+	format := guessFormat(head)
+	if format == Parquet {
 		_, _ = parquet.Open(o, o.Size) // detection takes files in turn, and will report any fault
 	}
+	if format == Parquet || format == Cache || o.Size < leastMeasuredBytes {
+		return f, nil
+	}
+	var err error
+	f.Remote.LineBytes, err = measureLines(o)
+	if err != nil {
+		return f, unreadable(o.Name, err)
+	}
 	return f, nil
+}
+
+// leastMeasuredBytes is the size of a text whose first lines cannot be trusted to be like the others.
+const leastMeasuredBytes = 4 << 20
+
+// measureLines estimates the length of a text's lines from a few places inside it. It fetches about a hundredth of it at most.
+func measureLines(o storage.Object) (int, error) {
+	const places = 3
+	for k := range int64(places) {
+		at := o.Size / (places + 1) * (k + 1)
+		o.Prefetch(at, at+storage.HeadBytes)
+	}
+	var sum int
+	for k := range int64(places) {
+		length, err := measureLinesAt(o, o.Size/(places+1)*(k+1))
+		if err != nil {
+			return 0, err
+		}
+		sum += length
+	}
+	return sum / places, nil
+}
+
+// measureLinesAt reads more and more from an offset, until it has seen a few lines.
+func measureLinesAt(o storage.Object, at int64) (int, error) {
+	const enoughLines, growth = 8, 4
+	mostBytes := int(min(o.Size/256, 1<<20))
+	for size := storage.HeadBytes; ; size = min(growth*size, mostBytes) {
+		sample := make([]byte, size)
+		if _, err := o.ReadAt(sample, at); err != nil {
+			return 0, err
+		}
+		lines := text.CountLines(sample)
+		switch {
+		case lines < enoughLines && size < mostBytes:
+		case lines == 0:
+			return growth * size, nil
+		default:
+			return size/lines + 1, nil
+		}
+	}
 }
 
 // openAt opens a seekable file for reading at any offset.

@@ -146,7 +146,7 @@ func (s *Source) openFromStart() (io.ReadCloser, error) {
 	}
 	if s.spool != nil && !s.Rereadable() {
 		return nil, fmt.Errorf("%v must be read twice, and no copy could be kept (%w); "+
-			"save it to a file, or set TMPDIR to a folder with room", s.File, s.spool.lost)
+			"save it to a file, or set %s to a folder with room", s.File, s.spool.lost, folderSetting())
 	}
 	return s.openUnpacked()
 }

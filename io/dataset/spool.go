@@ -5,11 +5,22 @@ import (
 	"io"
 	"os"
 
+	"github.com/ringopt/ringopt/internal/option"
+	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/io/internal/text"
 )
 
 // spoolMemory is how much of a stream is kept in memory. The rest goes to a temporary file.
 const spoolMemory = 16 << 20
+
+// spoolRoom returns spoolMemory, or less under a limit on memory.
+func spoolRoom() int64 {
+	const spoolsPerLimit = 32
+	if pages.Limited() {
+		return min(spoolMemory, pages.Limit()/spoolsPerLimit)
+	}
+	return spoolMemory
+}
 
 // A spool records a stream as it is read, so that it can be read again from its
 // start. One goroutine uses it at a time.
@@ -49,7 +60,7 @@ func (s *spool) record(p []byte) error {
 	if !s.recording {
 		return errUnrecorded
 	}
-	if s.read <= spoolMemory {
+	if s.overflow == nil && s.read <= spoolRoom() {
 		s.memory = append(s.memory, p...)
 		return nil
 	}
@@ -116,9 +127,17 @@ func (l *lazyFile) Close() error {
 
 // createNameless returns a temporary file that has no name, and so goes with the process.
 func createNameless() (*os.File, error) {
-	file, err := os.CreateTemp("", "ringopt")
+	file, err := os.CreateTemp(pages.Folder(), "ringopt")
 	if err != nil {
 		return nil, err
 	}
 	return file, os.Remove(file.Name())
+}
+
+// folderSetting names what picks the folder of [createNameless].
+func folderSetting() string {
+	if pages.Limited() {
+		return option.Field("Options.SpillDir").String()
+	}
+	return "TMPDIR"
 }
