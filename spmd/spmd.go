@@ -9,13 +9,13 @@ package spmd
 import (
 	"context"
 	"errors"
-	"runtime"
 	"strings"
 	"time"
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/collective/memory"
 	"github.com/ringopt/ringopt/internal/hub"
+	"github.com/ringopt/ringopt/internal/room"
 	"github.com/ringopt/ringopt/spmd/internal/engine"
 )
 
@@ -161,5 +161,5 @@ func Cores(ctx context.Context) int {
 	if n, ok := ctx.Value(coresKey{}).(int); ok {
 		return n
 	}
-	return runtime.GOMAXPROCS(0)
+	return room.Cores()
 }

@@ -60,6 +60,13 @@ func TestSpilledRowsStayWithinTheLimit(t *testing.T) {
 		"even with its rows on disk", "40,000 features in 50 classes", "raise --memory")
 }
 
+func TestALimitOnMemoryAddsNoThread(t *testing.T) {
+	limited, whole := train(t, "example:spam", "--memory", "60M"), train(t, "example:spam")
+	if limited.Threads != whole.Threads {
+		t.Errorf("%d threads with a limit, and %d without", limited.Threads, whole.Threads)
+	}
+}
+
 func TestSpilledRowsReachTheSameOptimum(t *testing.T) {
 	rows := longRows(t, 60_000)
 	random := rand.New(rand.NewPCG(3, 4))

@@ -52,8 +52,14 @@ func LimitHeap(bytes int64) {
 func AddProcessors(n int) {
 	if ownsProcess.Load() {
 		runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + n)
+		addedProcessors.Add(int64(n))
 	}
 }
+
+var addedProcessors atomic.Int64
+
+// Cores returns how many cores the process may compute on. It leaves out what [AddProcessors] has added.
+func Cores() int { return max(runtime.GOMAXPROCS(0)-int(addedProcessors.Load()), 1) }
 
 // HeapObjects returns the bytes of the heap that are in use, or were and have not been collected yet.
 func HeapObjects() int64 { return sumMetrics("/memory/classes/heap/objects:bytes") }

@@ -14,12 +14,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"runtime"
 	"sync/atomic"
 	"time"
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/option"
+	"github.com/ringopt/ringopt/internal/room"
 	"github.com/ringopt/ringopt/internal/words"
 	"github.com/ringopt/ringopt/io/dataset"
 	"github.com/ringopt/ringopt/spmd/internal/input"
@@ -91,7 +91,7 @@ type study struct {
 func newStudy(ctx context.Context, request Request, sample *input.Sample, ranks int) *study {
 	s := &study{Request: request, ctx: ctx, sample: sample, ranks: ranks, threads: request.Job.Threads}
 	if request.Given.Threads == 0 {
-		s.threads = max(s.threads, min(s.threads*ranks, runtime.GOMAXPROCS(0))) // the other ranks leave their cores idle
+		s.threads = max(s.threads, min(s.threads*ranks, room.Cores())) // the other ranks leave their cores idle
 	}
 	if sample.Names != nil {
 		cells := make([]dataset.ExcerptRow, len(sample.Rows))
