@@ -91,6 +91,9 @@ func (m Method) Accepts(problem objective.Problem) error {
 	if problem.L1 > 0 && !m.Has(L1Penalty) {
 		return fmt.Errorf("%s does not take an L1 penalty", m.Name)
 	}
+	if problem.L1 > 0 && m.Stream != nil && problem.Loss.HasKink() {
+		return fmt.Errorf("%s does not take an L1 penalty with the %s loss", m.Name, problem.Loss.Name)
+	}
 	if problem.PenaltyFactors != nil && !m.Has(PenaltyFactors) {
 		return fmt.Errorf("%s does not take penalty factors or unpenalised columns", m.Name)
 	}

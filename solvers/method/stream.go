@@ -5,8 +5,10 @@ import (
 	"fmt"
 
 	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/solvers/curvature"
 	"github.com/ringopt/ringopt/solvers/loss"
 	"github.com/ringopt/ringopt/solvers/matrix"
+	"github.com/ringopt/ringopt/solvers/objective"
 )
 
 // OnePass is the status of a streaming method that has read all it was to read.
@@ -27,6 +29,8 @@ type Minibatch struct {
 	Slots []uint32
 	// Features counts those seen so far, which have slots 1 to Features.
 	Features int
+	// Classes counts those so far with the multinomial loss, and is then at least 2. It is 0 with any other.
+	Classes int
 	// Rows and Entries are sums over the ranks.
 	Rows, Entries int64
 	// Pass counts from 1. Expected is about how many rows a pass has, or 0 if
@@ -41,8 +45,15 @@ type Learner interface {
 	// learning from it, or NaN if it has no weight, and how many times it visited
 	// each row.
 	Learn(ctx context.Context, batch *Minibatch) (loss, visits float64, err error)
-	// Weights returns a copy of the model so far, by slot.
+	// Weights returns a copy of the model so far, by slot. With the multinomial loss, it has all slots of each class in turn.
 	Weights() []float64
+}
+
+// A Keeper is the Learner of a method that Continues.
+type Keeper interface {
+	// Curvature returns the quadratic that stands for all rows so far. It needs a Stream with
+	// KeepCurvature, and is valid until the next Learn.
+	Curvature() *curvature.Quadratic
 }
 
 // A Stream is the problem that a Learner is made for.
@@ -53,9 +64,17 @@ type Stream struct {
 	// the rows in a pass.
 	L2       float64
 	OverRows bool
+	// L1 and L1OverRows are the same for the lasso.
+	L1         float64
+	L1OverRows bool
+
+	// Earlier, if set, stands for the rows of earlier runs, which count in the penalty too. The learner takes it over.
+	// It and KeepCurvature need a method that Continues.
+	Earlier       *curvature.Quadratic
+	KeepCurvature bool
 
 	Intercept bool
-	Start     []float64 // weights by slot, as far as there are any
+	Start     []float64 // weights as a Learner returns them, as far as there are any
 	Seed      uint64
 	Threads   int
 	Settings  map[string]string
@@ -77,9 +96,17 @@ func (m Method) NewLearner(s Stream) (Learner, error) {
 	if err := m.Check(s.Settings); err != nil {
 		return nil, err
 	}
-	if !m.Takes(s.Loss) {
-		return nil, fmt.Errorf("%s does not take the %s loss", m.Name, s.Loss.Name)
+	if err := m.Accepts(objective.Problem{Loss: s.Loss, L1: s.L1}); err != nil {
+		return nil, err
+	}
+	if (s.Earlier != nil || s.KeepCurvature) && (!m.Continues || s.Loss.HasKink()) {
+		return nil, fmt.Errorf("%s keeps no curvature of the %s loss", m.Name, s.Loss.Name)
 	}
 	s.method = m
+	if m.CheckStream != nil {
+		if err := m.CheckStream(s); err != nil {
+			return nil, err
+		}
+	}
 	return m.Stream(s), nil
 }

@@ -62,16 +62,24 @@ func lengthen(x []float64, n int, value float64) []float64 {
 	return x
 }
 
-// begin counts a minibatch, and reports whether it has anything to learn from.
+// begin is count, and also makes room for the minibatch's weights.
 func (it *iterates) begin(b *method.Minibatch) bool {
-	it.rows += float64(b.Rows)
-	it.rowsWeight += totalWeight(b)
-	if totalWeight(b) == 0 {
+	if !it.count(b) {
 		it.w = lengthen(it.w, 1, 0)
 		return false
 	}
-	it.t++
 	it.w = lengthen(it.w, b.Features+1, 0)
+	return true
+}
+
+// count counts a minibatch, and reports whether it has anything to learn from.
+func (it *iterates) count(b *method.Minibatch) bool {
+	it.rows += float64(b.Rows)
+	it.rowsWeight += totalWeight(b)
+	if totalWeight(b) == 0 {
+		return false
+	}
+	it.t++
 	it.passWeight = max(b.Expected, it.rows/float64(b.Pass)) * it.meanWeight()
 	return true
 }

@@ -42,7 +42,7 @@ func (p *prox) chooseMetric(ctx context.Context, b *method.Minibatch) error {
 		return nil
 	}
 	narrow := tuning.WorthWhitening(b.Features, float64(b.Entries)/float64(b.Rows))
-	if narrow && p.schedule == curvature && p.Choice(precondition.Key) == precondition.Auto {
+	if narrow && p.schedule == byCurvature && p.Choice(precondition.Key) == precondition.Auto {
 		p.metric = &full{iterates: &p.iterates}
 		if !p.mayRunOff() {
 			return nil // its features get no prior, so their centres make no difference
@@ -55,7 +55,7 @@ func (p *prox) chooseMetric(ctx context.Context, b *method.Minibatch) error {
 
 // updateMetric brings the metric up to date for a minibatch.
 func (p *prox) updateMetric(ctx context.Context, b *method.Minibatch) error {
-	if p.schedule != curvature {
+	if p.schedule != byCurvature {
 		return p.setEuclideanMetric(ctx, b)
 	}
 	// A whole pass's penalty comes first, so that no early minibatch is overfitted.

@@ -8,6 +8,7 @@
 //
 // It does so by K iterations of DSVRG (Algorithm 1) or DANE (Algorithm 2). That takes 2K rounds,
 // and one more checks the last step. A loss with a kink is smoothed for them: see kink.go.
+// What those two methods cannot solve at all goes to the learner in general.go.
 //
 // It departs from the printed form in these ways:
 //   - The theorems are about a mean of the iterates, so the paper's schedules return that.
@@ -24,6 +25,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/ringopt/ringopt/solvers/curvature"
 	"github.com/ringopt/ringopt/solvers/internal/descent"
 	"github.com/ringopt/ringopt/solvers/internal/dsvrg"
 	"github.com/ringopt/ringopt/solvers/internal/precondition"
@@ -36,14 +38,14 @@ import (
 
 // The schedules, which say how the proximal term grows.
 const (
-	curvature      = "curvature"
+	byCurvature    = "curvature"
 	convex         = "convex"
 	stronglyConvex = "strongly-convex"
 )
 
 var (
 	schedule = method.Setting{
-		Key: "schedule", Choices: []string{"auto", curvature, convex, stronglyConvex},
+		Key: "schedule", Choices: []string{"auto", byCurvature, convex, stronglyConvex},
 		Help: "how the proximal term grows",
 	}
 	gamma      = method.Setting{Key: "gamma", Default: 0.01, Help: "the convex schedule's constant"}
@@ -55,17 +57,27 @@ var (
 // DSVRG is MP-DSVRG.
 var DSVRG = method.Method{
 	Name: "mp-dsvrg", Summary: "streaming: minibatch-prox with DSVRG",
-	Can:      method.BoundedLosses | method.AllLayouts,
+	Can:       method.AllLosses | method.L1Penalty | method.AllLayouts,
+	Continues: true, CheckStream: checkGeneral,
 	Settings: []method.Setting{descent.Precondition, schedule, average, gamma, priorRows, inner, dsvrg.SubBatches},
-	Stream:   func(s method.Stream) method.Learner { return newProx(s, dsvrg.Method, passOn(s, dsvrg.SubBatches)) },
+	Stream: func(s method.Stream) method.Learner {
+		if generalFor(s) != "" {
+			return newGeneral(s)
+		}
+		return newProx(s, dsvrg.Method, passOn(s, dsvrg.SubBatches))
+	},
 }
 
 // DANE is MP-DANE. Each rank solves its local problem by a stage of SAGA++.
 var DANE = method.Method{
 	Name: "mp-dane", Summary: "streaming: minibatch-prox with DANE",
-	Can:      method.BoundedLosses | method.AllLayouts,
+	Can:       method.AllLosses | method.L1Penalty | method.AllLayouts,
+	Continues: true, CheckStream: checkGeneral,
 	Settings: []method.Setting{descent.Precondition, schedule, average, gamma, priorRows, inner, accelerate},
 	Stream: func(s method.Stream) method.Learner {
+		if generalFor(s) != "" {
+			return newGeneral(s)
+		}
 		outer := stage.Plain
 		if s.Choice(accelerate.Key) == "catalyst" {
 			outer = stage.Catalyst
@@ -78,7 +90,8 @@ type prox struct {
 	iterates
 	schedule string
 	metric   metric
-	kink     *kink // nil for a smooth loss
+	kink     *kink                // nil for a smooth loss
+	kept     *curvature.Quadratic // nil unless the stream keeps its curvature
 
 	solver     method.Method // for each minibatch
 	settings   map[string]string
@@ -95,13 +108,13 @@ type prox struct {
 func newProx(s method.Stream, solver method.Method, settings map[string]string) *prox {
 	chosen := s.Choice(schedule.Key)
 	if chosen == "auto" {
-		chosen = curvature
+		chosen = byCurvature
 		if s.Choice(precondition.Key) == precondition.None {
 			chosen = convex
 		}
 	}
 	averaging := weighted
-	if chosen == curvature {
+	if chosen == byCurvature {
 		averaging = last
 	}
 	p := &prox{iterates: newIterates(s, averaging), schedule: chosen, solver: solver, settings: settings}
@@ -138,6 +151,7 @@ func (p *prox) Learn(ctx context.Context, b *method.Minibatch) (loss, visits flo
 	if err := p.chooseMetric(ctx, b); err != nil {
 		return 0, 0, err
 	}
+	uncentred := b
 	b = p.centred(b)
 	if err := p.updateMetric(ctx, b); err != nil {
 		return 0, 0, err
@@ -161,10 +175,13 @@ func (p *prox) Learn(ctx context.Context, b *method.Minibatch) (loss, visits flo
 	}
 	p.metric.move(p.w, b, solved.step)
 
-	if p.schedule == curvature {
+	if p.schedule == byCurvature {
 		err = p.metric.addHessian(ctx, b, problem.X, p.curvatures(b))
 	}
-	return loss, solved.visits + 2, cmp.Or(err, p.finish(b))
+	if err := cmp.Or(err, p.finish(b)); err != nil {
+		return 0, 0, err
+	}
+	return loss, solved.visits + 2, p.keep(ctx, uncentred)
 }
 
 // curvatures returns those of a minibatch's rows at w, times their weights.
@@ -207,7 +224,7 @@ func (p *prox) solve(ctx context.Context, problem objective.Problem, from []floa
 
 // isWarm reports whether the metric holds so many rows that a minibatch can move the weights only a little.
 func (p *prox) isWarm(b *method.Minibatch) bool {
-	return p.schedule == curvature && p.rows > tuning.WarmUpMinibatches*float64(b.Rows)
+	return p.schedule == byCurvature && p.rows > tuning.WarmUpMinibatches*float64(b.Rows)
 }
 
 // configureSolver sets up the solver for a minibatch, and returns K. See [tuning.InnerIterations].

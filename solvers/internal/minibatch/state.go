@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"encoding/gob"
 	"errors"
+
+	"github.com/ringopt/ringopt/solvers/curvature"
 )
 
 // A state is what a checkpoint keeps of a learner. The names of its fields are part of that format.
@@ -19,6 +21,9 @@ type state struct {
 	Steps                      int
 	Prior, Smoothness, Largest float64
 	KinkWidth                  float64
+
+	// Quadratic stands for the rows so far, in the general learner and where the curvature is kept.
+	Quadratic *curvature.Quadratic
 
 	// These are for minibatch SGD.
 	Lead, Peaks []float64
@@ -44,7 +49,7 @@ func (it *iterates) unmarshal(data []byte) (s state, err error) {
 	n := len(s.W)
 	longest := max(len(s.Mean), len(s.Centres), len(s.Precision), len(s.Lead), len(s.Peaks))
 	rootFits := s.Root == nil || len(s.Root) == n*n
-	if n == 0 || longest > n || !rootFits {
+	if n == 0 && s.Quadratic == nil || longest > n || !rootFits {
 		return s, errors.New("the solver's vectors do not fit each other")
 	}
 	it.w, it.centres = s.W, s.Centres
@@ -58,7 +63,7 @@ func (it *iterates) unmarshal(data []byte) (s state, err error) {
 }
 
 func (p *prox) MarshalBinary() ([]byte, error) {
-	s := state{Steps: p.innerSteps, Prior: p.penalty, Smoothness: p.smoothness, Largest: p.maxRows}
+	s := state{Steps: p.innerSteps, Prior: p.penalty, Smoothness: p.smoothness, Largest: p.maxRows, Quadratic: p.kept}
 	if p.kink != nil {
 		s.KinkWidth = p.kink.width
 	}
@@ -75,6 +80,7 @@ func (p *prox) UnmarshalBinary(data []byte) error {
 	s, err := p.unmarshal(data)
 	p.innerSteps, p.penalty = s.Steps, s.Prior
 	p.smoothness, p.maxRows = s.Smoothness, s.Largest
+	p.kept = s.Quadratic
 	if p.kink != nil {
 		p.kink.width = s.KinkWidth
 	}
@@ -83,6 +89,17 @@ func (p *prox) UnmarshalBinary(data []byte) error {
 	} else if s.T > 0 {
 		p.metric = &diagonal{iterates: &p.iterates, precision: s.Precision}
 	}
+	return err
+}
+
+func (g *general) MarshalBinary() ([]byte, error) { return g.marshal(state{Quadratic: g.earlier}) }
+
+func (g *general) UnmarshalBinary(data []byte) error {
+	s, err := g.unmarshal(data)
+	if err == nil && s.Quadratic == nil {
+		return errors.New("the solver's curvature is missing")
+	}
+	g.earlier = s.Quadratic
 	return err
 }
 

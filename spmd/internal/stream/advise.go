@@ -22,7 +22,8 @@ func (r *run) advise(ctx context.Context, o *outcome.Outcome) ([]string, error) 
 		return nil, err
 	}
 	notes := slices.Concat(onStart, advice.ClassWeightNotes(o.Task, r.classFactors(o.Task.Classes)))
-	if o.Status == method.Budget {
+	// The sample says nothing of an earlier run's rows, and the checks know two classes only by one output.
+	if o.Status == method.Budget || r.earlier != nil || r.outputs() != o.Task.Outputs() {
 		return notes, nil
 	}
 
@@ -33,10 +34,11 @@ func (r *run) advise(ctx context.Context, o *outcome.Outcome) ([]string, error) 
 	}
 	problem.Loss, problem.L2, problem.Intercept = r.task.Loss, o.L2, !r.job.NoIntercept
 	// The sample's labels and the learner's weights agree on which class is positive, even if that is the wrong one.
-	slots := r.learner.Weights()
-	w := make([]float64, len(features.Indices)+1)
-	copy(w, slots[1:])
-	w[len(w)-1] = slots[0]
+	problem.L1 = o.L1
+	if r.task.Loss.Multiclass {
+		problem.Classes = r.outputs()
+	}
+	w := slices.Concat(r.vectors()...)
 	onFit, err := advice.Notes(ctx, r.comm, &advice.Fit{
 		Job:     r.job,
 		Task:    r.task,

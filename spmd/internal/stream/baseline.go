@@ -4,7 +4,6 @@ import (
 	"context"
 	"slices"
 
-	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/spmd/internal/baseline"
 	"github.com/ringopt/ringopt/spmd/internal/load"
 	"github.com/ringopt/ringopt/spmd/internal/task"
@@ -22,8 +21,19 @@ func (r *run) sketchRows(batch *load.Batch) {
 // weights, and with each counted once. All ranks call it.
 func (r *run) fitBaselines(ctx context.Context, final *task.Task) (weighted, unweighted []float64, err error) {
 	weightedRows, unweightedRows := r.tally.sketch.Rows(true), r.tally.sketch.Rows(false)
-	kernel.Scale(weightedRows.Targets, r.signFor(final), weightedRows.Targets)
-	kernel.Scale(unweightedRows.Targets, r.signFor(final), unweightedRows.Targets)
+	for _, rows := range []*baseline.Rows{&weightedRows, &unweightedRows} {
+		r.toFinalTargets(rows.Targets, final)
+		if r.earlier == nil || r.comm.Rank() > 0 {
+			continue
+		}
+		// The new rows may lack a class, which the baseline must not rule out.
+		const trace = 1e-6
+		for _, class := range final.Classes {
+			rows.Targets = append(rows.Targets, final.Target(class))
+			rows.Offsets = append(rows.Offsets, 0)
+			rows.Weights = append(rows.Weights, trace)
+		}
+	}
 	if r.classWeight != nil {
 		// The metrics leave out the class weights, so the baseline does too.
 		for i, target := range weightedRows.Targets {

@@ -2,6 +2,7 @@ package stream
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"maps"
@@ -54,8 +55,8 @@ func classWeight(ctx context.Context, comm *collective.Comm, job *settings.Job, 
 	}, nil
 }
 
-// balance reads the files once, for the factors that give both classes the same total weight.
-// Unless there are exactly two classes with weight, it returns none, and training then says what is wrong.
+// balance reads the files once, for the factors that give all classes the same total weight.
+// Unless there are two or more classes, each with weight, it returns none, and training then says what is wrong.
 func balance(ctx context.Context, comm *collective.Comm, job *settings.Job, plan *load.Plan) ([]labelFactor, error) {
 	for _, source := range plan.Input.Sources {
 		if !source.Rereadable() {
@@ -73,14 +74,8 @@ func balance(ctx context.Context, comm *collective.Comm, job *settings.Job, plan
 	if err != nil {
 		return nil, err
 	}
-	position := func(l dataset.Label) float64 {
-		if l.Is(rows.Labels[0].Label) {
-			return 0
-		}
-		return 1
-	}
-
-	totals := make([]float64, 2)
+	classes := task.Growing(nil)
+	var totals []float64
 	for {
 		batch, err := rows.Next(ctx)
 		if err == io.EOF {
@@ -91,10 +86,18 @@ func balance(ctx context.Context, comm *collective.Comm, job *settings.Job, plan
 			return nil, err
 		case batch.Interrupted || batch.Expired:
 			return nil, load.ErrStopped
-		case len(rows.Labels) > 2:
+		case slices.ContainsFunc(rows.Labels, func(s dataset.Sighting) bool { return s.IsAbsent() }):
 			return nil, nil
 		}
-		batch.Encode(position)
+		classes, err = classes.WithClassesOf(ctx, comm, rows, batch)
+		if errors.As(err, new(task.TooManyClasses)) {
+			return nil, nil
+		}
+		if err != nil {
+			return nil, err
+		}
+		totals = append(totals, make([]float64, len(classes.Classes)-len(totals))...)
+		batch.Encode(classes.Target)
 		for i, class := range batch.Labels {
 			weight := 1.0
 			if batch.Weights != nil {
@@ -106,9 +109,12 @@ func balance(ctx context.Context, comm *collective.Comm, job *settings.Job, plan
 	if err := collective.Allreduce(ctx, comm, totals, collective.Sum); err != nil {
 		return nil, err
 	}
-	if len(rows.Labels) < 2 || slices.Contains(totals, 0) {
+	if len(totals) < 2 || slices.Contains(totals, 0) {
 		return nil, nil
 	}
-	factors := task.BalancingFactors(totals)
-	return []labelFactor{{rows.Labels[0].Label, factors[0]}, {rows.Labels[1].Label, factors[1]}}, nil
+	var factors []labelFactor
+	for k, factor := range task.BalancingFactors(totals) {
+		factors = append(factors, labelFactor{classes.Classes[k], factor})
+	}
+	return factors, nil
 }

@@ -12,7 +12,6 @@ import (
 	"time"
 
 	"github.com/ringopt/ringopt/collective"
-	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/internal/option"
 	"github.com/ringopt/ringopt/io/dataset"
 	"github.com/ringopt/ringopt/solvers/method"
@@ -27,17 +26,17 @@ import (
 )
 
 // Fit streams the source's rows through the job's solver. It starts from zero, from an initial
-// model or from a checkpoint. All ranks call it.
+// model, from an earlier one that it continues, or from a checkpoint. All ranks call it.
 //
 // If bad input comes after some good minibatches and the job has an Output, Fit returns the
 // weights so far, with the error in the outcome's BadInput.
 func Fit(ctx context.Context, comm *collective.Comm, job *settings.Job, source *input.Source, initial weights.Initial,
-	keeper *checkpoint.Keeper) (*outcome.Outcome, error) {
+	earlier *Earlier, keeper *checkpoint.Keeper) (*outcome.Outcome, error) {
 	// Ending this context stops the goroutines that read ahead.
 	reading, stopReading := context.WithCancel(ctx)
 	defer stopReading()
 
-	notes, err := survey(reading, comm, job, source, initial.Model)
+	notes, err := survey(reading, comm, job, source, initial.Model, earlier)
 	if err != nil {
 		return nil, err
 	}
@@ -46,6 +45,7 @@ func Fit(ctx context.Context, comm *collective.Comm, job *settings.Job, source *
 		return nil, err
 	}
 	r := newRun(comm, job, source, initial, keeper, validation)
+	r.earlier = earlier
 	if err := r.open(reading); err != nil {
 		return nil, err
 	}
@@ -68,6 +68,12 @@ func Fit(ctx context.Context, comm *collective.Comm, job *settings.Job, source *
 	lateNotes, err := shareLateFeatures(ctx, comm, source.Training.Input)
 	if err != nil {
 		return nil, errors.Join(end.badInput, err)
+	}
+	if job.KeepCurvature && comm.Rank() == 0 {
+		o.Curvature, err = r.curvature(o.Task, o.Rows)
+		if err != nil {
+			return nil, err
+		}
 	}
 	advice, err := r.advise(ctx, o)
 	if err != nil {
@@ -109,24 +115,36 @@ func (r *run) checkLearned(end ending) error {
 		return load.ErrStopped
 	case len(r.task.Classes) == 1:
 		return task.OneClassError(r.task.Classes[0])
-	case readAll && r.source.HasWeights():
-		return r.task.CheckWeights(r.tally.groupWeights[:r.task.Groups()], r.source.WeightsOrigin())
+	case !readAll:
+		return nil
+	}
+	if r.task.Loss.Multiclass {
+		if _, err := r.task.NamedFactors(r.job.ClassWeights.ByLabel); err != nil {
+			return err
+		}
+	}
+	if r.earlier != nil {
+		return nil // the earlier rows have what these may lack
+	}
+	if r.source.HasWeights() {
+		if err := r.task.CheckWeights(r.tally.groupWeights[:r.task.Groups()], r.source.WeightsOrigin()); err != nil {
+			return err
+		}
+	}
+	if r.task.Loss.TypicalCurvature != nil && r.task.Loss.Start != nil && !r.job.NoIntercept {
+		_, err := r.task.Loss.Start(r.tally.targets.mean(), 0, 1) // it fails if every count is 0
+		return err
 	}
 	return nil
 }
 
 // outcome describes a run that has learned from at least one minibatch.
 func (r *run) outcome(end ending) (*outcome.Outcome, error) {
-	// The learner took the first label that it met for the negative class, which may be wrong.
-	final := r.task
-	if r.task.Loss.Classifies {
-		var err error
-		final, err = task.OfTwoClasses(r.task.Loss, r.rows.Labels[0].Label, r.rows.Labels[1].Label, r.job.Positive)
-		if err != nil {
-			return nil, cmp.Or(end.badInput, err)
-		}
+	final, err := r.finalTask()
+	if err != nil {
+		return nil, cmp.Or(end.badInput, err)
 	}
-
+	earlierRows, earlierWeight := r.earlier.rows()
 	tally := &r.tally
 	rowsPerPass := min(r.rows.Rows, tally.Rows)
 	passes := float64(tally.Rows) / float64(rowsPerPass)
@@ -137,7 +155,8 @@ func (r *run) outcome(end ending) (*outcome.Outcome, error) {
 		weightPerPass = tally.weight() / tally.Passes
 	}
 	o := &outcome.Outcome{
-		Description:     r.describe(final, rowsPerPass, weightPerPass, r.rows.Nonzeros),
+		Description:     r.describe(final, rowsPerPass, earlierWeight+weightPerPass, r.rows.Nonzeros),
+		EarlierRows:     earlierRows,
 		Status:          end.status,
 		Reason:          end.reason,
 		BadInput:        end.badInput,
@@ -152,36 +171,19 @@ func (r *run) outcome(end ending) (*outcome.Outcome, error) {
 		Trace:           r.tracer.finish(rowsPerPass),
 	}
 	if outcome.NeedsWeights(r.comm, r.job) {
-		o.Weights = r.weights(r.signFor(final))
+		o.Weights = r.weights(final)
 	}
 	if end.status == method.OnePass && r.job.MaxPasses > 0 && r.job.MaxPasses < passes {
 		o.Notes = append(o.Notes, "a fraction of a pass needs plain files, whose length is known, so all the rows were read")
+	}
+	if end.status == method.Budget && r.job.KeepCurvature {
+		const warning = "warning: the curvature has only the rows that were read; continuing it on the same data would count those twice"
+		o.Notes = append(o.Notes, warning)
 	}
 	if tally.targets.seemSorted() {
 		o.Notes = append(o.Notes, sortedWarnings(r.rows)...)
 	}
 	return o, nil
-}
-
-// signFor returns what turns the learner's targets and weights into those of the final task:
-// -1 if that has the two classes the other way round, and otherwise 1.
-func (r *run) signFor(final *task.Task) float64 {
-	if final.Loss.Classifies && !final.Classes[1].Is(r.task.Classes[1]) {
-		return -1
-	}
-	return 1
-}
-
-// weights returns the learner's weights, multiplied by sign.
-func (r *run) weights(sign float64) *weights.Indexed {
-	// A learner has the intercept in slot 0, and may have no slots yet for the latest features.
-	slots, features := r.learner.Weights(), r.rows.Shard()
-	layout := weights.Layout{Indices: features.Indices, Columns: features.Columns, Outputs: 1}
-	w := make([]float64, layout.Len())
-	copy(w, slots[1:])
-	w[len(w)-1] = slots[0]
-	kernel.Scale(w, sign, w)
-	return layout.Gather(w, !r.job.NoIntercept)
 }
 
 // sortedWarnings says why rows that are sorted by label could not be shuffled well.

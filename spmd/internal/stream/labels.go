@@ -18,9 +18,9 @@ const lossField option.Field = "Options.Loss"
 
 // currentTask returns the task for the labels that a stream has met so far. earlier is the task
 // of the minibatch before, or nil. Labels that do not fit are a load.BadInput.
-func currentTask(ctx context.Context, job *settings.Job, earlier *task.Task, rows *load.Stream, validation *load.Table) (
+func currentTask(ctx context.Context, job *settings.Job, earlier *task.Task, continues bool, rows *load.Stream, validation *load.Table) (
 	*task.Task, error) {
-	t, err := checkedTask(job, earlier, rows, validation)
+	t, err := checkedTask(job, earlier, continues, rows, validation)
 	if err == nil {
 		return t, nil
 	}
@@ -28,19 +28,28 @@ func currentTask(ctx context.Context, job *settings.Job, earlier *task.Task, row
 	if err := rows.Locate(ctx); err != nil {
 		return nil, err
 	}
-	_, located := checkedTask(job, earlier, rows, validation)
+	_, located := checkedTask(job, earlier, continues, rows, validation)
 	return nil, load.BadInput{Err: cmp.Or(located, err)}
 }
 
 // checkedTask also checks the task against the options and the validation rows, as far as its classes are known.
-func checkedTask(job *settings.Job, earlier *task.Task, rows *load.Stream, validation *load.Table) (t *task.Task, err error) {
+func checkedTask(job *settings.Job, earlier *task.Task, continues bool, rows *load.Stream, validation *load.Table) (
+	t *task.Task, err error) {
 	seen := &load.Table{Labels: rows.Labels, LabelFiles: rows.LabelFiles}
-	if earlier == nil {
+	switch {
+	case earlier == nil:
 		t, err = firstTask(job, seen)
-	} else {
+	case earlier.Loss.Multiclass:
+		t, err = earlier, checkClasses(job, seen)
+	case continues:
+		t, err = earlier, earlier.CheckLabels(seen)
+	default:
 		t, err = laterTask(job, earlier, seen)
 	}
-	if err == nil && validation != nil && len(t.Classes) != 1 {
+	if err != nil || t.Loss.Multiclass {
+		return t, err // any label may yet turn out to be a class
+	}
+	if validation != nil && len(t.Classes) != 1 {
 		err = t.CheckLabels(validation)
 	}
 	if err == nil {
@@ -57,6 +66,9 @@ func checkedTask(job *settings.Job, earlier *task.Task, rows *load.Stream, valid
 func firstTask(job *settings.Job, seen *load.Table) (*task.Task, error) {
 	named := job.NamedLoss()
 	l := *cmp.Or(named, new(loss.Logistic()))
+	if l.Multiclass {
+		return task.Growing(nil), checkClasses(job, seen)
+	}
 	first := seen.Labels[0].Label
 	if len(seen.Labels) == 1 && l.Classifies && !first.IsAbsent() {
 		return task.New(l, []dataset.Label{first}), nil
@@ -65,7 +77,19 @@ func firstTask(job *settings.Job, seen *load.Table) (*task.Task, error) {
 	if err != nil {
 		return nil, err
 	}
+	if t.Loss.Multiclass {
+		t = task.Growing(nil)
+	}
 	return t, job.CheckSolverTakes(t.Loss)
+}
+
+// checkClasses refuses labels that the multinomial loss cannot take.
+func checkClasses(job *settings.Job, seen *load.Table) error {
+	if len(seen.Labels) == 1 && !seen.Labels[0].IsAbsent() {
+		return nil
+	}
+	_, err := task.Choose(seen, new(loss.Multinomial()), job.Positive)
+	return err
 }
 
 // laterTask checks the labels of a later minibatch. A second class joins as the positive one,

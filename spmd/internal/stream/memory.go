@@ -3,6 +3,7 @@ package stream
 import (
 	"context"
 
+	"github.com/ringopt/ringopt/solvers/curvature"
 	"github.com/ringopt/ringopt/spmd/internal/footprint"
 	"github.com/ringopt/ringopt/spmd/internal/load"
 )
@@ -12,6 +13,9 @@ import (
 func (r *run) checkMemory(ctx context.Context, batch *load.Batch) error {
 	features := int64(batch.Features)
 	need := footprint.Streaming(features, int64(len(batch.Slots)), batch.Entries/int64(r.comm.Size()), r.solver.Kept(r.job.Settings))
+	if r.job.KeepCurvature || r.earlier != nil || r.job.Lasso().Value > 0 || r.task.Loss.Multiclass || r.task.Loss.TypicalCurvature != nil {
+		need.Weights += curvature.Bytes(r.outputs(), batch.Features+1, batch.Rows/int64(r.comm.Size()))
+	}
 	const fitsAnywhere = 4 << 20
 	if need.Bytes() < max(fitsAnywhere, r.checkedBytes+r.checkedBytes/16) {
 		return nil

@@ -31,7 +31,7 @@ func readOptions(job *settings.Job) load.StreamOptions {
 
 // survey opens the training data, and makes a table's encoder. For that it reads all of a file,
 // which training then reads again, but only the start of a pipe.
-func survey(ctx context.Context, comm *collective.Comm, job *settings.Job, source *input.Source, initial *model.Model) (
+func survey(ctx context.Context, comm *collective.Comm, job *settings.Job, source *input.Source, initial *model.Model, earlier *Earlier) (
 	notes []string, _ error) {
 	plan := source.Training
 	if err := plan.OpenStream(ctx, comm, readOptions(job)); err != nil {
@@ -42,9 +42,12 @@ func survey(ctx context.Context, comm *collective.Comm, job *settings.Job, sourc
 	}
 	notes = slices.Clone(plan.Notes)
 	in := plan.Input
+	if err := earlier.checkInput(job, in); err != nil {
+		return nil, err
+	}
 	piped := slices.ContainsFunc(in.Sources, func(s dataset.Source) bool { return s.Piped && !s.Binary() })
 	switch {
-	case !in.IsTable() && job.Standardize:
+	case !in.IsTable() && job.Standardize && earlier == nil:
 		return nil, fmt.Errorf("a streaming solver takes %v for a table, but not for LIBSVM rows; leave that out, or use another solver",
 			option.Field("Options.Standardize"))
 	case !in.IsTable():
@@ -62,6 +65,9 @@ func survey(ctx context.Context, comm *collective.Comm, job *settings.Job, sourc
 		return nil, err
 	case table.Rows == 0:
 		return nil, input.NoRows(job.DataName(), table.Skipped())
+	case earlier != nil:
+		// The survey's notes and faults are about an encoding that is not used. Encoding the rows finds any bad value.
+		return notes, in.Extend(columns, earlier.model.Encoding)
 	case len(columns.Faults) > 0:
 		return nil, columns.Faults[0]
 	}

@@ -28,7 +28,7 @@ func (r *run) open(ctx context.Context) (err error) {
 		if err != nil {
 			return err
 		}
-		if err := keeper.Require(terms...); err != nil {
+		if err := keeper.Require(append(terms, r.earlier.term())...); err != nil {
 			return err
 		}
 	}
@@ -56,8 +56,17 @@ func (r *run) open(ctx context.Context) (err error) {
 	case errors.Is(err, load.ErrOtherRows):
 		// The rows also seem to have changed if the job ended while they were being skipped.
 		return cmp.Or(context.Cause(ctx), keeper.Refuse(err))
-	case err != nil || saved == nil:
+	case err != nil:
 		return err
+	}
+	if r.earlier != nil {
+		r.task = r.earlier.task
+		if err := r.admitEarlier(); err != nil {
+			return err
+		}
+	}
+	if saved == nil {
+		return nil
 	}
 	return r.restore(ctx, saved)
 }
@@ -112,12 +121,15 @@ func (r *run) restore(ctx context.Context, saved *checkpoint.Stream) error {
 	}
 	// A loss that the user named has its parameter from the options, which the checkpoint's terms have matched.
 	r.task = task.New(*cmp.Or(r.job.NamedLoss(), &l), saved.Classes)
+	if l.Multiclass {
+		r.task = task.Growing(saved.Classes)
+	}
 	drift := saved.Drift
 	r.tally = tally{
 		StreamProgress: summary.StreamProgress{Batches: saved.Batches, Rows: saved.Rows, Passes: r.rows.Share, Loss: saved.Progressive},
 		visits:         saved.Visits,
 		targets:        targetSums{rows: drift[0], sum: drift[1], squares: drift[2], batches: drift[3], meanSquares: drift[4]},
-		groupWeights:   saved.Sides,
+		groupWeights:   append(saved.Sides[:], saved.MoreSides...),
 	}
 	r.restoreSketch(saved.Sketches)
 	for _, novelties := range saved.Novelties {
@@ -150,7 +162,8 @@ func (r *run) writeCheckpoint(ctx context.Context, write func(checkpoint.Checkpo
 		Progressive: tally.Loss,
 		Visits:      tally.visits,
 		Drift:       [5]float64{targets.rows, targets.sum, targets.squares, targets.batches, targets.meanSquares},
-		Sides:       tally.groupWeights,
+		Sides:       [2]float64(tally.groupWeights),
+		MoreSides:   tally.groupWeights[2:],
 	}
 	saved.Mark, err = r.rows.Mark(ctx)
 	if err != nil {

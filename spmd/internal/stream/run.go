@@ -8,11 +8,14 @@ import (
 	"io"
 	"math"
 	"runtime"
+	"slices"
 	"time"
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/io/dataset"
 	"github.com/ringopt/ringopt/io/model"
+	"github.com/ringopt/ringopt/solvers/curvature"
+	"github.com/ringopt/ringopt/solvers/loss"
 	"github.com/ringopt/ringopt/solvers/method"
 	"github.com/ringopt/ringopt/solvers/objective"
 	"github.com/ringopt/ringopt/spmd/internal/advice"
@@ -33,6 +36,7 @@ type run struct {
 	solver        method.Method
 	source        *input.Source
 	initial       weights.Initial
+	earlier       *Earlier // nil unless the job continues a model
 	keeper        *checkpoint.Keeper
 	validation    *load.Table // nil if the job has no validation files
 	ledgerAtStart collective.Ledger
@@ -115,6 +119,9 @@ func (r *run) learnUntilEnd(ctx context.Context) (ending, error) {
 			return stop, nil
 		}
 
+		if err := r.updateTask(ctx, batch); err != nil {
+			return ending{}, err
+		}
 		if err := r.checkMemory(ctx, batch); err != nil {
 			return ending{}, err
 		}
@@ -162,13 +169,24 @@ func (r *run) overBudget(roundsPerBatch int64) (reason string) {
 	return ""
 }
 
-// learnFrom gives one minibatch to the learner, and reports it. All ranks learn whether a checkpoint is due.
-func (r *run) learnFrom(ctx context.Context, batch *load.Batch) (checkpointDue bool, _ error) {
-	t, err := currentTask(ctx, r.job, r.task, r.rows, r.validation)
+// updateTask takes in the labels of a minibatch.
+func (r *run) updateTask(ctx context.Context, batch *load.Batch) error {
+	t, err := currentTask(ctx, r.job, r.task, r.earlier != nil, r.rows, r.validation)
+	if err == nil && t.Loss.Multiclass {
+		t, err = t.WithClassesOf(ctx, r.comm, r.rows, batch)
+	}
 	if err != nil {
-		return false, err
+		return err
 	}
 	r.task = t
+	if t.Loss.Multiclass {
+		batch.Classes = r.outputs()
+	}
+	return nil
+}
+
+// learnFrom gives one minibatch to the learner, and reports it. All ranks learn whether a checkpoint is due.
+func (r *run) learnFrom(ctx context.Context, batch *load.Batch) (checkpointDue bool, _ error) {
 	if r.learner == nil {
 		if err := r.startLearner(ctx, nil); err != nil {
 			return false, err
@@ -189,7 +207,7 @@ func (r *run) learnFrom(ctx context.Context, batch *load.Batch) (checkpointDue b
 	}
 
 	rounds, bytesSent := method.Spent(r.comm.Ledger().Since(r.ledgerAtStart))
-	sums, err := sumOverRanks(ctx, r.comm, batch, t, bytesSent, r.keeper.Due())
+	sums, err := sumOverRanks(ctx, r.comm, batch, r.task, bytesSent, r.keeper.Due())
 	if err != nil {
 		return false, err
 	}
@@ -214,17 +232,25 @@ func (r *run) startLearner(ctx context.Context, start []float64) (err error) {
 			return err
 		}
 	}
-	ridge := r.job.Ridge()
+	ridge, lasso := r.job.Ridge(), r.job.Lasso()
+	var earlier *curvature.Quadratic
+	if r.earlier != nil {
+		earlier = weights.QuadraticOf(r.earlier.model.Curvature)
+	}
 	r.learner, err = r.solver.NewLearner(method.Stream{
-		Comm:      r.comm,
-		Loss:      r.task.Loss,
-		L2:        ridge.Value,
-		OverRows:  ridge.OverN,
-		Intercept: !r.job.NoIntercept,
-		Start:     start,
-		Seed:      r.job.Seed,
-		Threads:   r.job.Threads,
-		Settings:  r.job.Settings,
+		Comm:          r.comm,
+		Loss:          r.task.Loss,
+		L2:            ridge.Value,
+		OverRows:      ridge.OverN,
+		L1:            lasso.Value,
+		L1OverRows:    lasso.OverN,
+		Earlier:       earlier,
+		KeepCurvature: r.job.KeepCurvature,
+		Intercept:     !r.job.NoIntercept,
+		Start:         start,
+		Seed:          r.job.Seed,
+		Threads:       r.job.Threads,
+		Settings:      r.job.Settings,
 	})
 	if err != nil {
 		return err
@@ -245,14 +271,25 @@ func (r *run) initialWeights(ctx context.Context) ([]float64, error) {
 		return nil, err
 	}
 	initial.Model = models[0]
-	matched, err := initial.Match(r.task, r.source.Encoder())
+	t := r.task
+	if t.Loss.Multiclass && t.Outputs() == 1 {
+		t = task.New(loss.Logistic(), t.Classes)
+	}
+	matched, err := initial.Match(t, r.source.Encoder())
 	if err != nil {
 		return nil, err
 	}
 	for _, index := range matched.Indices {
 		r.rows.Admit(index)
 	}
-	return matched.Slots(r.rows.Indices), nil
+	if t.Loss.Multiclass {
+		return r.initialClassWeights(ctx, initial)
+	}
+	w := matched.Slots(r.rows.Indices)
+	if r.task.Loss.Multiclass {
+		return slices.Concat(make([]float64, len(w)), w), nil // only the difference of two classes counts
+	}
+	return w, nil
 }
 
 // describe states the problem for a pass that has so many rows, of so much weight in all.

@@ -20,14 +20,14 @@ type tally struct {
 	summary.StreamProgress
 	visits  float64 // to rows, by the solver
 	targets targetSums
-	// groupWeights has the total weight of each task.Task.Group, if the rows have weights.
-	groupWeights [2]float64
+	// groupWeights has the total weight of each task.Task.Group, if the rows have weights. After a minibatch it has two entries or more.
+	groupWeights []float64
 	// sketch covers this rank's rows only.
 	sketch baseline.Sketch
 }
 
 // weight returns the total weight of the rows.
-func (t *tally) weight() float64 { return cmp.Or(task.Sum(t.groupWeights[:]), float64(t.Rows)) }
+func (t *tally) weight() float64 { return cmp.Or(task.Sum(t.groupWeights), float64(t.Rows)) }
 
 // add counts a minibatch. loss is its mean loss before it was learned from.
 func (t *tally) add(batch *load.Batch, sums batchSums, loss, visitsPerRow float64) {
@@ -36,8 +36,10 @@ func (t *tally) add(batch *load.Batch, sums batchSums, loss, visitsPerRow float6
 	t.Rows += batch.Rows
 	t.visits += visitsPerRow * rows
 	t.targets.add(rows, sums.targets, sums.squares)
-	t.groupWeights[0] += sums.groupWeights[0]
-	t.groupWeights[1] += sums.groupWeights[1]
+	for group, weight := range t.groupWeights {
+		sums.groupWeights[group] += weight
+	}
+	t.groupWeights = sums.groupWeights
 
 	// After the first pass the learner has seen the rows, so their loss says nothing about new ones.
 	unseen := batch.Pass == 1 || t.Batches == 1
@@ -51,7 +53,7 @@ func (t *tally) add(batch *load.Batch, sums batchSums, loss, visitsPerRow float6
 // batchSums describe a minibatch over all ranks.
 type batchSums struct {
 	targets, squares float64 // the sum of the targets, and of their squares
-	groupWeights     [2]float64
+	groupWeights     []float64
 	bytesSent        int64 // since the run began
 	checkpointDue    bool
 }
@@ -65,9 +67,9 @@ func sumOverRanks(ctx context.Context, comm *collective.Comm, batch *load.Batch,
 		squares
 		bytes
 		due
-		groupWeights // and the entry after it
+		groupWeights // and the entries after it
 	)
-	sums := make([]float64, groupWeights+2)
+	sums := make([]float64, groupWeights+max(t.Groups(), 2))
 	sums[targets] = kernel.Sum(batch.Labels)
 	sums[squares] = kernel.Dot(batch.Labels, batch.Labels)
 	sums[bytes] = float64(bytesSent)
@@ -81,7 +83,7 @@ func sumOverRanks(ctx context.Context, comm *collective.Comm, batch *load.Batch,
 	return batchSums{
 		targets:       sums[targets],
 		squares:       sums[squares],
-		groupWeights:  [2]float64(sums[groupWeights:]),
+		groupWeights:  sums[groupWeights:],
 		bytesSent:     int64(sums[bytes]),
 		checkpointDue: sums[due] > 0,
 	}, err
