@@ -93,7 +93,7 @@ func TestEveryUnfitPairIsRefusedWithARemedy(t *testing.T) {
 		for _, l := range loss.All() {
 			for _, l1 := range []float64{0, 1} {
 				problem := objective.Problem{Loss: l, L1: l1}
-				fits := m.Takes(l) && (l1 == 0 || m.TakesL1)
+				fits := m.Takes(l) && (l1 == 0 || m.TakesL1 && !(m.Stream != nil && l.HasKink()))
 				_, err := solvers.Check(m.Name, problem, nil)
 				if fits != (err == nil) || !fits && !strings.Contains(err.Error(), "prox-newton") {
 					t.Errorf("%s with the %s loss and l1 = %v: %v", m.Name, l.Name, l1, err)

@@ -133,6 +133,10 @@ func (t *trainFlags) runFlags() []flagGroup {
 	checkpoints := []flag{
 		{name: "init", value: "MODEL", into: &o.Init,
 			help: "start from this model's weights"},
+		{name: "keep-curvature", into: &o.KeepCurvature,
+			help: "store what the rows taught in the model, so that --continue can update it"},
+		{name: "continue", value: "MODEL", into: &o.Continue,
+			help: "update a model that has its curvature, from the new rows alone"},
 		{name: "checkpoint", value: "FOLDER", into: &o.Checkpoint,
 			help: "save the run's state here; running the same command again resumes from it"},
 		{name: "checkpoint-every", value: "TIME", into: parsed(&o.CheckpointEvery, parseTime),

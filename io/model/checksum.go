@@ -56,6 +56,9 @@ func (m *Model) checksum(s Slices) (string, error) {
 	if m.StdErrors != nil {
 		d.stdErrors(m.StdErrors)
 	}
+	if m.Curvature != nil {
+		d.curvature(m.Curvature)
+	}
 	d.flush()
 	return fmt.Sprintf("%016x", d.hash.Sum64()), nil
 }

@@ -31,7 +31,7 @@ func (m *Model) EncodeSlices(w io.Writer, s Slices) error {
 	}
 	// The short fields are indented as usual. The long ones follow, in a compact form.
 	head := document{Format: format, Version: m.version(), Checksum: checksum, Model: *m}
-	head.Encoding, head.Features, head.Weights, head.StdErrors = nil, nil, nil, nil
+	head.Encoding, head.Features, head.Weights, head.StdErrors, head.Curvature = nil, nil, nil, nil, nil
 	indented, err := json.MarshalIndent(head, "", "  ")
 	if err != nil {
 		return err
@@ -45,7 +45,12 @@ func (m *Model) EncodeSlices(w io.Writer, s Slices) error {
 		}
 	}
 	if m.StdErrors != nil {
-		if err := writeStdErrors(w, m.StdErrors); err != nil {
+		if err := writeLine(w, "std_errors", m.StdErrors); err != nil {
+			return err
+		}
+	}
+	if m.Curvature != nil {
+		if err := writeLine(w, "curvature", m.Curvature); err != nil {
 			return err
 		}
 	}
@@ -94,11 +99,11 @@ func writeEncoding(w io.Writer, e *Encoding, s Slices) error {
 	return err
 }
 
-// writeStdErrors writes the key "std_errors", on one line.
-func writeStdErrors(w io.Writer, e *StdErrors) error {
-	line, err := json.Marshal(e)
+// writeLine writes a key and its value, on one line.
+func writeLine(w io.Writer, key string, value any) error {
+	line, err := json.Marshal(value)
 	if err == nil {
-		_, err = fmt.Fprintf(w, ",\n  \"std_errors\": %s", line)
+		_, err = fmt.Fprintf(w, ",\n  %q: %s", key, line)
 	}
 	return err
 }

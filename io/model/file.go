@@ -21,22 +21,26 @@ const format = "ringopt-model"
 // The versions of the format. A model is written in the oldest one that can hold it, so
 // that as many builds as possible can read it.
 const (
-	firstVersion    = 1
-	encodingVersion = 2 // adds a table's encoding
-	classesVersion  = 3 // adds the weights of several classes, and the loss's width
-	termsVersion    = 4 // adds Encoding.Terms, for any kind of term
-	readingVersion  = 5 // adds an exposure, spellings of missing values, vectors, and reference levels
-	errorsVersion   = 6 // adds standard errors, and the group lasso's strength
+	firstVersion     = 1
+	encodingVersion  = 2 // adds a table's encoding
+	classesVersion   = 3 // adds the weights of several classes, and the loss's width
+	termsVersion     = 4 // adds Encoding.Terms, for any kind of term
+	readingVersion   = 5 // adds an exposure, spellings of missing values, vectors, and reference levels
+	errorsVersion    = 6 // adds standard errors, and the group lasso's strength
+	curvatureVersion = 7 // adds the curvature
 
-	newestVersion = errorsVersion
+	newestVersion = curvatureVersion
 )
 
 // Version is the newest format version that an ordinary model needs. This package reads
-// every version up to it, and also versions 4 and 5, which add to a table's Encoding, and 6, which adds StdErrors.
+// every version up to it, and also versions 4 and 5, which add to a table's Encoding,
+// 6, which adds StdErrors, and 7, which adds the Curvature.
 const Version = classesVersion
 
 func (m *Model) version() int {
 	switch {
+	case m.Curvature != nil:
+		return curvatureVersion
 	case m.StdErrors != nil || m.Training.GroupL1 != 0:
 		return errorsVersion
 	case m.Encoding != nil && table.HasReadingRules(m.Encoding):

@@ -34,6 +34,8 @@ type Model struct {
 	Weights []float64 `json:"weights,omitempty"`
 	// StdErrors is set if the job computed standard errors. [Model.CoefficientTable] puts them beside the weights.
 	StdErrors *StdErrors `json:"std_errors,omitempty"`
+	// Curvature is set if the job kept it, so that a later one can continue the model.
+	Curvature *Curvature `json:"curvature,omitempty"`
 }
 
 type (
@@ -110,7 +112,13 @@ func (m *Model) checkHead() error {
 		return fmt.Errorf("its intercepts do not fit its %d classes", len(m.Classes))
 	case !allFinite(m.Intercepts):
 		return errNotFinite
-	case m.StdErrors != nil:
+	}
+	if m.Curvature != nil {
+		if err := m.Curvature.check(m); err != nil {
+			return err
+		}
+	}
+	if m.StdErrors != nil {
 		return m.StdErrors.check(m)
 	}
 	return nil

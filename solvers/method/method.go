@@ -45,6 +45,10 @@ type Method struct {
 	// BatchRows, if set, is the default size of a rank's minibatch.
 	Stream    func(Stream) Learner
 	BatchRows int
+	// Continues tells that the learner takes [Stream.Earlier], and is a [Keeper].
+	Continues bool
+	// CheckStream, if set, refuses a stream whose parts the method takes, but not together.
+	CheckStream func(Stream) error
 
 	neverExact bool // see WithoutExactSteps
 }

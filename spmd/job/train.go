@@ -46,7 +46,7 @@ func train(ctx context.Context, comm *collective.Comm, options Options) (*Summar
 	}
 	defer p.release()
 	if p.job.Streams() {
-		result, err := stream.Fit(ctx, comm, p.job, p.source, p.initial, p.keeper)
+		result, err := stream.Fit(ctx, comm, p.job, p.source, p.initial, p.earlier, p.keeper)
 		if err != nil {
 			return nil, err
 		}
@@ -130,6 +130,7 @@ func Objectives(ctx context.Context, comm *collective.Comm, options Options, mod
 	// Nothing is solved, so the options about solving do not count.
 	options.Solver, options.Settings = "", nil
 	options.Init, options.Checkpoint = "", ""
+	options.Continue, options.KeepCurvature = "", false
 	if err := options.Check(); err != nil {
 		return nil, err
 	}
@@ -151,6 +152,7 @@ type prepared struct {
 	source  *input.Source
 	keeper  *checkpoint.Keeper
 	initial weights.Initial
+	earlier *stream.Earlier // nil unless the job continues a model
 }
 
 func (p prepared) release() {
@@ -165,11 +167,20 @@ func prepare(ctx context.Context, comm *collective.Comm, options Options, search
 	if err != nil {
 		return prepared{}, err
 	}
+	var earlier *stream.Earlier
+	if job.Continue != "" {
+		job, earlier, err = stream.Continue(ctx, comm, job)
+		if err != nil {
+			return prepared{}, err
+		}
+	}
 	source, err := input.Find(ctx, comm, job)
 	if err != nil {
 		return prepared{}, err
 	}
-	return prepareSource(ctx, comm, job, source)
+	p, err := prepareSource(ctx, comm, job, source)
+	p.earlier = earlier
+	return p, err
 }
 
 // prepareSource is the part of prepare that follows finding the files.
@@ -190,7 +201,7 @@ func prepareSource(ctx context.Context, comm *collective.Comm, job *settings.Job
 		keeper.Release()
 		return prepared{}, err
 	}
-	return prepared{job, source, keeper, initial}, nil
+	return prepared{job: job, source: source, keeper: keeper, initial: initial}, nil
 }
 
 // loadProblem reads the rows into memory, states the problem on them, and tells the caller.
@@ -204,6 +215,9 @@ func loadProblem(ctx context.Context, comm *collective.Comm, p prepared) (*fit.P
 		return nil, err
 	}
 	if err := assess.Check(ctx, comm, p.job, problem); err != nil {
+		return nil, err
+	}
+	if err := problem.CheckRoomForCurvature(ctx, comm, p.job); err != nil {
 		return nil, err
 	}
 	if p.job.OnLoad != nil {
@@ -238,6 +252,12 @@ func solve(ctx context.Context, comm *collective.Comm, p prepared, problem *fit.
 	}
 	result.Statistics, result.StdErrors = found.Statistics, found.StdErrors
 	result.Notes = append(result.Notes, found.Notes...)
+	if p.job.KeepCurvature {
+		result.Curvature, err = problem.Curvature(ctx, comm, p.job, result.W)
+		if err != nil {
+			return nil, err
+		}
+	}
 	result.W = nil // writing the model can use its memory
 	return result, nil
 }

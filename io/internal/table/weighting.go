@@ -19,7 +19,9 @@ type Weighting struct {
 	Encoding *Encoding
 	Names    []string
 	Weights  []float64
-	Notes    []string
+	// Positions has, for each name, its place among the indices that were given.
+	Positions []int
+	Notes     []string
 }
 
 // Settle turns a solver's weights into a model's: it names them, and undoes any
@@ -66,6 +68,7 @@ func (e *Encoder) Settle(indices []uint64, weights []float64, prune bool) (*Weig
 	outputs := len(weights) / max(len(indices), 1)
 	for _, m := range moves {
 		w.Names = append(w.Names, final.Name(m.to))
+		w.Positions = append(w.Positions, m.from)
 		scale := e.Scale(indices[m.from])
 		for _, weight := range weights[m.from*outputs:][:outputs] {
 			w.Weights = append(w.Weights, weight/scale)

@@ -89,7 +89,7 @@ func (o *oneHot) Encode(cells []Cell, row *Row) error {
 		return nil
 	}
 	feature := o.Find(level)
-	if feature < 0 && row.Admit != nil {
+	if feature < 0 && row.Admit != nil && o.pool < 0 {
 		row.AddIndex(row.Admit(row.Name, level), 1)
 		return nil
 	}

@@ -31,6 +31,7 @@ FLAGS = {
     "choose_on": Flag("choose-on", "ROWS"),
     "class_weight": Flag("class-weight", "LABEL=WEIGHT", is_list=True, keeps_commas=True),
     "cluster": Flag("cluster", "COLUMN", needs_table=True),
+    "continue_from": Flag("continue", "MODEL"),
     "coordinator": Flag("coordinator", "HOST:PORT"),
     "cross": Flag("cross", "A:B", is_list=True, needs_table=True),
     "date": Flag("date", "COLUMNS", is_list=True, needs_table=True),
@@ -49,6 +50,7 @@ FLAGS = {
     "intercept": Flag("intercept", ""),
     "interface": Flag("interface", "NETWORK"),
     "join_timeout": Flag("join-timeout", "TIME"),
+    "keep_curvature": Flag("keep-curvature", ""),
     "l1": Flag("l1", "PENALTY"),
     "l1_ratio": Flag("l1-ratio", "SHARE"),
     "l2": Flag("l2", "PENALTY"),
@@ -223,6 +225,10 @@ class TrainParameters:
         Keep what does not fit in memory here (default: the folder for temporary files).
     init : MODEL
         Start from this model's weights.
+    keep_curvature
+        Store what the rows taught in the model, so that continue_from can update it.
+    continue_from : MODEL
+        Update a model that has its curvature, from the new rows alone.
     checkpoint : FOLDER
         Save the run's state here; running the same command again resumes from it.
     checkpoint_every : TIME
@@ -310,6 +316,8 @@ class TrainParameters:
     memory: float | str | None = None
     spill_dir: Path | None = None
     init: Path | None = None
+    keep_curvature: bool | None = None
+    continue_from: Path | None = None
     checkpoint: Path | None = None
     checkpoint_every: float | str | timedelta | None = None
     n_ranks: int | None = None
@@ -461,6 +469,10 @@ class CVParameters:
         Keep what does not fit in memory here (default: the folder for temporary files).
     init : MODEL
         Start from this model's weights.
+    keep_curvature
+        Store what the rows taught in the model, so that continue_from can update it.
+    continue_from : MODEL
+        Update a model that has its curvature, from the new rows alone.
     checkpoint : FOLDER
         Save the run's state here; running the same command again resumes from it.
     checkpoint_every : TIME
@@ -558,6 +570,8 @@ class CVParameters:
     memory: float | str | None = None
     spill_dir: Path | None = None
     init: Path | None = None
+    keep_curvature: bool | None = None
+    continue_from: Path | None = None
     checkpoint: Path | None = None
     checkpoint_every: float | str | timedelta | None = None
     n_ranks: int | None = None
@@ -715,6 +729,10 @@ class FitParameters:
         Keep what does not fit in memory here (default: the folder for temporary files).
     init : MODEL
         Start from this model's weights.
+    keep_curvature
+        Store what the rows taught in the model, so that continue_from can update it.
+    continue_from : MODEL
+        Update a model that has its curvature, from the new rows alone.
     checkpoint : FOLDER
         Save the run's state here; running the same command again resumes from it.
     checkpoint_every : TIME
@@ -814,6 +832,8 @@ class FitParameters:
     memory: float | str | None = None
     spill_dir: Path | None = None
     init: Path | None = None
+    keep_curvature: bool | None = None
+    continue_from: Path | None = None
     checkpoint: Path | None = None
     checkpoint_every: float | str | timedelta | None = None
     n_ranks: int | None = None

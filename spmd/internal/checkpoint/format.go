@@ -65,6 +65,8 @@ type Stream struct {
 	Drift [5]float64
 	// Sides has the total weight of each class's rows, if the rows have weights.
 	Sides [2]float64
+	// MoreSides has the same for the classes after the first two.
+	MoreSides []float64
 	// Sketches sum up the rows of each rank, for the baseline. Version 1 has none.
 	Sketches []baseline.Sketch
 }

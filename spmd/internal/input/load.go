@@ -218,7 +218,11 @@ func (s *Source) chooseTask(ctx context.Context, comm *collective.Comm, table *l
 	if err := t.CheckHasClasses(s.job.ClassWeights); err != nil {
 		return nil, err
 	}
-	if err := s.CheckOffsets(t.Loss); err != nil {
+	kept, named := t.Loss, s.job.NamedLoss()
+	if s.job.KeepCurvature && named != nil && named.Multiclass {
+		kept = *named // even two classes then have an output each
+	}
+	if err := s.CheckOffsets(kept); err != nil {
 		return nil, err
 	}
 	if t.Loss.Multiclass {

@@ -14,6 +14,9 @@ func spreadFrom(job *settings.Job, t *task.Task, isTable bool) int {
 	if job.Search != nil && job.Search.OnValidation {
 		return math.MaxInt // the unseen rows need the weights of their own features
 	}
+	if job.KeepCurvature {
+		return math.MaxInt // the quadratic is not spread
+	}
 	problem := job.Outline(t.Loss)
 	if t.Loss.Multiclass {
 		problem.Classes = len(t.Classes)

@@ -44,6 +44,10 @@ type Outcome struct {
 	// HeadStartRows were fitted while the others loaded. That took HeadStartTime, which is part of SolveTime.
 	HeadStartRows int64
 	HeadStartTime time.Duration
+	// Curvature is for the model to store. It is nil unless the job keeps it, and on all ranks but 0.
+	Curvature *model.Curvature
+	// EarlierRows counts the rows of the model that the run continues.
+	EarlierRows int64
 	// Statistics is empty for a stream.
 	Statistics summary.Statistics
 

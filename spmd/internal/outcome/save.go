@@ -67,7 +67,7 @@ func (o *Outcome) saveInSlices(ctx context.Context, comm *collective.Comm, job *
 	if o.Weights.Spread || comm.Rank() == 0 {
 		saved.NonzeroWeights = countNonzeros(o.Weights.Values)
 	}
-	err := o.Weights.WithModel(ctx, comm, source.Encoder(), o.L1 > 0 || o.GroupL1 > 0, func(m *model.Model, lists model.Slices) error {
+	err := o.Weights.WithModel(ctx, comm, source.Encoder(), o.prunes(job), func(m *model.Model, lists model.Slices) error {
 		o.describe(m, source)
 		saved.Notes = formatNotes(job, lists.Features*m.Outputs())
 		encode := m.EncodeSlices
@@ -86,9 +86,12 @@ func (o *Outcome) saveInSlices(ctx context.Context, comm *collective.Comm, job *
 
 // saveWhole saves the fit of a stream, on rank 0.
 func (o *Outcome) saveWhole(job *settings.Job, source *input.Source) (Saved, error) {
-	m, notes, err := o.Weights.Model(source.Encoder(), o.L1 > 0)
+	m, notes, err := o.Weights.Model(source.Encoder(), o.prunes(job))
 	if err != nil {
 		return Saved{}, err
+	}
+	if job.KeepCurvature {
+		weights.DropZeros(m, o.Weights.Outputs)
 	}
 	o.describe(m, source)
 	saved := Saved{NonzeroWeights: countNonzeros(m.Weights), Notes: append(notes, formatNotes(job, len(m.Weights))...)}
@@ -101,6 +104,11 @@ func (o *Outcome) saveWhole(job *settings.Job, source *input.Source) (Saved, err
 	}
 	err = o.write(&saved, job, encode)
 	return saved, err
+}
+
+// prunes reports whether the encoding leaves out the categories without a weight. A curvature needs them all.
+func (o *Outcome) prunes(job *settings.Job) bool {
+	return (o.L1 > 0 || o.GroupL1 > 0) && !job.KeepCurvature
 }
 
 // formatNotes suggests the binary format for a large model, unless the user has chosen a format.
@@ -124,13 +132,14 @@ func (o *Outcome) describe(m *model.Model, source *input.Source) {
 	m.Loss = o.Task.Loss.Name
 	m.Classes = o.Task.ClassNames()
 	m.StdErrors = o.StdErrors
+	m.Curvature = o.Curvature
 	m.Training = model.Training{
 		Solver:    o.Solver,
 		Status:    string(o.Status),
 		L2:        o.L2,
 		L1:        o.L1,
 		GroupL1:   o.GroupL1,
-		Rows:      o.Rows,
+		Rows:      o.EarlierRows + o.Rows,
 		Objective: o.Objective,
 		Gap:       o.Gap,
 		Width:     o.Task.Loss.Width,

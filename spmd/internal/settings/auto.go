@@ -27,6 +27,11 @@ type Auto struct {
 func (a *Auto) Check(o *Options) error {
 	name := option.Either("AutoFit", "fit")
 	switch {
+	case o.Continue != "":
+		return o.checkNotContinued()
+	case o.KeepCurvature:
+		return fmt.Errorf("%s may give each term its own penalty, which a model that is continued cannot keep to; give %v to %s",
+			name, keepField, option.Either("Train or CrossValidate", "train or cv"))
 	case o.streams():
 		return fmt.Errorf("%s keeps no rows, and %s reads them many times; use another solver, or run %[2]s on a part of the data "+
 			"and give the solver to the command that it prints", o.Solver, name)

@@ -23,6 +23,7 @@ func (o *Options) Check() error {
 		o.checkRules(),
 		o.Syntax.Check(),
 		o.Columns.Check(),
+		o.checkCurvature(),
 		o.checkRows(),
 		o.ClassWeights.check(),
 		o.checkStdErrors(),

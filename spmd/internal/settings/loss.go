@@ -22,6 +22,20 @@ func (j *Job) NamedLoss() *loss.Loss {
 	return &l
 }
 
+// GivesParameter reports whether the user gave the named loss's parameter a value.
+func (j *Job) GivesParameter() bool {
+	l := j.NamedLoss()
+	return l != nil && l.Parameter != nil && j.parameter(l.Parameter) != 0
+}
+
+// SetLoss names a loss, with its parameter. It is for a copy of a job that no stage has yet.
+func (j *Job) SetLoss(l loss.Loss) {
+	j.Loss = l.Name
+	if l.Parameter != nil {
+		fieldOf(&j.Options, nil, parameterField(l.Parameter)).SetFloat(l.Width)
+	}
+}
+
 // parameter returns the value that the options give a loss's parameter; 0 leaves it at its default.
 func (o *Options) parameter(p *loss.Parameter) float64 {
 	return fieldOf(o, nil, parameterField(p)).Float()

@@ -73,6 +73,11 @@ type Options struct {
 	// StdErrors asks for standard errors, "classical" or "robust". Columns.Cluster and
 	// Rows.Clusters make them clustered, and are enough to ask for them.
 	StdErrors string
+	// KeepCurvature stores in the model what the rows taught, for a later run's Continue.
+	KeepCurvature bool
+	// Continue, if set, is such a model, which rank 0 reads. The run streams the new rows, and fits them beside the
+	// earlier ones. The loss, the encoding and, unless L2 or L1 is given, the penalties are the model's.
+	Continue string
 
 	// Solver names one of solvers.All. If it is empty or "auto", the problem decides.
 	Solver string
@@ -226,6 +231,8 @@ var table = []row{
 	{field: "Options.Quantile", key: "--quantile", zeroMeans: 0.5},
 	{field: "Options.ClassWeights", key: "--class-weight"},
 	{field: "Options.StdErrors"},
+	{field: "Options.KeepCurvature", key: "--keep-curvature", streamOnly: true},
+	{field: "Options.Continue"},
 
 	// These steer the solver. A resumed run may have other budgets.
 	{field: "Options.Solver", key: "--solver", zeroMeans: solvers.Auto},

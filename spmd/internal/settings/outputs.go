@@ -1,6 +1,8 @@
 package settings
 
 import (
+	"fmt"
+
 	"github.com/ringopt/ringopt/internal/atomicfile"
 	"github.com/ringopt/ringopt/io/dataset"
 	"github.com/ringopt/ringopt/spmd/internal/summary"
@@ -27,7 +29,11 @@ func (j *Job) CheckOutputs(inputs []dataset.File) error {
 	if err := CheckOutputs(inputs, j.Output, partial, j.Trace); err != nil {
 		return err
 	}
-	return CheckOutputs([]dataset.File{{Name: j.Init}}, j.Trace)
+	if j.Continue != "" && !j.KeepCurvature && CheckOutputs([]dataset.File{{Name: j.Continue}}, j.Output) != nil {
+		return fmt.Errorf("the new model would replace %s, and its curvature would be lost; add %v, or write to another file",
+			j.Continue, keepField)
+	}
+	return CheckOutputs([]dataset.File{{Name: j.Init}, {Name: j.Continue}}, j.Trace)
 }
 
 // PartialOutput is where the model of an incomplete run goes. A device, such as

@@ -79,6 +79,14 @@ func (j *Job) Ridge() Penalty {
 	return Penalty{Value: 1, OverN: true}
 }
 
+// Lasso returns the L1 penalty.
+func (j *Job) Lasso() Penalty {
+	if j.L1 == nil {
+		return Penalty{}
+	}
+	return *j.L1
+}
+
 // GroupPenalty returns the group lasso's penalty for rows whose total weight is n.
 func (j *Job) GroupPenalty(n float64) float64 { return j.GroupL1.at(n) }
 

@@ -25,6 +25,10 @@ func (s *Search) Check(o *Options) error {
 	)
 	cv := option.Either("CrossValidate", "cv")
 	switch {
+	case o.Continue != "":
+		return o.checkNotContinued()
+	case o.KeepCurvature && s.GroupRatio > 0:
+		return fmt.Errorf("a model that is continued cannot keep to %v; leave out either that or %v", groupRatio, keepField)
 	case o.L2 != nil || o.L1 != nil:
 		return fmt.Errorf("%s chooses the penalty; leave out %v and %v, and give their mix as %v", cv, l2, l1, l1Ratio)
 	case s.Folds < 0 || s.Folds == 1 || s.Folds > load.MaxFolds:

@@ -23,10 +23,11 @@ func (j *Job) CheckSolverTakes(l loss.Loss) error { return j.checkSolverTakes(l)
 // and the other stages reach them through Job.
 
 func (o *Options) namedSolver() (method.Method, bool) {
-	if o.Solver == "" || o.Solver == solvers.Auto {
+	name := o.solverName()
+	if name == "" || name == solvers.Auto {
 		return method.Method{}, false
 	}
-	m, err := solvers.Check(o.Solver, o.outline(loss.Loss{}), nil)
+	m, err := solvers.Check(name, o.outline(loss.Loss{}), nil)
 	return m, err == nil // checkSolver reports the error
 }
 
@@ -47,6 +48,6 @@ func (o *Options) checkNetwork() error {
 func (o *Options) checkSolver() error { return o.checkSolverTakes(loss.Loss{}) }
 
 func (o *Options) checkSolverTakes(l loss.Loss) error {
-	_, err := solvers.Check(o.Solver, o.outline(l), o.Settings)
+	_, err := solvers.Check(o.solverName(), o.outline(l), o.Settings)
 	return err
 }
