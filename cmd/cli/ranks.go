@@ -59,14 +59,22 @@ func (r *rankFlags) run(cmd *cobra.Command, program rankProgram) error {
 		return usageError(fmt.Errorf("this process is rank %d of %d, and only what started the ranks can start them again; "+
 			"give --restarts to ringopt launch, or use the engine's own setting", config.Rank, config.Size))
 	}
+	quiet, _ := cmd.Flags().GetBool("quiet") // false if the command has no such flag
+	if !quiet {
+		warnOfShortSecret(config)
+	}
 	return runAsRank(cmd.Context(), config, program)
 }
 
-func runAsRank(ctx context.Context, config spmd.Config, program rankProgram) error {
-	if config.Rank == 0 && config.Size > 1 && config.Token != "" && len(config.Token) < auth.StrongSecret {
+func warnOfShortSecret(config spmd.Config) {
+	isShort := config.Token != "" && len(config.Token) < auth.StrongSecret
+	if isShort && config.Rank == 0 && config.Size > 1 {
 		say("warning: the job's secret is short, and can be guessed; use %d random characters or more, as from: openssl rand -hex 16",
 			auth.StrongSecret)
 	}
+}
+
+func runAsRank(ctx context.Context, config spmd.Config, program rankProgram) error {
 	if program.prepare != nil {
 		program.prepare(config)
 	}
