@@ -11,5 +11,8 @@ func HeadStartPays(rows, entries, columns int64, isMulticlass bool) bool {
 	if isMulticlass && columns > MaxBlock {
 		return false // dual ascent may take these, and begins at zero
 	}
+	if columns <= MaxBlock && rows < 10*columns {
+		return false // building the Hessian twice costs more than so few rows save
+	}
 	return entries >= leastEntries && columns >= leastColumns && columns <= mostColumnsPerRow*rows
 }
