@@ -99,6 +99,9 @@ func TestSteadyStateDoesNotAllocate(t *testing.T) {
 		if network.name == "choppy" || network.name == "memory" {
 			continue // their buffers grow as the timing dictates
 		}
+		if network.name == "tls" {
+			continue // crypto/tls allocates a few bytes for each read
+		}
 		mustRun(t, network.connect(t, size), func(ctx context.Context, c *Comm) (err error) {
 			long, spare, all := make([]float64, 20_000), make([]float64, 20_000), make([]float64, 0, size*20_000)
 			note := func(failed error) {

@@ -36,8 +36,8 @@ var networks = []network{
 	{"shm+tcp", func(t *testing.T, size int) []Transport { return sockets(t, size, 2) }},
 }
 
-// sockets connects ranks on loopback, and lets each perHost of them share memory. Links between
-// such groups are encrypted, unless perHost is 0.
+// sockets connects ranks on loopback, and lets each perHost of them share memory. With a
+// perHost of 1, the links are encrypted.
 func sockets(t *testing.T, size, perHost int) []Transport {
 	listeners, addresses, hosts := make([]net.Listener, size), make([]string, size), make([]string, size)
 	for r := range size {
@@ -51,7 +51,7 @@ func sockets(t *testing.T, size, perHost int) []Transport {
 	group, ctx := errgroup.WithContext(t.Context())
 	for r := range size {
 		group.Go(func() error {
-			config := tcp.Config{Rank: r, Addresses: addresses, Listener: listeners[r], Secret: "secret", Hosts: hosts, Plaintext: perHost == 0}
+			config := tcp.Config{Rank: r, Addresses: addresses, Listener: listeners[r], Secret: "secret", Hosts: hosts, Plaintext: perHost != 1}
 			mesh, err := tcp.Connect(ctx, config)
 			transports[r] = mesh
 			if err == nil && perHost > 1 {
