@@ -66,15 +66,19 @@ func lookUp(name string) (method.Method, bool) {
 }
 
 // named returns the method of that name, if it takes the problem's penalty and loss.
-// Otherwise the error lists the methods that do.
+// Otherwise the error lists the methods that do, and last the streaming ones, which prove nothing.
 func named(name string, problem objective.Problem) (method.Method, error) {
-	var fitting []string
+	var fitting, streaming []string
 	for _, m := range table {
-		if m.Accepts(problem) == nil {
+		switch {
+		case m.Accepts(problem) != nil:
+		case m.Stream != nil:
+			streaming = append(streaming, m.Name)
+		default:
 			fitting = append(fitting, m.Name)
 		}
 	}
-	others := strings.Join(fitting, ", ")
+	others := strings.Join(append(fitting, streaming...), ", ")
 	m, ok := lookUp(name)
 	if !ok {
 		return m, fmt.Errorf("there is no solver %q; use %s or one of %s", name, Auto, others)
