@@ -43,7 +43,7 @@ func Notes(ctx context.Context, comm *collective.Comm, fit *Fit) ([]string, erro
 		runtime.GC()
 		defer runtime.GC()
 	}
-	all := &rows{Problem: fit.Problem, team: &team{ctx: ctx, comm: comm}}
+	all := &rows{Problem: fit.Problem, team: &team{ctx: ctx, comm: comm}, threads: fit.Job.Threads}
 	// A wrong offset or loss also upsets the penalty, so only the first cause is given.
 	for _, check := range []func(*Fit, *rows) string{exposureNote, classIDsNote, penaltyNote} {
 		note := check(fit, all)

@@ -3,7 +3,8 @@ package advice
 import (
 	"math"
 
-	"github.com/ringopt/ringopt/internal/pages"
+	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/internal/parallel"
 )
 
 // moments are weighted sums over some rows, for each column.
@@ -14,45 +15,76 @@ type moments struct {
 	centred bool
 }
 
-// localMoments reads this rank's rows once.
+// localMoments reads this rank's rows once. Dense rows are shared among the threads. Sparse ones are
+// not, as each thread would need vectors as long as the weights.
 func (r *rows) localMoments() *moments {
-	d := r.X.Columns()
-	m := &moments{nonzeros: make([]float64, d), sums: make([]float64, d), squares: make([]float64, d), centred: r.Intercept}
-	weights := pages.Make[float64](len(r.Labels))
-	for i := range pages.All(weights) {
-		weights[i] = r.weight(i)
-		m.weight += weights[i]
-	}
+	threads := 1
 	if r.X.IsDense() {
-		r.countDense(m.nonzeros, weights)
-	} else {
-		r.countSparse(m.nonzeros, weights)
+		threads = parallel.Threads(r.threads, int64(len(r.Labels))*int64(r.X.Columns()))
 	}
-	r.X.Accumulate(m.sums, 0, weights)
-	r.X.AccumulateSquares(m.squares, 0, weights)
+	parts := make([]*moments, threads)
+	parallel.Do(threads, func(thread int) {
+		parts[thread] = r.momentsOf(parallel.Share(len(r.Labels), thread, threads))
+	})
+	m := parts[0]
+	for _, part := range parts[1:] {
+		m.weight += part.weight
+		kernel.AddFloat64(m.nonzeros, m.nonzeros, part.nonzeros)
+		kernel.AddFloat64(m.sums, m.sums, part.sums)
+		kernel.AddFloat64(m.squares, m.squares, part.squares)
+	}
 	return m
 }
 
-// countDense adds each row's weight to the columns in which it is not 0.
-func (r *rows) countDense(nonzeros, weights []float64) {
-	// The matrix's Row method would allocate a copy of each row that is stored as codes.
-	row, once := make([]float64, len(nonzeros)), []float64{1}
+// momentsOf reads the rows lo:hi, in blocks that stay in the cache for all three sums.
+func (r *rows) momentsOf(lo, hi int) *moments {
+	const blockRows = 32
+	d := r.X.Columns()
+	m := &moments{nonzeros: make([]float64, d), sums: make([]float64, d), squares: make([]float64, d), centred: r.Intercept}
+	count := r.countSparse
+	if r.X.IsDense() {
+		count = r.denseCounter()
+	}
+	block := make([]float64, blockRows)
+	for first := lo; first < hi; first += blockRows {
+		weights := block[:min(blockRows, hi-first)]
+		for k := range weights {
+			weights[k] = r.weight(first + k)
+			m.weight += weights[k]
+		}
+		r.X.Accumulate(m.sums, first, weights)
+		r.X.AccumulateSquares(m.squares, first, weights)
+		count(m.nonzeros, first, weights)
+	}
+	return m
+}
+
+// countSparse adds the weight of each row from first on to the columns in which the row is not 0.
+func (r *rows) countSparse(nonzeros []float64, first int, weights []float64) {
 	for i, weight := range weights {
-		clear(row)
-		r.X.Accumulate(row, i, once)
-		for j, value := range row {
-			nonzeros[j] += weight * isNonzero(value)
+		indices, values := r.X.Row(first + i) // a row of ones has no values
+		for k, j := range indices {
+			if values == nil || values[k] != 0 {
+				nonzeros[j] += weight
+			}
 		}
 	}
 }
 
-// countSparse is countDense for sparse rows.
-func (r *rows) countSparse(nonzeros, weights []float64) {
-	for i, weight := range weights {
-		indices, values := r.X.Row(i) // a row of ones has no values
-		for k, j := range indices {
-			if values == nil || values[k] != 0 {
-				nonzeros[j] += weight
+// denseCounter returns what countSparse is for dense rows.
+func (r *rows) denseCounter() func(nonzeros []float64, first int, weights []float64) {
+	// The matrix's Row method would allocate a copy of each row that is stored as codes.
+	row, once := make([]float64, r.X.Columns()), []float64{1}
+	return func(nonzeros []float64, first int, weights []float64) {
+		for i, weight := range weights {
+			clear(row)
+			r.X.Accumulate(row, first+i, once)
+			if kernel.Count(row, 0) == 0 {
+				kernel.Affine(nonzeros, 1, nonzeros, weight)
+				continue
+			}
+			for j, value := range row {
+				nonzeros[j] += weight * isNonzero(value)
 			}
 		}
 	}

@@ -13,6 +13,7 @@ import (
 type rows struct {
 	objective.Problem
 	*team
+	threads int // that may read them; 0 means 1
 }
 
 // sample returns a sixteenth of the rows of all ranks, or atLeast of them if that is more.
