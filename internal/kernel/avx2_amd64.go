@@ -26,6 +26,9 @@ func divideAVX2(dst []float64, x []float64, y []float64)
 func updateAndMultiplyAVX2(row []float64, a float64, u []float64, b float64, v []float64, x []float64, sum []float64, c float64) float64
 
 //go:noescape
+func rotateAVX2(dst []float64, x []float64, y []float64, cos float64, sin float64)
+
+//go:noescape
 func extremesAVX2(x []float64) (least float64, most float64)
 
 //go:noescape

@@ -377,6 +377,38 @@ test1:
 	VZEROUPPER
 	RET
 
+// func rotateAVX2(dst []float64, x []float64, y []float64, cos float64, sin float64)
+// Requires: AVX, AVX2, FMA3, SSE2
+TEXT ·rotateAVX2(SB), NOSPLIT, $0-88
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         x_base+24(FP), CX
+	MOVQ         y_base+48(FP), DX
+	XORQ         BX, BX
+	MOVSD        cos+72(FP), X0
+	VBROADCASTSD X0, Y0
+	MOVSD        sin+80(FP), X1
+	VBROADCASTSD X1, Y1
+	MOVQ         dst_len+8(FP), SI
+	LEAQ         -4(SI), SI
+	JMP          test1
+
+loop1:
+	VMOVUPD      (CX)(BX*8), Y2
+	VMOVUPD      (DX)(BX*8), Y3
+	VMULPD       Y0, Y2, Y4
+	VMULPD       Y0, Y3, Y5
+	VFMADD231PD  Y3, Y1, Y4
+	VFNMADD231PD Y2, Y1, Y5
+	VMOVUPD      Y4, (AX)(BX*8)
+	VMOVUPD      Y5, (DX)(BX*8)
+	ADDQ         $0x00000004, BX
+
+test1:
+	CMPQ BX, SI
+	JLE  loop1
+	VZEROUPPER
+	RET
+
 // func extremesAVX2(x []float64) (least float64, most float64)
 // Requires: AVX, SSE2
 TEXT ·extremesAVX2(SB), NOSPLIT, $0-40

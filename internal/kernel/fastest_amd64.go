@@ -41,7 +41,7 @@ func avx2Set() set {
 
 		octets: octetSet{octetGatherAVX2, octetGatherOnesAVX2, octetScatterAVX2, octetScatterOnesAVX2, octetPairsAVX2, octetOuterAVX2},
 
-		updateAndMultiply: updateAndMultiplyAVX2,
+		updateAndMultiply: updateAndMultiplyAVX2, rotate: rotateAVX2,
 
 		tileRows: tileHeight,
 		gramTile: gramTileAVX2, roughTile: roughTileAVX2, packRough: packRoughAVX2, packShifted: packShiftedAVX2,

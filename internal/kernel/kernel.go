@@ -65,6 +65,7 @@ type set struct {
 	packRough   func(panel []float32, stride int, row, scales []float64)
 
 	transposeFour     func(dst []float64, dstStride int, src []float64, srcStride, columns int)
+	rotate            func(dst, x, y []float64, cos, sin float64)
 	updateAndMultiply func(row []float64, a float64, u []float64, b float64, v, x, sum []float64, c float64) float64
 
 	prox        func(v []float64, a float64, x, u, step, threshold, decay []float64)
@@ -107,6 +108,7 @@ var portable = set{
 	classScatter:      forEachWidth(classScatterGo),
 	decay:             decayGo,
 	updateAndMultiply: updateAndMultiplyGo,
+	rotate:            rotateGo,
 	octets:            portableOctets,
 }
 

@@ -51,6 +51,7 @@ func writeAVX2() {
 	affine()
 	divide()
 	updateAndMultiply()
+	rotate()
 	extremes()
 	transposeFour()
 	multiply()

@@ -6,6 +6,7 @@
 // The feature-sign search of Lee, Battle, Raina and Ng's "Efficient Sparse Coding Algorithms" then
 // finishes on a Cholesky factor of those. Where H is nearly singular, one weight after another reaches
 // zero long before the rest have arrived, as in the simplex method. Each of those costs only an update of the factor.
+// If they pile up all the same, an interior point method finds the free weights, and the search finishes from there.
 package activeset
 
 import (
@@ -23,13 +24,16 @@ import (
 type Solver struct {
 	// Hurry, if set, is asked now and then whether to return the step as it is.
 	Hurry func() bool
+	// Threads, if over 1, share the work of a new factor. The result does not depend on them.
+	Threads int
 
 	order, stride int
 	entries       []float64
 
-	factor   cholesky.Updatable
-	factored []int // the weights in the factor, in its order
-	isStale  bool  // the factor is of an earlier H
+	factor     cholesky.Updatable
+	factored   []int // the weights in the factor, in its order
+	isStale    bool  // the factor is of an earlier H
+	hasCrossed bool
 }
 
 // Reset takes a new H, which must be definite, a row after another. It keeps the slice.
@@ -52,7 +56,7 @@ func (s *Solver) Release() { s.factor.Release() }
 func (s *Solver) Keep(isKept []bool) {
 	for k := len(s.factored) - 1; k >= 0 && !s.isStale; k-- {
 		if !isKept[s.factored[k]] {
-			s.remove(k)
+			s.remove(k, nil)
 		}
 	}
 }
@@ -61,14 +65,19 @@ func (s *Solver) row(j int) []float64 { return s.entries[j*s.stride:][:s.order] 
 
 // Minimise returns the best step from w. It ignores the terms' ridges, which belong in g and H.
 func (s *Solver) Minimise(w, g []float64, terms []penalty.Term) (step []float64) {
+	s.hasCrossed = false
 	p := &search{Solver: s, w: w, g: g, terms: terms, step: make([]float64, s.order), slopes: slices.Clone(g)}
 	if s.isStale || tuning.FactorAnew(len(p.pulled()), len(s.factored)) {
 		p.descendCoordinates()
 	}
+	s.factor.SetThreads(s.Threads)
 	p.factorFree()
 	for range tuning.ActiveSetCycles + s.order {
 		before := p.fall
-		p.minimiseFree()
+		if !p.minimiseFree() {
+			p.crossInterior()
+			continue
+		}
 		isStuck := p.freed && !(p.fall > before)
 		if isStuck || p.mustHurry() || !p.freeMore() {
 			break
@@ -76,6 +85,10 @@ func (s *Solver) Minimise(w, g []float64, terms []penalty.Term) (step []float64)
 	}
 	return p.step
 }
+
+// WasHard reports whether the last call of Minimise turned to the interior point method. H is then about singular on the
+// free weights, and the slopes of the held ones say little about which of them will stay so.
+func (s *Solver) WasHard() bool { return s.hasCrossed }
 
 // Fall estimates how far the objective is above its minimum, at about the weights where the last call of Minimise ended.
 // It takes Newton's step on those that were free there, and moves each of the others alone.
@@ -103,6 +116,8 @@ type search struct {
 	slopes     []float64 // g + H step, as of the last call of measureSlopes
 	fall       float64   // of the objective, since the coordinate descent
 	freed      bool      // freeMore has been at work
+	updates    float64   // the cost of those to the factor
+	inside     *interior // nil until it is needed
 
 	// For each weight in the factor: its side of zero, and its slope including the penalty's.
 	sides, freeSlopes []float64
@@ -161,19 +176,25 @@ func (p *search) factorFree() {
 	}
 	extra := len(p.factored) + len(missing) - len(free)
 	if p.isStale || tuning.FactorAnew(len(missing)+extra, len(free)) {
-		p.factored, p.isStale = free, false
-		p.factor.Reset(len(free), p.order, func(i int, row []float64) { p.gather(row, free[i], free[i:]) })
+		p.factorAnew(free, tuning.MinExactPivot)
 	} else {
 		for k := len(p.factored) - 1; k >= 0; k-- {
 			if !p.isFree(p.factored[k]) {
-				p.remove(k)
+				p.remove(k, nil)
 			}
 		}
 		p.append(missing)
 	}
+	p.sides, p.freeSlopes = p.sides[:0], p.freeSlopes[:0]
 	for _, j := range p.factored {
 		p.addSlope(j, p.weight(j))
 	}
+}
+
+// factorAnew makes the factor that of some weights. It returns the places whose pivots it had to raise.
+func (s *Solver) factorAnew(weights []int, minPivot float64) (raised []int) {
+	s.factored, s.isStale = weights, false
+	return s.factor.Reset(len(weights), s.order, minPivot, func(i int, row []float64) { s.gather(row, weights[i], weights[i:]) })
 }
 
 func (s *Solver) inFactor() []bool {
@@ -192,8 +213,8 @@ func (s *Solver) gather(dst []float64, j int, columns []int) {
 	}
 }
 
-func (s *Solver) remove(k int) {
-	s.factor.Remove(k)
+func (s *Solver) remove(k int, half []float64) {
+	s.factor.Remove(k, half)
 	s.factored = slices.Delete(s.factored, k, k+1)
 }
 
@@ -213,43 +234,63 @@ func (p *search) addSlope(j int, side float64) {
 }
 
 // minimiseFree goes to the minimum in the free weights. On the way it holds each that reaches a stop.
-func (p *search) minimiseFree() {
+// It returns false if it has given up, because crossing the interior would be quicker.
+func (p *search) minimiseFree() bool {
+	half := slices.Clone(p.freeSlopes)
+	p.factor.Forward(half)
 	var uphill []float64 // minus the Newton step
 	for {
-		uphill = append(uphill[:0], p.freeSlopes...)
-		p.factor.Solve(uphill)
-		decrement := kernel.Dot(uphill, p.freeSlopes)
+		decrement := kernel.Dot(half, half)
 		if !(decrement > 0 && decrement < math.MaxFloat64) {
-			return
+			return true
 		}
-		length, first, firstStop := 1.0, -1, 0.0
-		for k, j := range p.factored {
-			if uphill[k] == 0 {
-				continue
-			}
-			stop := p.terms[j].NextStop(p.sides[k], -uphill[k])
-			arrival := max((p.weight(j)-stop)/uphill[k], 0)
-			if arrival < length {
-				length, first, firstStop = arrival, k, stop
-			}
+		uphill = append(uphill[:0], half...)
+		p.factor.Backward(uphill)
+		length, first, firstStop, blocking := p.findStops(uphill)
+		updateCost := tuning.UpdateCost(len(p.factored))
+		if blocking > 0 && p.mayCross() && tuning.InteriorPays(p.updates, float64(blocking)*updateCost, p.order) {
+			return false
 		}
 		for k, j := range p.factored {
 			p.step[j] -= length * uphill[k]
 		}
 		p.fall += length * (1 - length/2) * decrement
 		kernel.Scale(p.freeSlopes, 1-length, p.freeSlopes)
-		if first < 0 {
-			return
+		if blocking == 0 {
+			return true
 		}
 		j := p.factored[first]
 		p.step[j] = firstStop - p.w[j]
-		p.remove(first)
+		kernel.Scale(half, 1-length, half)
+		p.remove(first, half)
+		p.updates += updateCost
+		half = half[:len(half)-1]
 		p.sides = slices.Delete(p.sides, first, first+1)
 		p.freeSlopes = slices.Delete(p.freeSlopes, first, first+1)
 		if p.mustHurry() {
-			return
+			return true
 		}
 	}
+}
+
+// findStops returns the share of a Newton step at which the first weight reaches a stop, that weight's place
+// in the factor, and the stop. blocking counts the weights that the whole step would take past one.
+func (p *search) findStops(uphill []float64) (length float64, first int, firstStop float64, blocking int) {
+	length = 1
+	for k, j := range p.factored {
+		if uphill[k] == 0 {
+			continue
+		}
+		stop := p.terms[j].NextStop(p.sides[k], -uphill[k])
+		arrival := max((p.weight(j)-stop)/uphill[k], 0)
+		if arrival < 1 {
+			blocking++
+		}
+		if arrival < length {
+			length, first, firstStop = arrival, k, stop
+		}
+	}
+	return length, first, firstStop, blocking
 }
 
 // A candidate is a held weight that would gain by moving alone, to one side of zero.
@@ -280,6 +321,7 @@ func (p *search) freeMore() bool {
 		p.addSlope(c.weight, c.side)
 	}
 	p.append(weights)
+	p.updates += float64(len(weights)) * tuning.UpdateCost(len(p.factored)) / 2
 	p.freed = true
 	return len(weights) > 0
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/internal/pages"
+	"github.com/ringopt/ringopt/internal/parallel"
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
 )
 
@@ -20,6 +21,8 @@ type Matrix struct {
 	// Entry (i, j) is Data[i*Stride+j]. The stride is rounded up for the kernels.
 	Stride int
 	Data   []float64
+	// Threads, if over 1, share the work of a factor. Its bits do not depend on them.
+	Threads int
 }
 
 // New returns a matrix of zeros.
@@ -36,7 +39,7 @@ func strideFor(order int) int {
 func (m *Matrix) Row(i int) []float64 { return m.Data[i*m.Stride+i : i*m.Stride+m.Order] }
 
 // panelRows is how many rows are factored before they are subtracted from all later rows.
-const panelRows = 4 * kernel.Strip
+const panelRows = 8 * kernel.Strip
 
 // Factor overwrites the matrix, whose diagonal must be positive, with its factor.
 //
@@ -63,11 +66,17 @@ func (m *Matrix) factor(floors []float64) (lowest float64, raised []int) {
 // factorRows is factor for the rows first:last, which it then subtracts from all later rows. Both
 // must be whole numbers of strips, unless last is the order.
 func (m *Matrix) factorRows(first, last int, floors []float64) (lowest float64, raised []int) {
-	panel := make([]float64, panelRows*max(m.Stride-min(first+panelRows, last), 0))
+	const width = kernel.Strip
 	lowest = math.Inf(1)
-	for top := first; top < last; top += panelRows {
-		end := min(top+panelRows, last)
-		for i := top; i < end; i++ {
+	done := factoredRows{m: m, depth: min(panelRows, last-first), end: wholeStrips(m.Order)}
+	done.entries = make([]float64, done.depth*max(done.end-first-width, 0))
+	for top := first; top < last; top += width {
+		bottom := min(top+width, last)
+		if done.rows == 0 {
+			done.first = top + width
+		}
+		done.subtractFrom(top)
+		for i := top; i < bottom; i++ {
 			row := m.Row(i)
 			for k := top; k < i; k++ {
 				above := m.Row(k)[i-k:]
@@ -80,21 +89,49 @@ func (m *Matrix) factorRows(first, last int, floors []float64) (lowest float64, 
 			}
 			lowest = min(lowest, row[0]/floors[i])
 			kernel.Scale(row, 1/math.Sqrt(row[0]), row)
+			done.add(i, top+width)
 		}
-		if end < m.Order {
-			m.subtractPanel(top, end, panel)
+		if done.rows == done.depth || bottom == last {
+			done.subtractFromAll(top + width)
 		}
 	}
 	return lowest, raised
 }
 
-// subtractPanel subtracts the outer products of the factored rows top:end from all later rows.
-func (m *Matrix) subtractPanel(top, end int, panel []float64) {
-	panel = panel[:panelRows*(m.Stride-end)]
-	for i := top; i < end; i++ {
-		kernel.Pack(panel, panelRows, i-top, m.Data[i*m.Stride+end:(i+1)*m.Stride])
+func wholeStrips(n int) int { return (n + kernel.Strip - 1) / kernel.Strip * kernel.Strip }
+
+// factoredRows are those that the later rows have yet to lose, in a panel for the kernels.
+type factoredRows struct {
+	m           *Matrix
+	entries     []float64
+	depth, rows int
+	first, end  int // the panel's columns
+}
+
+// add takes row i, from a column on.
+func (f *factoredRows) add(i, column int) {
+	kernel.Pack(f.entries[(column-f.first)*f.depth:], f.depth, f.rows, f.m.Data[i*f.m.Stride:][column:f.end])
+	f.rows++
+}
+
+func (f *factoredRows) strip(column int) []float64 {
+	return f.entries[(column-f.first)*f.depth:][:f.rows*kernel.Strip]
+}
+
+// subtractFrom subtracts their outer products from the strip of rows that begins at top.
+func (f *factoredRows) subtractFrom(top int) {
+	for column := top; column < f.end && f.rows > 0; column += kernel.Strip {
+		kernel.StripProduct(f.m.Data[top*f.m.Stride+column:], f.m.Stride, -1, f.strip(top), f.strip(column))
 	}
-	kernel.Gram(m.Data[end*m.Stride+end:], m.Stride, -1, panel, panelRows, end-top)
+}
+
+// subtractFromAll does that for all rows from top on, and empties the panel.
+func (f *factoredRows) subtractFromAll(top int) {
+	const perGrain = 16 // the kernel's multiply-adds in the time of an ordinary one
+	later := f.end - top
+	threads := parallel.Threads(f.m.Threads, int64(later*later/2*f.rows/perGrain))
+	parallel.Each(later/kernel.Strip, threads, func(_, k int) { f.subtractFrom(top + k*kernel.Strip) })
+	f.rows = 0
 }
 
 // Forward replaces x with inverse(R') x.

@@ -10,7 +10,7 @@ import (
 )
 
 // order is large enough for two panels.
-const order = 70
+const order = 115
 
 // definite returns a random positive definite matrix, a row after another.
 func definite(random *rand.Rand) (entries []float64) {
@@ -76,11 +76,17 @@ func TestUpdatableFollowsItsMatrix(t *testing.T) {
 	for _, start := range []int{0, 37, order} {
 		shuffled := random.Perm(order)
 		in, out := slices.Clone(shuffled[:start]), slices.Clone(shuffled[start:])
-		u.Reset(start, order, func(i int, row []float64) { copy(row, pick(entries, in[i], in[i:])) })
+		u.Reset(start, order, 1e-14, func(i int, row []float64) { copy(row, pick(entries, in[i], in[i:])) })
 		for range 200 {
 			if len(in) > 0 && (len(out) == 0 || random.IntN(2) == 0) {
 				p := random.IntN(len(in))
-				u.Remove(p)
+				vector := slices.Clone(entries[:len(in)])
+				half := slices.Clone(vector)
+				u.Forward(half)
+				u.Remove(p, half)
+				vector = slices.Delete(vector, p, p+1)
+				u.Forward(vector)
+				fixture.Close(t, "the carried half", 1e-11, half[:len(vector)], vector)
 				out = append(out, in[p])
 				in = slices.Delete(in, p, p+1)
 			} else {

@@ -47,27 +47,32 @@ type Updatable struct {
 // Reserve makes room for a matrix of some order. It must be followed by Reset.
 func (u *Updatable) Reserve(order int) {
 	if len(u.matrix.Data) < strideFor(order)*strideFor(order) {
-		u.matrix = *New(order)
+		u.matrix.Data = New(order).Data
 	}
 }
 
-// Reset factors a matrix of the given order, which may later grow to maxOrder. fill
-// writes row i, from its diagonal entry on.
-func (u *Updatable) Reset(order, maxOrder int, fill func(i int, row []float64)) {
-	m, maxStride := &u.matrix, strideFor(maxOrder)
+// SetThreads lets Reset use so many.
+func (u *Updatable) SetThreads(threads int) { u.matrix.Threads = threads }
+
+// Reset factors a matrix of the given order, which may later grow to maxOrder. fill writes row i, from its
+// diagonal entry on. Reset raises pivots as [Matrix.Factor] does, and returns their rows.
+func (u *Updatable) Reset(order, maxOrder int, minPivot float64, fill func(i int, row []float64)) (raised []int) {
+	m := &u.matrix
 	u.Reserve(maxOrder)
-	m.reshape(order)
+	m.Order, m.Stride = order, strideFor(maxOrder)
+	floors := make([]float64, order)
 	for i := range order {
 		fill(i, m.Row(i))
+		clear(m.Data[i*m.Stride:][order:wholeStrips(order)])
+		floors[i] = minPivot * m.Row(i)[0]
 	}
-	m.Factor(tuning.MinExactPivot)
-
-	// Spread the rows out, so that each has room to grow.
-	for i := order - 1; i > 0; i-- {
-		copy(m.Data[i*maxStride+i:], m.Row(i))
-	}
-	m.Stride = maxStride
+	_, raised = m.factor(floors)
+	return raised
 }
+
+// Forward and Backward are the two halves of Solve.
+func (u *Updatable) Forward(x []float64)  { u.matrix.Forward(x) }
+func (u *Updatable) Backward(x []float64) { u.matrix.Backward(x) }
 
 // Solve multiplies x by the inverse.
 func (u *Updatable) Solve(x []float64) { u.matrix.Solve(x) }
@@ -84,8 +89,9 @@ func (u *Updatable) Append(column []float64) {
 	m.Order++
 }
 
-// Remove takes out row and column p.
-func (u *Updatable) Remove(p int) {
+// Remove takes out row and column p. half is nil, or what Forward made of some vector. All but its
+// last entry then become what Forward would now make of that vector without its entry p.
+func (u *Updatable) Remove(p int, half []float64) {
 	m := &u.matrix
 	for i := range p {
 		row := m.Row(i)
@@ -100,10 +106,10 @@ func (u *Updatable) Remove(p int) {
 		from, to := m.Row(i), m.Row(i - 1)[:len(rest)]
 		length := math.Hypot(from[0], rest[0])
 		cos, sin := from[0]/length, rest[0]/length
-		kernel.Scale(to, cos, from)
-		kernel.Axpy(to, sin, rest, to)
-		kernel.Scale(rest, cos, rest)
-		kernel.Axpy(rest, -sin, from, rest)
+		kernel.Rotate(to, from, rest, cos, sin)
+		if half != nil {
+			half[i-1], half[i] = cos*half[i]+sin*half[i-1], cos*half[i-1]-sin*half[i]
+		}
 		rest = rest[1:]
 	}
 	m.Order--
