@@ -116,6 +116,18 @@ func pairsAVX2(text []byte, at int, indices []uint64, values []float64, last uin
 func markStopsAVX2(stops []uint64, text []byte, separator byte)
 
 //go:noescape
+func translatePackedAVX2(out []uint16, stride int, n int, packed []byte, bit int, width int, table []uint32) uint32
+
+//go:noescape
+func gatherCodedAVX2(ends []int64, indices []uint32, values []float64, at int, last int, blocks *byte, picks *byte, ahead int) int
+
+//go:noescape
+func gatherCodedOnesAVX2(ends []int64, indices []uint32, values []float64, at int, last int, blocks *byte, picks *byte, ahead int) int
+
+//go:noescape
+func snappyElementsAVX2(dst []byte, src []byte, written int, read int, tables *byte) (nowWritten int, nowRead int)
+
+//go:noescape
 func octetGatherAVX2(own []float64, starts []int64, columns []uint32, values []float64, places []uint32, table []float64)
 
 //go:noescape

@@ -3790,6 +3790,566 @@ DATA c0d0d0d0d0d0d0d0d<>+16(SB)/8, $0x0d0d0d0d0d0d0d0d
 DATA c0d0d0d0d0d0d0d0d<>+24(SB)/8, $0x0d0d0d0d0d0d0d0d
 GLOBL c0d0d0d0d0d0d0d0d<>(SB), RODATA|NOPTR, $32
 
+// func translatePackedAVX2(out []uint16, stride int, n int, packed []byte, bit int, width int, table []uint32) uint32
+// Requires: BMI2
+TEXT ·translatePackedAVX2(SB), NOSPLIT, $0-108
+	MOVQ out_base+0(FP), AX
+	MOVQ packed_base+40(FP), CX
+	MOVQ table_base+80(FP), DX
+	MOVQ stride+24(FP), BX
+	MOVQ n+32(FP), SI
+	MOVQ bit+64(FP), DI
+	MOVQ width+72(FP), R8
+	XORL R9, R9
+	ADDQ BX, BX
+	LEAQ (BX)(BX*2), R10
+
+codes1:
+	MOVQ  DI, R11
+	MOVQ  DI, R12
+	SHRQ  $0x03, R11
+	ANDQ  $0x07, R12
+	SHRXQ R12, (CX)(R11*1), R11
+	BZHIQ R8, R11, R12
+	MOVL  (DX)(R12*4), R12
+	MOVW  R12, (AX)
+	ORL   R12, R9
+	SHRXQ R8, R11, R11
+	BZHIQ R8, R11, R12
+	MOVL  (DX)(R12*4), R12
+	MOVW  R12, (AX)(BX*1)
+	ORL   R12, R9
+	SHRXQ R8, R11, R11
+	BZHIQ R8, R11, R12
+	MOVL  (DX)(R12*4), R12
+	MOVW  R12, (AX)(BX*2)
+	ORL   R12, R9
+	SHRXQ R8, R11, R11
+	BZHIQ R8, R11, R11
+	MOVL  (DX)(R11*4), R11
+	MOVW  R11, (AX)(R10*1)
+	ORL   R11, R9
+	LEAQ  (DI)(R8*4), DI
+	LEAQ  (AX)(BX*4), AX
+	SUBQ  $0x04, SI
+	JG    codes1
+	MOVL  R9, ret+104(FP)
+	RET
+
+// func gatherCodedAVX2(ends []int64, indices []uint32, values []float64, at int, last int, blocks *byte, picks *byte, ahead int) int
+// Requires: AVX, MMX+
+TEXT ·gatherCodedAVX2(SB), NOSPLIT, $0-120
+	MOVQ    indices_base+24(FP), AX
+	MOVQ    at+72(FP), CX
+	VMOVUPD c3ff0000000000000<>+0(SB), Y0
+	MOVQ    values_base+48(FP), DX
+	XORQ    BX, BX
+
+row1:
+	MOVQ       ends_len+8(FP), SI
+	CMPQ       BX, SI
+	JGE        done2
+	MOVQ       ahead+104(FP), SI
+	ADDQ       BX, SI
+	MOVQ       picks+96(FP), DI
+	MOVL       (DI)(SI*8), R8
+	MOVL       4(DI)(SI*8), SI
+	SHLQ       $0x07, R8
+	MOVQ       blocks+88(FP), DI
+	ADDQ       DI, R8
+	MOVQ       48(R8), DI
+	MOVQ       (R8), R9
+	MOVQ       DI, R10
+	IMULQ      SI, R10
+	PREFETCHT0 (R9)(R10*2)
+	ADDQ       DI, R10
+	PREFETCHT0 -1(R9)(R10*2)
+	MOVQ       56(R8), DI
+	MOVQ       24(R8), R8
+	MOVQ       DI, R9
+	IMULQ      SI, R9
+	PREFETCHT0 (R8)(R9*8)
+	ADDQ       DI, R9
+	PREFETCHT0 -1(R8)(R9*8)
+	MOVQ       picks+96(FP), SI
+	MOVL       (SI)(BX*8), DI
+	MOVL       4(SI)(BX*8), SI
+	SHLQ       $0x07, DI
+	MOVQ       blocks+88(FP), R8
+	ADDQ       R8, DI
+	MOVQ       112(DI), R8
+	ADDQ       CX, R8
+	MOVQ       last+80(FP), R9
+	CMPQ       R8, R9
+	JG         done2
+	MOVQ       88(DI), R8
+	MOVQ       96(DI), R9
+	TESTQ      R9, R9
+	JZ         runsDone5
+
+run3:
+	MOVQ  8(R8), R10
+	TESTQ R10, R10
+	JZ    number6
+	MOVQ  48(DI), R11
+	IMULQ SI, R11
+	ADDQ  (R8), R11
+	MOVQ  (DI), R12
+	LEAQ  (R12)(R11*2), R11
+	MOVQ  64(DI), R12
+	CMPB  120(DI), $0x00
+	JE    careful7
+	SUBQ  $0x04, R10
+	JL    two9
+
+four8:
+	VMOVUPD Y0, (DX)(CX*8)
+	MOVWLZX (R11), R13
+	MOVL    (R12)(R13*4), R13
+	MOVL    R13, (AX)(CX*4)
+	MOVWLZX 2(R11), R13
+	MOVL    (R12)(R13*4), R13
+	MOVL    R13, 4(AX)(CX*4)
+	MOVWLZX 4(R11), R13
+	MOVL    (R12)(R13*4), R13
+	MOVL    R13, 8(AX)(CX*4)
+	MOVWLZX 6(R11), R13
+	MOVL    (R12)(R13*4), R13
+	MOVL    R13, 12(AX)(CX*4)
+	ADDQ    $0x04, CX
+	ADDQ    $0x08, R11
+	SUBQ    $0x04, R10
+	JGE     four8
+
+two9:
+	TESTQ   $0x00000002, R10
+	JZ      one10
+	VMOVUPD Y0, (DX)(CX*8)
+	MOVWLZX (R11), R13
+	MOVL    (R12)(R13*4), R13
+	MOVL    R13, (AX)(CX*4)
+	MOVWLZX 2(R11), R13
+	MOVL    (R12)(R13*4), R13
+	MOVL    R13, 4(AX)(CX*4)
+	ADDQ    $0x02, CX
+	ADDQ    $0x04, R11
+
+one10:
+	TESTQ   $0x00000001, R10
+	JZ      nextRun4
+	VMOVUPD Y0, (DX)(CX*8)
+	MOVWLZX (R11), R10
+	MOVL    (R12)(R10*4), R10
+	MOVL    R10, (AX)(CX*4)
+	ADDQ    $0x01, CX
+	ADDQ    $0x02, R11
+	JMP     nextRun4
+
+careful7:
+word11:
+	MOVWLZX (R11), R13
+	TESTL   R13, R13
+	JZ      missingWord12
+	MOVL    (R12)(R13*4), R13
+	MOVL    R13, (AX)(CX*4)
+	VMOVSD  X0, (DX)(CX*8)
+	CMPL    R13, $-1
+	ADCQ    $0x00, CX
+	ADDQ    $0x02, R11
+	DECQ    R10
+	JNZ     word11
+	JMP     nextRun4
+
+missingWord12:
+	MOVQ   8(R8), R13
+	SUBQ   R10, R13
+	IMUL3Q $0x18, R13, R13
+	ADDQ   24(R8), R13
+	MOVQ   8(R13), R12
+	MOVQ   (R13), R13
+
+entry13:
+	DECQ   R12
+	JL     entriesDone14
+	VMOVSS (R13), X1
+	VMOVSS X1, (AX)(CX*4)
+	VMOVSD 8(R13), X1
+	VMOVSD X1, (DX)(CX*8)
+	INCQ   CX
+	ADDQ   $0x10, R13
+	JMP    entry13
+
+entriesDone14:
+	MOVQ 64(DI), R12
+	ADDQ $0x02, R11
+	DECQ R10
+	JNZ  word11
+	JMP  nextRun4
+
+number6:
+	MOVQ     56(DI), R10
+	IMULQ    SI, R10
+	ADDQ     (R8), R10
+	MOVQ     24(DI), R11
+	LEAQ     (R11)(R10*8), R10
+	VMOVSD   (R10), X1
+	VUCOMISD X1, X1
+	JPS      missingNumber15
+	MOVL     16(R8), R10
+	MOVL     R10, (AX)(CX*4)
+	VMOVSD   X1, (DX)(CX*8)
+	VMOVQ    X1, R10
+	ADDQ     R10, R10
+	NEGQ     R10
+	ADCQ     $0x00, CX
+	JMP      nextRun4
+
+missingNumber15:
+	MOVQ 24(R8), R10
+	MOVQ 8(R10), R11
+	MOVQ (R10), R10
+
+entry16:
+	DECQ   R11
+	JL     entriesDone17
+	VMOVSS (R10), X1
+	VMOVSS X1, (AX)(CX*4)
+	VMOVSD 8(R10), X1
+	VMOVSD X1, (DX)(CX*8)
+	INCQ   CX
+	ADDQ   $0x10, R10
+	JMP    entry16
+
+entriesDone17:
+nextRun4:
+	ADDQ $0x30, R8
+	DECQ R9
+	JNZ  run3
+
+runsDone5:
+	MOVQ ends_base+0(FP), SI
+	MOVQ CX, (SI)(BX*8)
+	INCQ BX
+	JMP  row1
+
+done2:
+	MOVQ BX, ret+112(FP)
+	VZEROUPPER
+	RET
+
+// func gatherCodedOnesAVX2(ends []int64, indices []uint32, values []float64, at int, last int, blocks *byte, picks *byte, ahead int) int
+// Requires: AVX, MMX+
+TEXT ·gatherCodedOnesAVX2(SB), NOSPLIT, $0-120
+	MOVQ    indices_base+24(FP), AX
+	MOVQ    at+72(FP), CX
+	VMOVUPD c3ff0000000000000<>+0(SB), Y0
+	XORQ    DX, DX
+
+row1:
+	MOVQ       ends_len+8(FP), BX
+	CMPQ       DX, BX
+	JGE        done2
+	MOVQ       ahead+104(FP), BX
+	ADDQ       DX, BX
+	MOVQ       picks+96(FP), SI
+	MOVL       (SI)(BX*8), DI
+	MOVL       4(SI)(BX*8), BX
+	SHLQ       $0x07, DI
+	MOVQ       blocks+88(FP), SI
+	ADDQ       SI, DI
+	MOVQ       48(DI), SI
+	MOVQ       (DI), R8
+	MOVQ       SI, R9
+	IMULQ      BX, R9
+	PREFETCHT0 (R8)(R9*2)
+	ADDQ       SI, R9
+	PREFETCHT0 -1(R8)(R9*2)
+	MOVQ       56(DI), SI
+	MOVQ       24(DI), DI
+	MOVQ       SI, R8
+	IMULQ      BX, R8
+	PREFETCHT0 (DI)(R8*8)
+	ADDQ       SI, R8
+	PREFETCHT0 -1(DI)(R8*8)
+	MOVQ       picks+96(FP), BX
+	MOVL       (BX)(DX*8), SI
+	MOVL       4(BX)(DX*8), BX
+	SHLQ       $0x07, SI
+	MOVQ       blocks+88(FP), DI
+	ADDQ       DI, SI
+	MOVQ       112(SI), DI
+	ADDQ       CX, DI
+	MOVQ       last+80(FP), R8
+	CMPQ       DI, R8
+	JG         done2
+	MOVQ       88(SI), DI
+	MOVQ       96(SI), R8
+	TESTQ      R8, R8
+	JZ         runsDone5
+
+run3:
+	MOVQ  8(DI), R9
+	TESTQ R9, R9
+	JZ    number6
+	MOVQ  48(SI), R10
+	IMULQ BX, R10
+	ADDQ  (DI), R10
+	MOVQ  (SI), R11
+	LEAQ  (R11)(R10*2), R10
+	MOVQ  64(SI), R11
+	CMPB  120(SI), $0x00
+	JE    careful7
+	SUBQ  $0x04, R9
+	JL    two9
+
+four8:
+	MOVWLZX (R10), R12
+	MOVL    (R11)(R12*4), R12
+	MOVL    R12, (AX)(CX*4)
+	MOVWLZX 2(R10), R12
+	MOVL    (R11)(R12*4), R12
+	MOVL    R12, 4(AX)(CX*4)
+	MOVWLZX 4(R10), R12
+	MOVL    (R11)(R12*4), R12
+	MOVL    R12, 8(AX)(CX*4)
+	MOVWLZX 6(R10), R12
+	MOVL    (R11)(R12*4), R12
+	MOVL    R12, 12(AX)(CX*4)
+	ADDQ    $0x04, CX
+	ADDQ    $0x08, R10
+	SUBQ    $0x04, R9
+	JGE     four8
+
+two9:
+	TESTQ   $0x00000002, R9
+	JZ      one10
+	MOVWLZX (R10), R12
+	MOVL    (R11)(R12*4), R12
+	MOVL    R12, (AX)(CX*4)
+	MOVWLZX 2(R10), R12
+	MOVL    (R11)(R12*4), R12
+	MOVL    R12, 4(AX)(CX*4)
+	ADDQ    $0x02, CX
+	ADDQ    $0x04, R10
+
+one10:
+	TESTQ   $0x00000001, R9
+	JZ      nextRun4
+	MOVWLZX (R10), R9
+	MOVL    (R11)(R9*4), R9
+	MOVL    R9, (AX)(CX*4)
+	ADDQ    $0x01, CX
+	ADDQ    $0x02, R10
+	JMP     nextRun4
+
+careful7:
+word11:
+	MOVWLZX (R10), R12
+	TESTL   R12, R12
+	JZ      missingWord12
+	MOVL    (R11)(R12*4), R12
+	MOVL    R12, (AX)(CX*4)
+	CMPL    R12, $-1
+	ADCQ    $0x00, CX
+	ADDQ    $0x02, R10
+	DECQ    R9
+	JNZ     word11
+	JMP     nextRun4
+
+missingWord12:
+	MOVQ   8(DI), R12
+	SUBQ   R9, R12
+	IMUL3Q $0x18, R12, R12
+	ADDQ   24(DI), R12
+	MOVQ   8(R12), R11
+	MOVQ   (R12), R12
+
+entry13:
+	DECQ   R11
+	JL     entriesDone14
+	VMOVSS (R12), X0
+	VMOVSS X0, (AX)(CX*4)
+	INCQ   CX
+	ADDQ   $0x10, R12
+	JMP    entry13
+
+entriesDone14:
+	MOVQ 64(SI), R11
+	ADDQ $0x02, R10
+	DECQ R9
+	JNZ  word11
+	JMP  nextRun4
+
+number6:
+	MOVQ     56(SI), R9
+	IMULQ    BX, R9
+	ADDQ     (DI), R9
+	MOVQ     24(SI), R10
+	LEAQ     (R10)(R9*8), R9
+	VMOVSD   (R9), X0
+	VUCOMISD X0, X0
+	JPS      missingNumber15
+	MOVL     16(DI), R9
+	MOVL     R9, (AX)(CX*4)
+	VMOVQ    X0, R9
+	ADDQ     R9, R9
+	NEGQ     R9
+	ADCQ     $0x00, CX
+	JMP      nextRun4
+
+missingNumber15:
+	MOVQ 24(DI), R9
+	MOVQ 8(R9), R10
+	MOVQ (R9), R9
+
+entry16:
+	DECQ   R10
+	JL     entriesDone17
+	VMOVSS (R9), X0
+	VMOVSS X0, (AX)(CX*4)
+	INCQ   CX
+	ADDQ   $0x10, R9
+	JMP    entry16
+
+entriesDone17:
+nextRun4:
+	ADDQ $0x30, DI
+	DECQ R8
+	JNZ  run3
+
+runsDone5:
+	MOVQ ends_base+0(FP), BX
+	MOVQ CX, (BX)(DX*8)
+	INCQ DX
+	JMP  row1
+
+done2:
+	MOVQ DX, ret+112(FP)
+	VZEROUPPER
+	RET
+
+// func snappyElementsAVX2(dst []byte, src []byte, written int, read int, tables *byte) (nowWritten int, nowRead int)
+// Requires: AVX, AVX2, CMOV
+TEXT ·snappyElementsAVX2(SB), NOSPLIT, $24-88
+	MOVQ written+48(FP), AX
+	MOVQ read+56(FP), CX
+	MOVQ tables+64(FP), DX
+	MOVQ dst_base+0(FP), BX
+	ADDQ BX, AX
+	MOVQ src_base+24(FP), BX
+	ADDQ BX, CX
+	MOVQ dst_base+0(FP), BX
+	MOVQ BX, (SP)
+	MOVQ dst_base+0(FP), BX
+	MOVQ dst_len+8(FP), SI
+	LEAQ -80(BX)(SI*1), BX
+	MOVQ BX, 8(SP)
+	MOVQ src_base+24(FP), BX
+	MOVQ src_len+32(FP), SI
+	LEAQ -80(BX)(SI*1), BX
+	MOVQ BX, 16(SP)
+
+restart7:
+	CMPQ    CX, 16(SP)
+	JGE     done4
+	CMPQ    AX, 8(SP)
+	JGE     done4
+	MOVBLZX (CX), BX
+
+element1:
+	MOVL    BX, SI
+	MOVL    BX, DI
+	SHRL    $0x02, DI
+	ANDL    $0x03, SI
+	MOVL    2048(DX)(BX*4), R8
+	MOVL    1(CX), R9
+	ANDL    (DX)(BX*4), R9
+	ADDL    1024(DX)(BX*4), R9
+	CMPL    R9, 3072(DX)(BX*4)
+	JB      unusual2
+	MOVQ    AX, R10
+	SUBQ    R9, R10
+	CMPQ    R10, (SP)
+	JL      done4
+	MOVBLZX 2(CX)(DI*1), R9
+	MOVBLZX 1(CX)(SI*1), BX
+	LEAQ    1(CX), R11
+	LEAQ    2(CX)(DI*1), DI
+	LEAQ    1(CX)(SI*1), CX
+	TESTL   SI, SI
+	CMOVQEQ R9, BX
+	CMOVQEQ DI, CX
+	CMOVQEQ R11, R10
+	VMOVDQU (R10), X0
+	VMOVDQU X0, (AX)
+	CMPL    R8, $0x10
+	JA      rest5
+
+advance6:
+	ADDQ R8, AX
+	CMPQ CX, 16(SP)
+	JGE  done4
+	CMPQ AX, 8(SP)
+	JL   element1
+	JMP  done4
+
+rest5:
+	VMOVDQU 16(R10), X0
+	VMOVDQU X0, 16(AX)
+	VMOVDQU 32(R10), X0
+	VMOVDQU X0, 32(AX)
+	VMOVDQU 48(R10), X0
+	VMOVDQU X0, 48(AX)
+	JMP     advance6
+
+unusual2:
+	CMPL           SI, $0x03
+	JE             far3
+	TESTL          R9, R9
+	JZ             done4
+	MOVQ           AX, BX
+	SUBQ           R9, BX
+	CMPQ           BX, (SP)
+	JL             done4
+	VBROADCASTI128 (BX), Y0
+	SHLQ           $0x06, R9
+	VPSHUFB        4096(DX)(R9*1), Y0, Y1
+	VMOVDQU        Y1, (AX)
+	VPSHUFB        4128(DX)(R9*1), Y0, Y0
+	VMOVDQU        Y0, 32(AX)
+	LEAQ           1(CX)(SI*1), CX
+	ADDQ           R8, AX
+	JMP            restart7
+
+far3:
+	MOVL    1(CX), R9
+	CMPL    R9, $0x10
+	JB      done4
+	MOVQ    AX, BX
+	SUBQ    R9, BX
+	CMPQ    BX, (SP)
+	JL      done4
+	VMOVDQU (BX), X0
+	VMOVDQU X0, (AX)
+	VMOVDQU 16(BX), X0
+	VMOVDQU X0, 16(AX)
+	VMOVDQU 32(BX), X0
+	VMOVDQU X0, 32(AX)
+	VMOVDQU 48(BX), X0
+	VMOVDQU X0, 48(AX)
+	ADDQ    $0x05, CX
+	ADDQ    R8, AX
+	JMP     restart7
+
+done4:
+	SUBQ (SP), AX
+	MOVQ src_base+24(FP), DX
+	SUBQ DX, CX
+	MOVQ AX, nowWritten+72(FP)
+	MOVQ CX, nowRead+80(FP)
+	VZEROUPPER
+	RET
+
 // func octetGatherAVX2(own []float64, starts []int64, columns []uint32, values []float64, places []uint32, table []float64)
 // Requires: AVX, FMA3
 TEXT ·octetGatherAVX2(SB), NOSPLIT, $0-144
