@@ -40,6 +40,7 @@ func avx2Set() set {
 		decay: decayAVX2,
 
 		octets: octetSet{octetGatherAVX2, octetGatherOnesAVX2, octetScatterAVX2, octetScatterOnesAVX2, octetPairsAVX2, octetOuterAVX2},
+		tables: avx2Tables(),
 
 		updateAndMultiply: updateAndMultiplyAVX2, rotate: rotateAVX2,
 

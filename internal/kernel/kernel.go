@@ -75,6 +75,7 @@ type set struct {
 	prefetchAt  func(address, size uintptr, indices []uint32)
 
 	octets octetSet
+	tables tableSet
 
 	markStops func(stops []uint64, text []byte, separator byte)
 
@@ -110,6 +111,7 @@ var portable = set{
 	updateAndMultiply: updateAndMultiplyGo,
 	rotate:            rotateGo,
 	octets:            portableOctets,
+	tables:            portableTables,
 }
 
 var active = choose(os.Getenv(choiceVariable))

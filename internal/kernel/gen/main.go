@@ -79,6 +79,7 @@ func writeAVX2() {
 	prefetchAt()
 	pairs()
 	markStops()
+	tableKernels()
 	octetKernels()
 	narrow()
 	largest()
