@@ -35,9 +35,11 @@ type Minimiser interface {
 func (e *Extension) Solve(run *method.Run) { solveWith(run, e) }
 
 // chooseWorkingSet falls back on the L1 penalty's choice if there is no extension.
-func (e *Extension) chooseWorkingSet(run *method.Run, at *objective.Point, current []int, t twins) (set workingSet, complete bool) {
+func (e *Extension) chooseWorkingSet(
+	run *method.Run, at *objective.Point, current []int, t twins, takesAny bool,
+) (set workingSet, complete bool) {
 	if e == nil {
-		return chooseWorkingSet(run, at, current, t)
+		return chooseWorkingSet(run, at, current, t, takesAny)
 	}
 	set.columns, complete = e.ChooseColumns(run.Objective, at, current)
 	return set, complete

@@ -30,6 +30,8 @@ type matrixModel struct {
 	storage []float64 // the blocks, one after another
 	product gram.Block
 	known   knownSums
+	// wasHard tells that the last minimum nearly fitted every row. A slope then says little about whether a weight will stay zero.
+	wasHard bool
 }
 
 type matrixBlock struct {
@@ -62,17 +64,24 @@ func (m *matrixModel) covers(entries []int) bool {
 	return m.entries != nil && m.l2 == m.o.L2 && !slices.ContainsFunc(entries, func(e int) bool { return !contains(m.entries, e) })
 }
 
+// wantsAllColumns reports whether one matrix of all the columns that fit is quicker than many of those that seem to matter.
+func (s *newton) wantsAllColumns() bool { return s != nil && s.matrix.wasHard && s.isQuadratic() }
+
 // withNearEntries adds some of the entries that are nearest to leaving zero, so that a matrix may serve for longer.
 func (s *newton) withNearEntries(entries []int) []int {
 	var near []int
+	nearly, room := tuning.NearlyMovable, tuning.NearEntries(len(entries), s.run.Kept != nil)
+	if s.wantsAllColumns() {
+		nearly, room = 0, max(tuning.MaxMatrixOrder-len(entries), 0)
+	}
 	nearness := func(e int) float64 { return math.Abs(s.at.Gradient[e]) / float64(s.term(e).Abs) }
 	for e, w := range s.at.W {
-		if w == 0 && s.term(e).Abs > 0 && nearness(e) > tuning.NearlyMovable && !contains(entries, e) {
+		if w == 0 && s.term(e).Abs > 0 && nearness(e) > nearly && !contains(entries, e) {
 			near = append(near, e)
 		}
 	}
 	slices.SortStableFunc(near, func(a, b int) int { return cmp.Compare(nearness(b), nearness(a)) })
-	entries = append(entries, near[:min(len(near), tuning.NearEntries(len(entries), s.run.Kept != nil))]...)
+	entries = append(entries, near[:min(len(near), room)]...)
 	slices.Sort(entries)
 	return entries
 }
@@ -114,6 +123,7 @@ func (m *matrixModel) build(entries []int, rows *curvatures, terms []penalty.Ter
 			h[i*order+i] = h[i*order+i]*definite + terms[e%len(terms)].Ridge + tuning.LeastCurvature
 		}
 		b.solver.Reset(h, order)
+		b.solver.Threads = o.Threads
 		if o.Comm.Size() == 1 { // ranks might disagree on when to stop
 			b.solver.Hurry = o.StopRequested
 		}
@@ -161,6 +171,7 @@ func (m *matrixModel) findShifts(curvatures []float64) {
 // minimise returns the model's best step from a point.
 func (m *matrixModel) minimise(at *objective.Point, terms []penalty.Term) []float64 {
 	d, step := m.o.Columns(), m.o.Vector()
+	m.wasHard = false
 	for k := range m.blocks {
 		b := &m.blocks[k]
 		order := len(b.entries)
@@ -169,7 +180,9 @@ func (m *matrixModel) minimise(at *objective.Point, terms []penalty.Term) []floa
 			j := e % (d + 1)
 			w[i], g[i], picked[i] = at.W[e], at.Gradient[e]-m.shifts[j]*at.Gradient[e-j+d], terms[j]
 		}
-		for i, delta := range b.solver.Minimise(w, g, picked) {
+		moves := b.solver.Minimise(w, g, picked)
+		m.wasHard = m.wasHard || b.solver.WasHard()
+		for i, delta := range moves {
 			e := b.entries[i]
 			j := e % (d + 1)
 			step[e] += delta

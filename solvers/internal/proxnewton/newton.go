@@ -140,7 +140,7 @@ func (s *newton) matrixWork(entries []int) float64 {
 }
 
 func (s *newton) matrixPays(entries []int) bool {
-	return s.matrix.covers(entries) || s.classMatrixPays(entries) ||
+	return s.matrix.covers(entries) || s.classMatrixPays(entries) || s.matrix.shape(entries).ReplacesSample() ||
 		tuning.MatrixPays(s.matrixWork(entries), passWork(s.Objective), s.spent, s.isQuadratic(), s.run.Kept != nil)
 }
 

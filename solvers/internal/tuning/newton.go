@@ -19,7 +19,8 @@ const (
 	SpentShare    = 0.15
 	PatientPasses = 120
 	// MaxMatrixSize limits the entries of a matrix. With its factor it then takes 144 MB.
-	MaxMatrixSize = 3000 * 3000
+	MaxMatrixSize  = MaxMatrixOrder * MaxMatrixOrder
+	MaxMatrixOrder = 3000
 	// PassesBeforeComponents must be spent on slow sweeps before a pass goes to looking for independent groups of columns.
 	PassesBeforeComponents = 60
 	// FastPromiseShare is the most that a step may promise, as a share of the last one's promise, for its Hessian to be kept.
@@ -62,6 +63,12 @@ func MatrixPays(work, pass, spent float64, isQuadratic, onPath bool) bool {
 		allowed += KeptMatrixWork + KeptMatrixPasses*pass
 	}
 	return work <= allowed
+}
+
+// ReplacesSample reports whether dense rows are so few that a sample would have them all, and be nearly singular. Its model
+// is then slow to minimise: L1 logistic regression on 1,000 rows of 950 columns took 3.7 s with it, and 0.5 s with matrices.
+func (m MatrixShape) ReplacesSample() bool {
+	return m.Dense && m.Outputs == 1 && float64(m.Rows) <= 4*m.order() && m.order() <= MaxBlock && !m.SlowLinks
 }
 
 // SampleSuits reports whether to step on a sampled Hessian rather than on sparse columns, after so many passes. Its
