@@ -86,10 +86,19 @@ func squaredAVX2(value []float64, slope []float64, curvature []float64, z []floa
 func gramTileAVX2(c []float64, stride int, sign float64, a []float64, b []float64)
 
 //go:noescape
-func roughTileAVX2(c []float64, stride int, a []float32, b []float32)
+func wordTileAVX2(c []float64, stride int, a []int16, b []int16, aUnits []float64, bUnits []float64)
+
+//go:noescape
+func byteTileAVX2(c []float64, stride int, a []byte, b []byte)
 
 //go:noescape
 func packRoughAVX2(panel []float32, stride int, row []float64, scales []float64)
+
+//go:noescape
+func quantiseAVX2(words []int16, units []float64, strip []float32)
+
+//go:noescape
+func packBytesAVX2(panel []byte, stride int, rows []byte, width int)
 
 //go:noescape
 func packShiftedAVX2(panel []float64, stride int, row []float64, shifts []float64, scale float64)

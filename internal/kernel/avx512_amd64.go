@@ -35,7 +35,13 @@ func decodePlanesAVX512(dst []float64, codes []byte, planes *[8][256]byte)
 func gramTileAVX512(c []float64, stride int, sign float64, a []float64, b []float64)
 
 //go:noescape
-func roughTileAVX512(c []float64, stride int, a []float32, b []float32)
+func wordTileAVX512(c []float64, stride int, a []int16, b []int16, aUnits []float64, bUnits []float64)
+
+//go:noescape
+func byteTileAVX512(c []float64, stride int, a []byte, b []byte)
+
+//go:noescape
+func translateAVX512(dst []byte, codes []byte, table *[256]byte)
 
 //go:noescape
 func logisticAVX512(value []float64, slope []float64, curvature []float64, z []float64, y []float64)

@@ -45,7 +45,7 @@ func avx2Set() set {
 		updateAndMultiply: updateAndMultiplyAVX2, rotate: rotateAVX2,
 
 		tileRows: tileHeight,
-		gramTile: gramTileAVX2, roughTile: roughTileAVX2, packRough: packRoughAVX2, packShifted: packShiftedAVX2,
+		gramTile: gramTileAVX2, packShifted: packShiftedAVX2, integers: avx2Integers(),
 		log: logWithTail, exp: expWithTail, aboveTangents: aboveTangentsWithTail,
 		prox: proxWithTail, pairDot: pairDotAVX2, pairAxpy: pairAxpyAVX2,
 		prefetchRun: prefetchRunAVX2, prefetchAt: prefetchAtAVX2,

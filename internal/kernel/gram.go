@@ -5,7 +5,6 @@ package kernel
 // is computed from two contiguous runs of memory.
 const (
 	Strip      = 12
-	RoughStrip = 2 * Strip
 	tileHeight = 4
 )
 
@@ -13,41 +12,19 @@ const (
 // given stride. P is the first rows rows of a panel whose strips have room for
 // depth rows. Entries just below the diagonal are overwritten too.
 func Gram(c []float64, stride int, sign float64, panel []float64, depth, rows int) {
-	tiles(c, stride, panel, Strip, depth, rows, func(c, a, b []float64) { active.gramTile(c, stride, sign, a, b) })
-}
-
-// RoughGram is Gram with a sign of 1 and strips of RoughStrip columns. It takes
-// the panel's products in single precision, at twice the speed.
-func RoughGram(c []float64, stride int, panel []float32, depth, rows int) {
-	tiles(c, stride, panel, RoughStrip, depth, rows, func(c []float64, a, b []float32) { active.roughTile(c, stride, a, b) })
-}
-
-func tiles[T any](c []float64, stride int, panel []T, strip, depth, rows int, tile func(c []float64, a, b []T)) {
-	strips := len(panel) / (depth * strip)
+	strips := len(panel) / (depth * Strip)
 	if rows == 0 || strips == 0 {
 		return
 	}
-	need(rows <= depth && stride >= strips*strip && len(c) >= (strips*strip-1)*stride+strips*strip)
+	need(rows <= depth && stride >= strips*Strip && len(c) >= (strips*Strip-1)*stride+strips*Strip)
 	for i := range strips {
-		left := panel[i*depth*strip:][:rows*strip]
+		left := panel[i*depth*Strip:][:rows*Strip]
 		for j := i; j < strips; j++ {
-			right := panel[j*depth*strip:][:rows*strip]
-			for r := 0; r < strip; r += active.tileRows {
-				tile(c[(i*strip+r)*stride+j*strip:], left[r:], right)
+			right := panel[j*depth*Strip:][:rows*Strip]
+			for r := 0; r < Strip; r += active.tileRows {
+				active.gramTile(c[(i*Strip+r)*stride+j*Strip:], stride, sign, left[r:], right)
 			}
 		}
-	}
-}
-
-// PackRough is Pack for RoughGram. It multiplies each entry by its scale.
-func PackRough(panel []float32, depth, i int, row, scales []float64) {
-	need(i < depth && len(row)%RoughStrip == 0 && len(scales) == len(row) && len(panel) == depth*len(row))
-	active.packRough(panel[i*RoughStrip:], depth*RoughStrip, row, scales)
-}
-
-func packRoughGo(panel []float32, stride int, row, scales []float64) {
-	for j, v := range row {
-		panel[j/RoughStrip*stride+j%RoughStrip] = float32(v * scales[j])
 	}
 }
 
@@ -79,11 +56,9 @@ func gramTileGo(c []float64, stride int, sign float64, a, b []float64) {
 	tileGo(c, stride, sign, Strip, a, b)
 }
 
-func roughTileGo(c []float64, stride int, a, b []float32) { tileGo(c, stride, 1, RoughStrip, a, b) }
-
-func tileGo[T float32 | float64](c []float64, stride int, sign float64, strip int, a, b []T) {
+func tileGo(c []float64, stride int, sign float64, strip int, a, b []float64) {
 	for j := 0; j < strip; j += 2 {
-		var s00, s01, s10, s11, s20, s21, s30, s31 T
+		var s00, s01, s10, s11, s20, s21, s30, s31 float64
 		for p := 0; p < len(b); p += strip {
 			left, b0, b1 := a[p:p+tileHeight], b[p+j], b[p+j+1]
 			s00, s01 = s00+left[0]*b0, s01+left[0]*b1
@@ -91,9 +66,9 @@ func tileGo[T float32 | float64](c []float64, stride int, sign float64, strip in
 			s20, s21 = s20+left[2]*b0, s21+left[2]*b1
 			s30, s31 = s30+left[3]*b0, s31+left[3]*b1
 		}
-		for r, s := range [tileHeight][2]T{{s00, s01}, {s10, s11}, {s20, s21}, {s30, s31}} {
-			c[r*stride+j] += sign * float64(s[0])
-			c[r*stride+j+1] += sign * float64(s[1])
+		for r, s := range [tileHeight][2]float64{{s00, s01}, {s10, s11}, {s20, s21}, {s30, s31}} {
+			c[r*stride+j] += sign * s[0]
+			c[r*stride+j+1] += sign * s[1]
 		}
 	}
 }

@@ -57,12 +57,11 @@ type set struct {
 	classGather, classScatter [rowRegisters]rowFunc
 	decay                     func(x []float64)
 
-	// The two tiles have tileRows rows, and the columns of a strip.
+	// A tile has tileRows rows, and the columns of a strip.
 	tileRows    int
 	gramTile    func(c []float64, stride int, sign float64, a, b []float64)
-	roughTile   func(c []float64, stride int, a, b []float32)
 	packShifted func(panel []float64, stride int, row, shifts []float64, scale float64)
-	packRough   func(panel []float32, stride int, row, scales []float64)
+	integers    integerSet
 
 	transposeFour     func(dst []float64, dstStride int, src []float64, srcStride, columns int)
 	rotate            func(dst, x, y []float64, cos, sin float64)
@@ -100,7 +99,7 @@ var portable = set{
 	sparseAccumulate: [...]sparseFunc{sparseAccumulateGo, sparseAccumulateSquaresGo, sparseAccumulateOnesGo},
 	logistic:         logisticGo, squared: squaredGo,
 	log: logGo, exp: expGo, aboveTangents: aboveTangentsGo,
-	tileRows: tileHeight, gramTile: gramTileGo, roughTile: roughTileGo, packRough: packRoughGo, packShifted: packShiftedGo,
+	tileRows: tileHeight, gramTile: gramTileGo, packShifted: packShiftedGo, integers: portableIntegers,
 	prox: proxGo, pairDot: pairDotGo, pairAxpy: pairAxpyGo,
 	prefetchRun: func(uintptr, int) {}, prefetchAt: func(_, _ uintptr, _ []uint32) {},
 	markStops: markStopsGo, pairs: pairsGo, narrow: narrowGo, largest: largestGo, count: countGo, decode: decodeGo,

@@ -192,22 +192,19 @@ func TestWideRows(t *testing.T) {
 
 func TestGram(t *testing.T) {
 	eachSet(t, func(t *testing.T, rng *rand.Rand) {
-		const depth, width, stride = 9, 2 * RoughStrip, 2*RoughStrip + 5
+		const depth, width, stride = 9, 4 * Strip, 4*Strip + 5
 		for rows := range depth + 1 {
 			x, panel, c := whole(rng, rows*width), whole(rng, depth*width), whole(rng, width*stride)
 			before := slices.Clone(c)
-			rough := make([]float32, len(panel))
 			for r := range rows {
 				Pack(panel, depth, r, x[r*width:][:width])
-				PackRough(rough, depth, r, x[r*width:][:width], slices.Repeat([]float64{2}, width))
 			}
 			Gram(c, stride, -1, panel, depth, rows)
-			RoughGram(c, stride, rough, depth, rows)
 			for i := range width {
 				for j := i; j < stride; j++ {
 					want := before[i*stride+j]
 					for r := 0; r < rows && j < width; r++ {
-						want += (4 - 1) * x[r*width+i] * x[r*width+j]
+						want -= x[r*width+i] * x[r*width+j]
 					}
 					if c[i*stride+j] != want {
 						t.Fatalf("%d rows: c[%d,%d] = %v, want %v", rows, i, j, c[i*stride+j], want)
@@ -303,7 +300,7 @@ func BenchmarkKernels(b *testing.B) {
 	x, w, a, c := whole(rng, rows*width), whole(rng, width), whole(rng, rows), whole(rng, width*width)
 	value, slope, curvature := whole(rng, rows), whole(rng, rows), whole(rng, rows)
 	starts, columns := make([]int64, rows+1), make([]uint32, rows*width)
-	rough := make([]float32, depth*width)
+	rough, bytes := NewRoughPanel(248, width), make([]byte, 504*width)
 	for p := range columns {
 		columns[p], starts[p/width+1] = uint32(rng.IntN(width)), int64(p+1)
 	}
@@ -321,7 +318,8 @@ func BenchmarkKernels(b *testing.B) {
 		{"NarrowAccumulate", 28 * rows, func() { DenseAccumulate(Plain, c[:28], x[:28*rows], a) }},
 		{"Exp", rows, func() { active.exp(value, 1, a) }},
 		{"Log", rows, func() { active.log(slope, value) }},
-		{"RoughGram", depth * width * width / 2, func() { RoughGram(c, width, rough, depth, depth) }},
+		{"RoughGram", 248 * width * width / 2, func() { rough.Gram(c, width, 248) }},
+		{"ByteGram", 504 * width * width / 2, func() { ByteGram(c, width, bytes, 504, 504) }},
 		{"Gram", depth * width * width / 2, func() { Gram(c, width, 1, x[:depth*width], depth, depth) }},
 	} {
 		for _, active = range available() {

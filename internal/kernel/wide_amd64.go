@@ -10,7 +10,8 @@ func widen(s set) set {
 		s.decodePlanes = decodePlanesAVX512
 	}
 	s.denseMargins[Plain], s.denseAccumulate[Plain] = denseMarginsAVX512, denseAccumulateAVX512
-	s.tileRows, s.gramTile, s.roughTile = Strip, gramTileAVX512, roughTileAVX512
+	s.tileRows, s.gramTile = Strip, gramTileAVX512
+	s.integers.widen()
 	s.octets = octetSet{
 		octetGatherAVX512, octetGatherOnesAVX512, octetScatterAVX512, octetScatterOnesAVX512, octetPairsAVX512, octetOuterAVX512,
 	}

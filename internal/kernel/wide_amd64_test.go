@@ -49,12 +49,12 @@ func resultsOfWideKernels(seed uint64) map[string][]float64 {
 	results["decay"] = slices.Clone(results["value"][:rows&^3])
 	Decay(results["decay"])
 
-	const side = 2 * RoughStrip
-	rough := make([]float32, rows*side)
+	const side = 3 * IntegerStrip
+	rough := NewRoughPanel(40, side)
 	for i := range rows {
-		PackRough(rough, rows, i, numbers(side), numbers(side))
+		rough.Pack(i, numbers(side), numbers(side))
 	}
 	Gram(result("gram", side*side), side, -1, numbers(rows*side), rows, rows)
-	RoughGram(result("rough gram", side*side), side, rough, rows, rows)
+	rough.Gram(result("rough gram", side*side), side, rows)
 	return results
 }

@@ -10,10 +10,10 @@ import (
 // of b and one for an entry of a.
 const tileHeight, tileRegisters = 4, 3
 
-// tile emits the products of a tile, for numbers of so many bytes.
-func tile(size int, spread, multiplyAdd func(...operand.Op)) (c, stride reg.Register, acc []reg.VecVirtual) {
+// tile emits the products of a tile.
+func tile() (c, stride reg.Register, acc []reg.VecVirtual) {
 	c, stride = base("c"), asm.Load(asm.Param("stride"), asm.GP64())
-	width, row := tileRegisters*32/size, base("c")
+	width, row := tileRegisters*lanes, base("c")
 	for range tileHeight {
 		for line := 0; line <= 8*width; line += 64 {
 			asm.PREFETCHT0(operand.Mem{Base: row, Disp: line})
@@ -25,13 +25,12 @@ func tile(size int, spread, multiplyAdd func(...operand.Op)) (c, stride reg.Regi
 	loop(i, length("b"), width, func() {
 		var right [tileRegisters]reg.VecVirtual
 		for k := range right {
-			right[k] = load(operand.Mem{Base: b, Index: i, Scale: uint8(size), Disp: 32 * k})
+			right[k] = load(at(b, i, k*lanes))
 		}
 		for r := range tileHeight {
-			left := asm.YMM()
-			spread(operand.Mem{Base: a, Index: i, Scale: uint8(size), Disp: size * r}, left)
+			left := broadcast(at(a, i, r))
 			for k := range right {
-				multiplyAdd(right[k], left, acc[r*tileRegisters+k])
+				asm.VFMADD231PD(right[k], left, acc[r*tileRegisters+k])
 			}
 		}
 	})
@@ -40,7 +39,7 @@ func tile(size int, spread, multiplyAdd func(...operand.Op)) (c, stride reg.Regi
 
 func gramTile() {
 	function("gramTile", "func(c []float64, stride int, sign float64, a, b []float64)")
-	c, stride, acc := tile(8, asm.VBROADCASTSD, asm.VFMADD231PD)
+	c, stride, acc := tile()
 	sign := broadcast(asm.Load(asm.Param("sign"), asm.XMM()))
 	for r := range tileHeight {
 		for k, v := range acc[r*tileRegisters:][:tileRegisters] {
@@ -50,40 +49,6 @@ func gramTile() {
 		}
 		asm.LEAQ(at(c, stride, 0), c)
 	}
-	finish()
-}
-
-func roughTile() {
-	function("roughTile", "func(c []float64, stride int, a, b []float32)")
-	c, stride, acc := tile(4, asm.VBROADCASTSS, asm.VFMADD231PS)
-	for r := range tileHeight {
-		for k, v := range acc[r*tileRegisters:][:tileRegisters] {
-			high := asm.XMM()
-			asm.VEXTRACTF128(operand.U8(1), v, high)
-			for h, half := range []reg.Register{v.AsX(), high} {
-				wide, m := asm.YMM(), operand.Mem{Base: c, Disp: 64*k + 32*h}
-				asm.VCVTPS2PD(half, wide)
-				asm.VADDPD(m, wide, wide)
-				asm.VMOVUPD(wide, m)
-			}
-		}
-		asm.LEAQ(at(c, stride, 0), c)
-	}
-	finish()
-}
-
-func packRough() {
-	const strip = tileRegisters * 2 * lanes
-	function("packRough", "func(panel []float32, stride int, row, scales []float64)")
-	panel, stride, row, scales, i := base("panel"), asm.Load(asm.Param("stride"), asm.GP64()), base("row"), base("scales"), counter()
-	loop(i, length("row"), strip, func() {
-		for k := 0; k < strip; k += lanes {
-			short := asm.XMM()
-			asm.VCVTPD2PSY(apply(asm.VMULPD, load(at(row, i, k)), at(scales, i, k)), short)
-			asm.VMOVUPS(short, operand.Mem{Base: panel, Disp: 4 * k})
-		}
-		asm.LEAQ(operand.Mem{Base: panel, Index: stride, Scale: 4}, panel)
-	})
 	finish()
 }
 

@@ -26,36 +26,36 @@ func positions(name string, size int, index func(lane int) int) reg.VecVirtual {
 	return load(data)
 }
 
-// wideTile emits the products of a tile, for numbers of so many bytes. Each register of the result
+// wideTile emits the products of a tile. Each register of the result
 // has its first row in the low half, and its second row in the high half.
-func wideTile(name string, size int, spreadPair, permute, multiplyAdd func(...operand.Op)) (c, stride reg.Register, acc []reg.VecVirtual) {
+func wideTile() (c, stride reg.Register, acc []reg.VecVirtual) {
 	c, stride = base("c"), asm.Load(asm.Param("stride"), asm.GP64())
-	half, row := 32/size, base("c")
+	half, row := lanes, base("c")
 	for range 2 * rowPairs {
 		for line := 0; line <= 8*tileRegisters*half; line += 64 {
 			asm.PREFETCHT0(operand.Mem{Base: row, Disp: line})
 		}
 		asm.LEAQ(at(row, stride, 0), row)
 	}
-	lowTwice := positions(name+"Low", size, func(lane int) int { return lane / 2 })
-	highTwice := positions(name+"High", size, func(lane int) int { return half + lane/2 })
+	lowTwice := positions("gramLow", 8, func(lane int) int { return lane / 2 })
+	highTwice := positions("gramHigh", 8, func(lane int) int { return half + lane/2 })
 	a, b, i := base("a"), base("b"), counter()
 	acc = zeros(rowPairs * tileRegisters)
 	loop(i, length("b"), tileRegisters*half, func() {
-		front := load(operand.Mem{Base: b, Index: i, Scale: uint8(size)})
-		back := operand.Mem{Base: b, Index: i, Scale: uint8(size), Disp: 32}
-		right := []reg.VecVirtual{apply(permute, lowTwice, front), apply(permute, highTwice, front), apply(permute, highTwice, back)}
+		front := load(at(b, i, 0))
+		back := at(b, i, lanes)
+		right := []reg.VecVirtual{apply(asm.VPERMPD, lowTwice, front), apply(asm.VPERMPD, highTwice, front), apply(asm.VPERMPD, highTwice, back)}
 		for pair := range rowPairs {
 			left := vector()
-			spreadPair(operand.Mem{Base: a, Index: i, Scale: uint8(size), Disp: 2 * size * pair}, left)
+			asm.VBROADCASTF64X2(at(a, i, 2*pair), left)
 			for k := range right {
-				multiplyAdd(right[k], left, acc[pair*tileRegisters+k])
+				asm.VFMADD231PD(right[k], left, acc[pair*tileRegisters+k])
 			}
 		}
 	})
-	apart := positions(name+"Apart", size, func(lane int) int { return lane%half*2 + lane/half })
+	apart := positions("gramApart", 8, func(lane int) int { return lane%half*2 + lane/half })
 	for _, v := range acc {
-		permute(v, apart, v)
+		asm.VPERMPD(v, apart, v)
 	}
 	return c, stride, acc
 }
@@ -74,24 +74,12 @@ func eachHalf(c, stride reg.Register, acc []reg.VecVirtual, visit func(third reg
 
 func wideGramTile() {
 	function("gramTile", "func(c []float64, stride int, sign float64, a, b []float64)")
-	c, stride, acc := wideTile("gram", 8, asm.VBROADCASTF64X2, asm.VPERMPD, asm.VFMADD231PD)
+	c, stride, acc := wideTile()
 	sign := broadcastParameter("sign")
 	eachHalf(c, stride, acc, func(third reg.VecVirtual, k int) {
 		m := operand.Mem{Base: c, Disp: 32 * k}
 		asm.VFMADD213PD(m, sign.AsY(), third)
 		asm.VMOVUPD(third, m)
-	})
-	finish()
-}
-
-func wideRoughTile() {
-	function("roughTile", "func(c []float64, stride int, a, b []float32)")
-	c, stride, acc := wideTile("rough", 4, asm.VBROADCASTSD, asm.VPERMPS, asm.VFMADD231PS)
-	eachHalf(c, stride, acc, func(third reg.VecVirtual, k int) {
-		doubles, m := vector(), operand.Mem{Base: c, Disp: 64 * k}
-		asm.VCVTPS2PD(third, doubles)
-		asm.VADDPD(m, doubles, doubles)
-		asm.VMOVUPD(doubles, m)
 	})
 	finish()
 }

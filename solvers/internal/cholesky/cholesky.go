@@ -32,7 +32,8 @@ func New(order int) *Matrix {
 }
 
 func strideFor(order int) int {
-	return (order + kernel.RoughStrip - 1) / kernel.RoughStrip * kernel.RoughStrip
+	const unit = 2 * kernel.Strip // a whole number of cache lines
+	return (order + unit - 1) / unit * unit
 }
 
 // Row returns row i, from its diagonal entry on.

@@ -9,13 +9,11 @@ import (
 	"github.com/ringopt/ringopt/solvers/matrix"
 )
 
-// panelRows wait in a panel for the dense kernel, which needs so many to reach its speed.
-const panelRows = 128
+// panelRows wait in a panel for the dense kernel, which needs so many to reach its speed. A rough panel's
+// are no power of two, which would put all its strips in the same lines of the cache.
+const panelRows, roughPanelRows = 128, 248
 
-// padded rounds a number of slots up as the dense kernels need it.
-func padded(slots int) int {
-	return (slots + kernel.RoughStrip - 1) / kernel.RoughStrip * kernel.RoughStrip
-}
+func roundUp(n, unit int) int { return (n + unit - 1) / unit * unit }
 
 // An accumulator is one thread's part of a [Block]. It sums v v', where v is a row's shifted
 // entries in the slots, times the square root of its weight.
@@ -28,32 +26,48 @@ type accumulator struct {
 	touched []int32 // the slots that a sparse row has set in v
 	scratch []float64
 
+	// The panel is one of these two.
 	doublePanel []float64
-	singlePanel []float32
+	roughPanel  *kernel.RoughPanel
 	waiting     int // rows in the panel
+
+	onLevels *levelSum // nil, unless it has the sums for now
 }
 
 // newAccumulator reuses the memory of old, if that has the right size.
 func newAccumulator(l *layout, old *accumulator) *accumulator {
-	stride := padded(l.order)
-	if l.scales == nil {
-		stride = (l.order + kernel.Strip - 1) / kernel.Strip * kernel.Strip
+	width := roundUp(l.order, kernel.Strip)
+	if l.scales != nil {
+		width = len(l.scales)
 	}
-	a := &accumulator{layout: l, stride: stride, v: make([]float64, stride)}
-	if old != nil && old.stride == stride {
-		a.sums, a.doublePanel, a.singlePanel = old.sums, old.doublePanel, old.singlePanel
+	a := &accumulator{layout: l, stride: width, v: make([]float64, width)}
+	if l.scales != nil || l.grid != nil {
+		const cacheLine = 8 // keeps the stride from being a power of two
+		a.stride = max(width, roundUp(l.order, kernel.IntegerStrip)) + cacheLine
+	}
+	if old != nil && old.stride == a.stride && len(old.v) == width {
+		a.sums, a.doublePanel, a.roughPanel = old.sums, old.doublePanel, old.roughPanel
 		clear(a.sums)
 		clear(a.doublePanel) // addDense leaves the padding as it is
-		return a
+	} else {
+		a.sums = pages.Make[float64](a.stride * a.stride)
 	}
-	a.sums = pages.Make[float64](stride * stride)
-	a.doublePanel = make([]float64, panelRows*stride)
-	a.singlePanel = make([]float32, panelRows*stride)
+	if l.scales == nil && a.doublePanel == nil {
+		a.doublePanel = make([]float64, panelRows*width)
+	}
+	if l.scales != nil && a.roughPanel == nil {
+		a.roughPanel = kernel.NewRoughPanel(roughPanelRows, width)
+	}
 	return a
 }
 
 // add adds row i.
 func (a *accumulator) add(x *matrix.Matrix, i int, weight float64) {
+	if a.onLevels != nil && weight == a.onLevels.weight {
+		a.onLevels.add(x, i)
+		return
+	}
+	a.leaveLevels()
 	root := math.Sqrt(weight)
 	if x.IsDense() {
 		a.addDense(a.chosenEntries(x, i), i, root)
@@ -67,6 +81,13 @@ func (a *accumulator) add(x *matrix.Matrix, i int, weight float64) {
 	}
 	for _, slot := range a.touched {
 		a.v[slot] = 0
+	}
+}
+
+func (a *accumulator) leaveLevels() {
+	if a.onLevels != nil {
+		a.onLevels.finish()
+		a.onLevels = nil
 	}
 }
 
@@ -162,7 +183,7 @@ func (a *accumulator) enqueue() {
 	if a.scales == nil {
 		kernel.Pack(a.doublePanel, panelRows, a.waiting, a.v)
 	} else {
-		kernel.PackRough(a.singlePanel, panelRows, a.waiting, a.v, a.scales)
+		a.roughPanel.Pack(a.waiting, a.v, a.scales)
 	}
 	a.countRow()
 }
@@ -170,17 +191,18 @@ func (a *accumulator) enqueue() {
 // countRow is for a row that has been written to the panel.
 func (a *accumulator) countRow() {
 	a.waiting++
-	if a.waiting == panelRows {
+	if a.waiting == panelRows && a.scales == nil || a.waiting == roughPanelRows {
 		a.flush()
 	}
 }
 
 // flush adds the rows that wait in the panel to the sums.
 func (a *accumulator) flush() {
+	a.leaveLevels()
 	if a.scales == nil {
 		kernel.Gram(a.sums, a.stride, 1, a.doublePanel, panelRows, a.waiting)
 	} else {
-		kernel.RoughGram(a.sums, a.stride, a.singlePanel, panelRows, a.waiting)
+		a.roughPanel.Gram(a.sums, a.stride, a.waiting)
 	}
 	a.waiting = 0
 }

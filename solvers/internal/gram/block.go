@@ -28,9 +28,11 @@ type Block struct {
 	// Scatter has sparse rows multiply their entries in pairs. That is cheaper than the dense
 	// kernel if a row has few entries in the block.
 	Scatter bool
-	// Scales, if not nil, has the dense kernel work in single precision. There is one for each
-	// slot, which should bring its values near 1. The result is not scaled.
+	// Scales, if not nil, has the dense kernel round the rows to four digits: see [kernel.RoughPanel]. There
+	// is one for each slot, which should bring its values near 1. The result is not scaled.
 	Scales []float64
+	// MaySnap lets coded entries be moved to a grid that they are near, by up to MaxGridError of their size.
+	MaySnap bool
 
 	layout  layout
 	threads []*accumulator
@@ -68,7 +70,7 @@ func (b *Block) Row(slot int) []float64 {
 // reduce to add up the ranks' sums.
 func (b *Block) SumMatrix(x *matrix.Matrix, weights []float64, reduce func([]float64)) {
 	b.begin(x, 1)
-	sum := b.accumulatorOf(0)
+	sum := b.accumulatorOf(0, weights)
 	for i, weight := range weights {
 		sum.add(x, i, weight)
 	}
@@ -84,6 +86,7 @@ type layout struct {
 	targets []target  // for each column of sparse rows
 	scales  []float64 // for each slot, padded; nil in double precision
 	scatter bool
+	grid    *grid // nil unless rows of equal weight are multiplied as bytes
 	extra   func(row int) float64
 }
 
@@ -105,8 +108,14 @@ func (b *Block) begin(x *matrix.Matrix, threads int) {
 		}
 	}
 	if b.Scales != nil {
-		l.scales = make([]float64, padded(l.order))
+		l.scales = make([]float64, roundUp(l.order, kernel.IntegerStrip))
 		copy(l.scales, b.Scales)
+	}
+	if b.Scales == nil && len(b.Columns) >= leastGridColumns {
+		l.grid = findGrid(x)
+	}
+	if l.grid != nil && !l.grid.isExact && !b.MaySnap {
+		l.grid = nil
 	}
 	if !x.IsDense() {
 		b.setTargets(x.Columns())
@@ -136,17 +145,25 @@ func (b *Block) setTargets(columns int) {
 }
 
 // accumulatorOf clears a thread's sums when it first needs them, so that threads with no
-// rows cost nothing.
-func (b *Block) accumulatorOf(thread int) *accumulator {
+// rows cost nothing. weights are those of the rows that come next, or nil.
+func (b *Block) accumulatorOf(thread int, weights []float64) *accumulator {
 	if !b.used[thread] {
-		b.used[thread] = true
-		b.threads[thread] = newAccumulator(&b.layout, b.threads[thread])
+		b.beginThread(thread, weights)
 	}
 	return b.threads[thread]
 }
 
+func (b *Block) beginThread(thread int, weights []float64) {
+	sum := newAccumulator(&b.layout, b.threads[thread])
+	weight := sharedWeight(weights)
+	if b.layout.grid != nil && weight > 0 {
+		sum.onLevels = newLevelSum(sum, b.layout.grid, weight)
+	}
+	b.threads[thread], b.used[thread] = sum, true
+}
+
 func (b *Block) add(thread int, x *matrix.Matrix, lo int, weights []float64) {
-	sum := b.accumulatorOf(thread)
+	sum := b.accumulatorOf(thread, weights)
 	const stretch = 128 // rows
 	for first := 0; first < len(weights); first += stretch {
 		some := weights[first:min(first+stretch, len(weights))]

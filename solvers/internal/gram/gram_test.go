@@ -119,7 +119,7 @@ func TestBlockEqualsTheDefinition(t *testing.T) {
 		}
 		check("some shifted columns", 1e-12)
 		b.Scales = slices.Repeat([]float64{0.3}, b.Order())
-		check("single precision", 1e-5)
+		check("a rough sum", 1e-4)
 	})
 }
 
@@ -145,4 +145,22 @@ func TestSquareAndClustersEqualTheDefinition(t *testing.T) {
 			}
 		}
 	})
+}
+
+// A rough sum has only four digits in each entry, but its errors cancel where the columns do.
+func TestARoughSumKeepsASmallPivot(t *testing.T) {
+	const rows, difference = 2000, 3e-3
+	random := rand.New(rand.NewPCG(5, 6))
+	values := make([]float64, 2*rows)
+	for i := range rows {
+		values[2*i] = random.NormFloat64()
+		values[2*i+1] = 1.7 * (values[2*i] + difference*random.NormFloat64())
+	}
+	x, _ := matrix.Dense(rows, 2, values)
+	pivot := func(scales []float64) []float64 {
+		b := Block{Columns: []int{0, 1}, Scales: scales}
+		SumRows(&b, x, slices.Repeat([]float64{1}, rows), 1)
+		return []float64{b.Row(1)[0] - b.Row(0)[1]*b.Row(0)[1]/b.Row(0)[0]}
+	}
+	fixture.Close(t, "a pivot of 1e-5 of its entry", 0.01, pivot([]float64{1, 1, 1}), pivot(nil))
 }

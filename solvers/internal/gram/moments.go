@@ -14,7 +14,9 @@ import (
 // With an intercept, each column and the target have a shift subtracted, so that one far from zero keeps its digits.
 type Moments struct {
 	Shifts []float64 // of the columns, and then of the target
-	packed []float64
+	// IsRough tells that some entries were first moved, by up to MaxGridError of their size.
+	IsRough bool
+	packed  []float64
 }
 
 // Columns returns the number of columns, without the two extra ones.
@@ -29,7 +31,7 @@ func (m Moments) Row(i int) []float64 {
 // Weight returns the sum of D.
 func (m Moments) Weight() float64 { return m.packed[len(m.packed)-1] }
 
-// Squares returns each column's weighted sum of squares, without its shift.
+// Squares returns each column's weighted sum of squares, without its shift. If the moments are rough, it returns upper bounds.
 func (m Moments) Squares() []float64 {
 	squares := make([]float64, m.Columns())
 	for j := range squares {
@@ -38,6 +40,9 @@ func (m Moments) Squares() []float64 {
 		if shift != 0 {
 			squares[j] = max(row[0]+shift*(2*row[len(row)-1]+shift*m.Weight()), 0)
 		}
+	}
+	if m.IsRough {
+		kernel.Scale(squares, 1+3*MaxGridError, squares)
 	}
 	return squares
 }
@@ -113,6 +118,21 @@ func SumMoments(o *objective.Objective, shifts []float64, diagonal Diagonal) Mom
 	return SumMomentsByPart(o, shifts, diagonal, nil, 1)[0]
 }
 
+// SumRoughMoments is [SumMoments], but may move the entries to a grid that they are near. See [NearGrid].
+func SumRoughMoments(o *objective.Objective, shifts []float64, diagonal Diagonal) Moments {
+	block := newMomentsBlock(o, shifts)
+	defer block.release()
+	size := triangle(block.Order())
+	all := pages.Make[float64](size + 1) // and the number of ranks that have moved entries
+	block.MaySnap, block.packed = true, all[:size:size]
+	SumLocal(block, o, o.All(), diagonal)
+	if block.layout.grid != nil && !block.layout.grid.isExact {
+		all[size] = 1
+	}
+	o.Allreduce(all, collective.Sum)
+	return Moments{Shifts: shifts, IsRough: all[size] > 0, packed: block.packed}
+}
+
 // SumMomentsByPart is [SumMoments] for each of several parts of the rows. partOf has each row's part, or is nil if there
 // is only one. A sweep takes as many parts as have room in the cache together, and skips the other rows.
 func SumMomentsByPart(o *objective.Objective, shifts []float64, diagonal Diagonal, partOf []uint16, parts int) []Moments {
@@ -132,13 +152,14 @@ func SumMomentsByPart(o *objective.Objective, shifts []float64, diagonal Diagona
 			block.begin(o.X, o.Threads)
 		}
 		o.Sweep(o.All(), func(thread, lo, hi int) {
-			for k, weight := range diagonal(thread, lo, hi) {
+			weights := diagonal(thread, lo, hi)
+			for k, weight := range weights {
 				place := 0
 				if partOf != nil {
 					place = int(partOf[lo+k]) - first
 				}
 				if weight != 0 && place >= 0 && place < len(swept) {
-					swept[place].accumulatorOf(thread).add(o.X, lo+k, weight)
+					swept[place].accumulatorOf(thread, weights).add(o.X, lo+k, weight)
 				}
 			}
 		})
