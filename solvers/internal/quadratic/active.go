@@ -43,6 +43,9 @@ func NewActiveSet(m *Model) *ActiveSet {
 	return a
 }
 
+// SetThreads lets each new factor use so many. The results do not depend on them.
+func (a *ActiveSet) SetThreads(threads int) { a.solver.Threads = threads }
+
 // Release gives the memory of the factor and of the model back to the system.
 func (a *ActiveSet) Release() {
 	a.solver.Release()

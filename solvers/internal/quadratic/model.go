@@ -1,5 +1,5 @@
 // Package quadratic minimises a quadratic function of the weights, whose matrix is held whole, plus a penalty and
-// within bounds. It reads no rows and takes no rounds. It runs on one thread, so all ranks get the same bits.
+// within bounds. It reads no rows and takes no rounds. All ranks get the same bits, whatever their threads.
 package quadratic
 
 import (
