@@ -98,7 +98,8 @@ type Selection struct {
 //
 // For [Auto] it returns the fastest method, going by the problem's shape and penalty, by MaxRounds
 // and by [collective.Comm.SlowLinks], that takes the Settings and the BatchRows. An option that
-// the fastest of all takes therefore does not change the choice.
+// the fastest of all takes therefore does not change the choice. A group lasso whose groups are single
+// weights gets the method of an L1 penalty.
 //
 // Every rank calls Select with its shard and its Threads, and all get the same method. It
 // takes at most three rounds.
@@ -109,6 +110,7 @@ func Select(
 	if err != nil || !isAuto(name) {
 		return Selection{Method: checked}, err
 	}
+	problem = problem.WithLoneGroupsAsL1()
 	rule := candidates(problem, priceOfRounds(comm, options))
 	var lacked []string // the options that faster candidates do not take
 	for _, c := range rule {

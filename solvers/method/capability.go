@@ -115,6 +115,14 @@ func (m Method) Accepts(problem objective.Problem) error {
 	return nil
 }
 
+// pose restates a group lasso of single weights as an L1 penalty, for a method that takes only that.
+func (m Method) pose(problem objective.Problem) objective.Problem {
+	if m.Has(GroupPenalty) || !m.Has(L1Penalty) {
+		return problem
+	}
+	return problem.WithLoneGroupsAsL1()
+}
+
 // acceptsLayout needs an objective, because only there have the ranks agreed on one layout.
 func (m Method) acceptsLayout(o *objective.Objective) error {
 	needed, layout := SparseRows, "sparse"

@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/solvers/objective"
@@ -40,7 +42,12 @@ func (m Method) Follow(ctx context.Context, comm *collective.Comm, problem objec
 		return errors.New("a path's penalties must not be negative")
 	}
 	problem.L2, problem.L1, problem.GroupL1 = slices.Max(path.L2), slices.Max(path.L1), slices.Max(path.GroupL1)
-	r, err := m.begin(ctx, comm, problem, options)
+	posed := m.pose(problem)
+	if posed.GroupL1 < problem.GroupL1 {
+		path.L1 = floats.AddTo(make([]float64, len(path.L1)), path.L1, path.GroupL1)
+		path.GroupL1 = make([]float64, len(path.L1))
+	}
+	r, err := m.begin(ctx, comm, posed, options)
 	if err != nil {
 		return err
 	}

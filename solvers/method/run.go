@@ -142,6 +142,7 @@ type Run struct {
 // Run solves a problem, of which each rank brings its shard.
 func (m Method) Run(ctx context.Context, comm *collective.Comm, problem objective.Problem, options Options) (Result, error) {
 	opening := comm.Ledger()
+	problem = m.pose(problem)
 	merged, err := m.mergeSingles(ctx, comm, problem, options)
 	if err != nil {
 		return Result{}, err

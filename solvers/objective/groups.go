@@ -1,5 +1,7 @@
 package objective
 
+import "slices"
+
 // GroupPenalty returns the group lasso's term of F at w, on this rank's Columns.
 func (p *Problem) GroupPenalty(w []float64) float64 {
 	return p.Penalties().Grouping(p.Outputs()).Value(w)
@@ -16,4 +18,22 @@ func (p *Problem) ZeroingGroupL1(gradient []float64) (least float64) {
 		}
 	}
 	return least
+}
+
+// WithLoneGroupsAsL1 returns the same problem with GroupL1 moved into L1, if every group is a single
+// weight. The two penalties are then the same. Any other problem comes back as it is.
+func (p Problem) WithLoneGroupsAsL1() Problem {
+	if !(p.GroupL1 > 0 && p.L1 >= 0) || p.Loss.Multiclass {
+		return p
+	}
+	// Groups that do not fit the columns, or spread weights, are for a check to report.
+	if p.Groups != nil && (p.X == nil || p.IsSpread() || len(p.Groups) != p.Columns() || hasRepeats(p.Groups)) {
+		return p
+	}
+	p.L1, p.GroupL1, p.Groups = p.L1+p.GroupL1, 0, nil
+	return p
+}
+
+func hasRepeats(groups []int32) bool {
+	return len(slices.Compact(slices.Sorted(slices.Values(groups)))) < len(groups)
 }

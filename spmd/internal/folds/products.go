@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ringopt/ringopt/solvers"
 	"github.com/ringopt/ringopt/solvers/foldfit"
 	"github.com/ringopt/ringopt/solvers/method"
@@ -23,6 +25,9 @@ func (f *follower) sumProducts(ctx context.Context) error {
 	}
 	step := f.newPoint(1)
 	task.Problem.L2, task.Problem.L1, task.Problem.GroupL1 = step.L2, step.L1, step.GroupL1
+	if job.Search.GroupRatio > 0 { // a fixed group lasso must count as loss, and the products would call it penalty
+		task.Problem = task.Problem.WithLoneGroupsAsL1()
+	}
 	for run := range f.latest {
 		parts := foldfit.Run{Scored: -1}
 		if run < split.Runs() {
@@ -63,6 +68,7 @@ func (f *follower) followProducts(points curve) (left []curve, _ error) {
 		return left, nil
 	}
 	path := f.pathOf(points)
+	floats.Add(path.L1, path.GroupL1) // there are products only if the groups are single weights
 	tracks, err := f.fitProducts(path.L2, path.L1, runs)
 	for run, track := range tracks {
 		for step, fit := range track.Fits {
