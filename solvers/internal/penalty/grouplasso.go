@@ -60,14 +60,12 @@ type groupGap struct {
 
 func (gap *groupGap) addGroup(group Group, dual *Dual) {
 	norm := group.Norm(dual.W)
-	// Of all z that the doubt allows, squaredSize is the largest |z/c|^2, and aligned the least z.w.
-	var squaredSize, aligned float64
-	for k := range group {
-		m := &group[k]
-		lowest, highest := m.share(dual, norm)
-		w := dual.W[m.Entry]
-		squaredSize += square(max(-lowest, highest) / m.Strength)
-		aligned += min(lowest*w, highest*w)
+	divisor := norm
+	squaredSize, aligned, held := group.split(dual, divisor)
+	if squaredSize > 1 && squaredSize-1 < held/4 {
+		// The bounds take up the excess, at a cost that is only of second order.
+		divisor /= math.Sqrt(1 - (squaredSize-1)/held)
+		squaredSize, aligned, _ = group.split(dual, divisor)
 	}
 	shrink := 1 / max(math.Sqrt(squaredSize), 1)
 	gap.scaled.scale = min(gap.scaled.scale, shrink)
@@ -77,12 +75,28 @@ func (gap *groupGap) addGroup(group Group, dual *Dual) {
 		return
 	}
 	for k := range group {
-		lowest, highest := group[k].share(dual, norm)
+		lowest, highest := group[k].share(dual, divisor)
 		rest := (1 - shrink) * max(-lowest, highest)
 		if rest != 0 {
 			gap.direct += rest / group[k].Ridge * rest / 2
 		}
 	}
+}
+
+// split describes the z that is nearest to c^2 w/divisor. Of all z that the doubt allows, squaredSize is the
+// largest |z/c|^2, and aligned the least z.w. held is the part of squaredSize from the weights that a bound holds.
+func (g Group) split(dual *Dual, divisor float64) (squaredSize, aligned, held float64) {
+	for k := range g {
+		m := &g[k]
+		lowest, highest := m.share(dual, divisor)
+		w, size := dual.W[m.Entry], square(max(-lowest, highest)/m.Strength)
+		squaredSize += size
+		aligned += min(lowest*w, highest*w)
+		if w != 0 && !m.Inside(w) && lowest == m.ownSlope(w, divisor) && highest == lowest {
+			held += size
+		}
+	}
+	return squaredSize, aligned, held
 }
 
 // addAlone is for a weight that the group lasso leaves out.
@@ -97,12 +111,17 @@ func (gap *groupGap) addAlone(m *Member, dual *Dual) {
 // share returns the range of the member's z, which is as near to the norm's own slope as t allows.
 func (m *Member) share(dual *Dual, norm float64) (lowest, highest float64) {
 	w, doubt := dual.W[m.Entry], m.doubt(dual)
-	var own float64
-	if w != 0 && norm > 0 {
-		own = m.Strength * m.Strength * w / norm
-	}
+	own := m.ownSlope(w, norm)
 	pull := -dual.Gradient[m.Entry] - own
 	return own + m.excess(w, pull-doubt), own + m.excess(w, pull+doubt)
+}
+
+// ownSlope returns the slope of the group's norm in the member's weight.
+func (m *Member) ownSlope(w, norm float64) float64 {
+	if w == 0 || !(norm > 0) {
+		return 0
+	}
+	return m.Strength * m.Strength * w / norm
 }
 
 func (m *Member) doubt(dual *Dual) float64 {
