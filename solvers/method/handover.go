@@ -41,7 +41,7 @@ func (r *Run) newHandOver(m *multipliers, at *objective.Point) *handOver {
 		return h
 	}
 	switch {
-	case !r.Loss.HasKink() && !certificate.Exists(r.Objective):
+	case !r.Loss.HasKink() && !certificate.Exists(r.Objective) && r.Rows <= int64(r.AllColumns())+1:
 		return h // Newton's steps are quick where Huber's loss can fit every row
 	case h.interior.IsQuick():
 	case kink.CanAscend(r.Objective):
@@ -63,7 +63,7 @@ func (r *Run) newHandOver(m *multipliers, at *objective.Point) *handOver {
 // times its passes there, and their slopes hardly come within so narrow limits.
 func (h *handOver) interiorGoesFirst() bool {
 	if !h.IsPenalised() {
-		return h.Loss.HasKink() && h.interiorIsDirect()
+		return h.interiorIsDirect()
 	}
 	isWeak := (h.L1/h.Loss.MaxSlope+h.L2)*float64(h.Rows) < tuning.WeakPenalty
 	return isWeak && !h.X.IsDense() && h.interiorIsDirect() && (h.interior.TakesSeconds() || h.interior.SparseCost > 0)
@@ -142,6 +142,7 @@ func (h *handOver) try(at *objective.Point) bool {
 		h.returnToBest(at)
 	}
 	if !converged && h.mayGoOn() && (h.interiorIsDirect() || h.method.interiorMayRun(&h.Problem, h.interior)) {
+		h.stop.forgetStall()
 		converged = task.Interior()
 	}
 	h.stop.raiseLower(task.Lower)
@@ -163,7 +164,18 @@ func (h *handOver) primalDualIsTooSlow(passes, gap float64) bool {
 	return !isOnPace(tuning.FewestPrimalDualPasses) && h.interiorIsDirect() && !isOnPace(h.interior.PrimalDualPasses())
 }
 
-func (h *handOver) mayGoOn() bool { return h.stop.status == "" && h.affordsHandOver() }
+// mayGoOn holds after a stall too, because that says nothing about the next method.
+func (h *handOver) mayGoOn() bool {
+	return (h.stop.status == "" || h.stop.status == Stalled) && h.affordsHandOver()
+}
+
+// forgetStall lets a run that has stalled go on, by another method.
+func (s *stopper) forgetStall() {
+	if s.status == Stalled {
+		s.status, s.reason, s.idle = "", "", 0
+		s.windowValue = math.Inf(1)
+	}
+}
 
 // interiorIsDirect reports whether the interior point method may run with a factor of all rows or all columns. The first call
 // looks for a sparse one.

@@ -90,6 +90,9 @@ func Sharpen(o *objective.Objective, p *objective.Point, wanted float64) float64
 	if o.L1 > 0 {
 		bound = proveByShrinking(o, p)
 	}
+	if bound > wanted && lassoIsNegligible(o, p, wanted) {
+		return min(bound, proveByCorrection(o, p, wanted, true))
+	}
 	if bound > wanted {
 		bound = min(bound, proverFor(o).sharpen(o, p, wanted))
 	}

@@ -96,6 +96,11 @@ func (c *correction) settle() bool {
 // sharpen steps on every weight that nothing holds in place, until the bound is well below wanted or has stopped falling.
 func (c *correction) sharpen(wanted float64) {
 	free, l1Slopes := freeWeights(c.o, c.at)
+	if lassoIsNegligible(c.o, c.at, wanted) {
+		// A gradient of zero is then good enough, and leaves the whole penalty as room for rounding errors.
+		kernel.Affine(free, 0, free, 1)
+		clear(l1Slopes)
+	}
 	if c.o.GroupL1 > 0 {
 		c.standInForGroups(free, l1Slopes)
 	}
@@ -110,6 +115,12 @@ func (c *correction) sharpen(wanted float64) {
 			c.tighten(solve, free, l1Slopes, wanted)
 		}
 	}
+}
+
+// lassoIsNegligible reports whether there is an L1 penalty, and a bound that gave up all of the penalty would
+// still be well below wanted. It takes a round if the weights are spread.
+func lassoIsNegligible(o *objective.Objective, p *objective.Point, wanted float64) bool {
+	return o.L1 > 0 && o.GroupL1 == 0 && !o.HasBounds() && o.Penalty(p.W) < wanted/2
 }
 
 // faceSolver returns a preconditioner, which may take as many passes as so many iterations do.

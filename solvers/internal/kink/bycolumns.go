@@ -73,8 +73,8 @@ func columnSystemOf(p *interior, order int) system {
 }
 
 func (s *columnSystem) factor() {
-	for j, ridge := range s.ridges {
-		s.view.PenaltyScales[j] = math.Sqrt(ridge)
+	for j := range s.ridges {
+		s.view.PenaltyScales[j] = math.Sqrt(s.positiveRidge(j))
 	}
 	if s.sparse != nil && s.sparse.Update(s.at) {
 		return
@@ -132,7 +132,7 @@ func (s *columnSystem) iterate() {
 	size := s.Dot(residual, direction)
 	goal := tuning.InteriorResidual(s.product/s.AtZero) * size
 	most := tuning.InteriorMaxIterations
-	if s.sparse != nil {
+	if s.sparse != nil || s.isWhole {
 		most = tuning.InteriorSparseIterations
 	}
 	for iteration := 0; size > goal && iteration < most; iteration++ {
