@@ -14,6 +14,14 @@ import (
 // maxFlatSteps in a row that do not lower F end a fit. They give a sharpened certificate its turn.
 const maxFlatSteps = 6
 
+// maxRoughSteps may be taken on rough moments before exact ones replace them. Each normally gains five digits or so.
+const maxRoughSteps = 3
+
+// takesRoughMoments holds for least squares with a penalty on every weight. Only the certificate then judges a point.
+func takesRoughMoments(p *objective.Problem) bool {
+	return IsLeastSquares(p.Loss) && p.IsPenalised() && !slices.Contains(p.PenaltyFactors, 0) && !slices.Contains(p.PenaltyScales, 0)
+}
+
 // maxGainingSteps returns how many steps may lower F before the fit is left to another method. Where two columns are
 // equal to six digits, as an event's start and end times are, the matrix has lost their difference, and the steps crawl.
 func maxGainingSteps(p *objective.Problem) int {
@@ -37,6 +45,7 @@ type columnSolver struct {
 	set     *quadratic.ActiveSet
 	// curvature is the Hessian's entry for the intercept.
 	curvature float64
+	isRough   bool // the set is of rough moments
 }
 
 func (s *columnSolver) solve(start []float64, judge Judge) {
@@ -53,9 +62,10 @@ func (s *columnSolver) solve(start []float64, judge Judge) {
 
 	var trial *objective.Point
 	damper := damper{share: 1}
-	gainingSteps := 0
+	gainingSteps, roughSteps := 0, 0
 	for flat := 0; judge.Continue(at) && flat < maxFlatSteps && gainingSteps < maxGainingSteps(&s.Problem); flat++ {
-		if !isLeastSquares || s.set == nil {
+		isTooRough := s.isRough && (roughSteps == maxRoughSteps || !takesRoughMoments(&s.Problem))
+		if !isLeastSquares || s.set == nil || isTooRough {
 			s.sumMoments(s.curvatures(at, damper))
 			s.takeMoments()
 		}
@@ -71,10 +81,17 @@ func (s *columnSolver) solve(start []float64, judge Judge) {
 			trial = s.NewPoint()
 		}
 		length := s.search(trial, at, direction)
+		if length == 0 && s.isRough {
+			roughSteps = maxRoughSteps
+			continue
+		}
 		if length == 0 {
 			return
 		}
-		if trial.Value < at.Value*(1-objective.Rounding) {
+		if s.isRough {
+			flat = -1
+			roughSteps++
+		} else if trial.Value < at.Value*(1-objective.Rounding) {
 			flat = -1
 			gainingSteps++
 		}
@@ -122,6 +139,18 @@ func (s *columnSolver) curvatures(at *objective.Point, damper damper) gram.Diago
 	}
 }
 
+// sumFirstMoments is for least squares, whose later steps make up for rough moments.
+func (s *columnSolver) sumFirstMoments() {
+	if !takesRoughMoments(&s.Problem) {
+		s.sumMoments(RowWeights(s.Objective))
+		return
+	}
+	s.shifts = gram.Shifts(s.Objective)
+	s.VisitBatch(s.All())
+	moments := gram.SumRoughMoments(s.Objective, s.shifts, RowWeights(s.Objective))
+	s.moments = &moments
+}
+
 func (s *columnSolver) sumMoments(diagonal gram.Diagonal) {
 	if s.set == nil {
 		s.shifts = gram.Shifts(s.Objective)
@@ -139,7 +168,8 @@ func (s *columnSolver) takeMoments() {
 	s.moments = nil
 	defer moments.Release()
 	s.set = quadratic.NewActiveSet(quadratic.NewModel(moments, moments, s.Weight, s.Intercept))
-	s.curvature = moments.Weight() / s.Weight
+	s.curvature, s.isRough = moments.Weight()/s.Weight, moments.IsRough
+	s.set.SetThreads(s.Threads)
 }
 
 // direction returns the step to the minimum of the penalty plus the loss's quadratic model, and whether that is exact.

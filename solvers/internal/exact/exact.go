@@ -11,6 +11,7 @@ import (
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/solvers/internal/gram"
 	"github.com/ringopt/ringopt/solvers/internal/penalty"
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
 	"github.com/ringopt/ringopt/solvers/loss"
@@ -43,14 +44,18 @@ func ShapeOf(o *objective.Objective) tuning.ExactShape {
 
 // MeasureShape returns that of a problem, in a round.
 func MeasureShape(ctx context.Context, comm *collective.Comm, p *objective.Problem) (tuning.ExactShape, error) {
-	const rows, stored, sparseRows = 0, 1, 2
-	counts := []int64{rows: int64(p.X.Rows()), stored: p.X.Stored(), sparseRows: 0}
+	const rows, stored, sparseRows, gridRows = 0, 1, 2, 3
+	counts := []int64{rows: int64(p.X.Rows()), stored: p.X.Stored(), sparseRows: 0, gridRows: 0}
 	if !p.X.IsDense() {
 		counts[sparseRows] = counts[rows]
+	}
+	if p.Weights == nil && gram.NearGrid(p.X) {
+		counts[gridRows] = counts[rows]
 	}
 	err := collective.Allreduce(ctx, comm, counts, collective.Sum)
 	return tuning.ExactShape{
 		Rows: counts[rows], Stored: counts[stored], Columns: p.AllColumns(), Dense: counts[sparseRows] == 0, Ranks: comm.Size(),
+		NearGrid: counts[gridRows] == counts[rows],
 	}, err
 }
 
@@ -100,6 +105,9 @@ func planWithin(p *objective.Problem, shape tuning.ExactShape, byRows bool, maxO
 		plan := Plan{Form: ByColumns, Order: shape.Columns, Step: tuning.FactorCost(shape.Columns)}
 		plan.Sum, _ = shape.MomentsCost()
 		plan.Fit = steps * (plan.Sum + plan.Step*ranks + shape.PassCost())
+		if shape.NearGrid && takesRoughMoments(p) {
+			plan.Fit = shape.GridMomentsCost() + plan.Step*ranks + 2*shape.PassCost()
+		}
 		return plan
 	}
 	return Plan{}
@@ -153,7 +161,7 @@ func NewSolver(o *objective.Objective) *Solver { return &Solver{o: o} }
 // column's weighted sum of squares, and suits [objective.NewWithSquares].
 func (s *Solver) SumSquares() []float64 {
 	s.columns = &columnSolver{Objective: s.o}
-	s.columns.sumMoments(RowWeights(s.o))
+	s.columns.sumFirstMoments()
 	return s.columns.moments.Squares()
 }
 

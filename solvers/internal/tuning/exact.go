@@ -22,6 +22,8 @@ type ExactShape struct {
 	Columns      int
 	Dense        bool
 	Ranks        int
+	// NearGrid tells that the rows can be multiplied as bytes. It is false where that is not known.
+	NearGrid bool
 }
 
 func (s ExactShape) rowEntries() float64 { return float64(s.Stored) / float64(max(s.Rows, 1)) }
@@ -47,6 +49,13 @@ func (s ExactShape) MomentsCost() (cost float64, scatter bool) {
 		rowCost, scatter = pairsCost, true
 	}
 	return rowCost*float64(s.Rows) + MatrixCost(s.Columns)*float64(s.Ranks), scatter
+}
+
+// GridMomentsCost is MomentsCost for rows that are multiplied as bytes. Ranks may differ in their processors, so it
+// lies between the costs with AVX-512 and with AVX2.
+func (s ExactShape) GridMomentsCost() float64 {
+	order := float64(s.Columns + 32)
+	return (0.002*order*order+0.3*order)*float64(s.Rows) + MatrixCost(s.Columns)*float64(s.Ranks)
 }
 
 // RowProductsCost returns the cost of X X'.
