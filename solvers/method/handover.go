@@ -44,6 +44,10 @@ func (r *Run) newHandOver(m *multipliers, at *objective.Point) *handOver {
 	case !r.Loss.HasKink() && !certificate.Exists(r.Objective) && r.Rows <= int64(r.AllColumns())+1:
 		return h // Newton's steps are quick where Huber's loss can fit every row
 	case h.interior.IsQuick():
+	case r.GroupL1 > 0:
+		if !h.interiorIsDirect() || !h.interior.TakesSeconds() {
+			return h
+		}
 	case kink.CanAscend(r.Objective):
 		h.first = ascent
 	case h.interiorGoesFirst():
@@ -187,19 +191,19 @@ func (h *handOver) interiorIsDirect() bool {
 	return h.interior.IsDirect() && h.method.interiorMayRun(&h.Problem, h.interior)
 }
 
-// interiorMayRun is false for a ridge on many rows and many columns. Every column then has a weight, so no block would have enough.
-// A method without exact steps has no room for a large matrix either.
+// interiorMayRun is false for a ridge or a group lasso on many rows and many columns. Very many columns then have a weight,
+// so no block would have enough. A method without exact steps has no room for a large matrix either.
 func (m Method) interiorMayRun(p *objective.Problem, shape tuning.InteriorShape) bool {
 	if m.neverExact && shape.Order() > tuning.MaxBlock {
 		return false
 	}
-	return shape.IsDirect() || p.HoldsWeights() || !p.IsPenalised()
+	return shape.IsDirect() || p.GroupL1 == 0 && (p.HoldsWeights() || !p.IsPenalised())
 }
 
 // KinkBytes returns the memory that the method may need for a kink or Huber's loss, beside what it [Keeps]. It takes one rank's
 // part of a problem, and the rows of all ranks.
 func (m Method) KinkBytes(p *objective.Problem, allRows int64, threads int) int64 {
-	if !m.HandsOver || !p.Loss.HasKink() && !p.Loss.IsRoundedCorner() || p.GroupL1 > 0 {
+	if !m.HandsOver || !p.Loss.HasKink() && !p.Loss.IsRoundedCorner() {
 		return 0
 	}
 	var first, interior int64
@@ -210,7 +214,7 @@ func (m Method) KinkBytes(p *objective.Problem, allRows int64, threads int) int6
 	if m.interiorMayRun(p, shape) {
 		interior = kink.InteriorBytes(p.X.Rows(), shape, threads)
 	}
-	if !p.X.IsDense() && (first == 0 || p.PenaltyFactors != nil) {
+	if !p.X.IsDense() && p.GroupL1 == 0 && (first == 0 || p.PenaltyFactors != nil) {
 		interior += kink.PrimalDualBytes(p.X) // that method may call the other
 	}
 	return max(first, interior)

@@ -18,9 +18,10 @@ var Method = method.Method{
 	Summary: "proximal quasi-Newton steps on a working set of groups, for the group lasso",
 	Can: method.AllLosses | method.AllLayouts | method.SpreadWeights |
 		method.L1Penalty | method.GroupPenalty | method.PenaltyFactors | method.Bounds,
-	Settings: []method.Setting{descent.Memory},
-	Keeps:    method.Keeps{Vectors: 22, RowCopies: 1}, // on text in 10 classes, the whole process peaked at 20 vectors,
-	Solve:    extension.Solve,
+	Settings:  []method.Setting{descent.Memory},
+	HandsOver: true,
+	Keeps:     method.Keeps{Vectors: 22, RowCopies: 1}, // on text in 10 classes, the whole process peaked at 20 vectors,
+	Solve:     extension.Solve,
 }
 
 var extension = &proxnewton.Extension{NewMinimiser: newMinimiser, ChooseColumns: chooseColumns}

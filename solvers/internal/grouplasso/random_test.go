@@ -18,9 +18,6 @@ func randomTable(random *rand.Rand) (e *example, description string) {
 	losses := loss.All()
 	l := losses[random.IntN(len(losses))]
 	rows, levels := []int{30, 300, 1500}[random.IntN(3)], []int{4, 40, 1200}[random.IntN(3)]
-	if l.HasKink() {
-		levels = min(levels, 100) // its stages take hundreds of steps, each with a new Hessian
-	}
 	e = newTable(l, rows, 6, levels)
 	e.GroupL1 = math.Pow(10, -4*random.Float64())
 	description = fmt.Sprintf("%s,%dx%d,%.2g", l.Name, rows, levels, e.GroupL1)
@@ -51,6 +48,9 @@ func TestRandomTablesConverge(t *testing.T) {
 		t.Run(fmt.Sprint(seed, ",", description), func(t *testing.T) {
 			t.Parallel()
 			one, three := e.solve(t, 1, method.Options{}), e.solve(t, 3, method.Options{})
+			if max(one.Passes, three.Passes) > 200 {
+				t.Errorf("one rank took %.0f passes, and three %.0f", one.Passes, three.Passes)
+			}
 			if !(math.Abs(e.value(one.W)/e.value(three.W)-1) <= max(one.Gap, three.Gap)+1e-12) {
 				t.Errorf("one rank reached %v within %.2g, and three %v within %.2g", one.Value, one.Gap, three.Value, three.Gap)
 			}

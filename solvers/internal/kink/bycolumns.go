@@ -22,6 +22,8 @@ type columnSystem struct {
 	block   *precondition.ExactBlock  // nil if there is a sparse factor
 	sparse  *precondition.WholeFactor // or nil
 	isWhole bool
+	// precondition sets dst to about the inverse Hessian times g.
+	precondition func(dst, g []float64)
 }
 
 // FindSparseFactor looks for a sparse factor of all columns, as crossed categories have, that costs at most so many
@@ -73,6 +75,12 @@ func columnSystemOf(p *interior, order int) system {
 }
 
 func (s *columnSystem) factor() {
+	s.factorWithRidges()
+	s.precondition = precondition.WithoutRadials(s.solveWithRidges, s.radials, len(s.step))
+}
+
+// factorWithRidges factors the Hessian as if there were no radials.
+func (s *columnSystem) factorWithRidges() {
 	for j := range s.ridges {
 		s.view.PenaltyScales[j] = math.Sqrt(s.positiveRidge(j))
 	}
@@ -85,8 +93,7 @@ func (s *columnSystem) factor() {
 	s.block.Update(s.at, nil)
 }
 
-// precondition sets dst to about the inverse Hessian times g.
-func (s *columnSystem) precondition(dst, g []float64) {
+func (s *columnSystem) solveWithRidges(dst, g []float64) {
 	if s.sparse != nil {
 		s.sparse.Solve(dst, g)
 	} else {
@@ -142,6 +149,7 @@ func (s *columnSystem) iterate() {
 		for j := range s.ridges {
 			product[j] += s.positiveRidge(j) * direction[j]
 		}
+		precondition.SubtractRadials(product, s.radials, direction)
 		length := size / s.Dot(direction, product)
 		s.Axpy(s.step, length, direction, s.step)
 		s.Axpy(s.slopeSteps, length, moves, s.slopeSteps)

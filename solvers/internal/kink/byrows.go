@@ -7,6 +7,7 @@ import (
 	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/solvers/internal/cholesky"
 	"github.com/ringopt/ringopt/solvers/internal/gram"
+	"github.com/ringopt/ringopt/solvers/internal/precondition"
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
 )
 
@@ -20,8 +21,10 @@ type rowSystem struct {
 	*interior
 	first    int       // this rank's place among all rows
 	inverses []float64 // R
-	products *cholesky.Matrix
-	matrix   *cholesky.Matrix // the factor
+	// Under the group lasso, R also has p p' for each of these.
+	inverseRadials []precondition.Radial
+	products       *cholesky.Matrix
+	matrix         *cholesky.Matrix // the factor
 
 	// The intercept adds a constant, lift, to all products, which keeps the matrix from being singular for lack of it.
 	lift         float64
@@ -99,11 +102,13 @@ func (s *rowSystem) multiplyRows() {
 	}
 	s.products = gram.RowProducts(s.Objective, s.inverses, make([]float64, len(s.ridges)))
 	s.VisitBatch(s.All())
+	s.inverseRadials = s.cones.inverseRadials(s.inverses)
+	s.addRadialProducts(s.products, s.inverseRadials, s.first)
 }
 
 func (s *rowSystem) solve() {
 	d, gradient := s.Columns(), s.gradient
-	kernel.Multiply(s.step[:d], gradient[:d], s.inverses)
+	s.multiplyByInverses(s.step, gradient)
 	s.step[d] = 0
 	s.margins(s.slopeSteps, s.step)
 	y := s.gather(func(i int) float64 { return s.targets[i] - s.slopeSteps[i] })
@@ -118,8 +123,8 @@ func (s *rowSystem) solve() {
 	clear(s.slopeSteps)
 	s.eachRow(func(_, i int, _ []ramp) { s.slopeSteps[i] = y[s.first+i] * s.Weight / s.weight(i) })
 	s.meanRow(s.step, s.slopeSteps)
-	for j, inverse := range s.inverses {
-		s.step[j] = -inverse * (s.step[j] + gradient[j])
-	}
+	kernel.AddFloat64(s.step, s.step, gradient)
+	s.multiplyByInverses(s.step, s.step)
+	kernel.Scale(s.step, -1, s.step)
 	s.step[d] = interceptStep
 }

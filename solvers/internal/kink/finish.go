@@ -21,6 +21,7 @@ func (p *interior) certify(snap bool) bool {
 	if snap && p.HoldsWeights() {
 		value := p.value()
 		p.putOnZeros(w, value)
+		p.cones.putOnZeros(w, value)
 		p.putOnBounds(w, value)
 	}
 	isSnapped := make([]bool, len(w))

@@ -20,6 +20,7 @@ type interior struct {
 	weightRamps  []ramp
 	lassoColumns []int
 	walls        []wall
+	cones        cones
 	w            []float64
 	product      float64 // the mean of each slack times its multiplier, as in a row
 
@@ -35,7 +36,7 @@ type interior struct {
 
 // InteriorShape returns what the cost of [Task.Interior] depends on.
 func InteriorShape(o *objective.Objective) tuning.InteriorShape {
-	return tuning.InteriorShape{Rows: o.Rows, Stored: o.Stored, Columns: o.AllColumns(), Dense: o.X.IsDense()}
+	return tuning.InteriorShape{Rows: o.Rows, Stored: o.Stored, Columns: o.AllColumns(), Dense: o.X.IsDense(), Radials: radialCount(o)}
 }
 
 // InteriorBytes returns the memory that [Task.Interior] needs on a rank of so many rows. Each thread sums a matrix of its own.
@@ -89,7 +90,7 @@ func (t *Task) followPath(newSystem func(*interior) system) (converged bool) {
 		p.followGuide(product)
 	}
 	p.system = newSystem(p)
-	gap := p.sum((*ramp).gap)
+	gap := p.sum((*ramp).gap) + p.cones.gapAfter(0)
 	productsPerRow := gap / product
 	for iteration := 0; iteration < maxIterations && t.Affords(interiorPasses, interiorRounds); iteration++ {
 		p.product = gap / productsPerRow
@@ -104,7 +105,7 @@ func (t *Task) followPath(newSystem func(*interior) system) (converged bool) {
 		if t.IsPenalised() && value <= tuning.MaxMarginRounding*t.AtZero && p.interceptFits() {
 			return true
 		}
-		wanted := t.Tolerance * value
+		wanted := max(t.Tolerance*value, 2*p.cones.leastGap())
 		mayBeExact := !t.IsPenalised() && value <= tuning.MaxMarginRounding*t.AtZero
 		if gap >= wanted/2 && !mayBeExact {
 			continue
@@ -114,7 +115,7 @@ func (t *Task) followPath(newSystem func(*interior) system) (converged bool) {
 		if p.certify(true) || isClosed && p.isWithinRounding() {
 			return true
 		}
-		if gap < wanted/1e6 || value < 0x1p-70*t.AtZero {
+		if gap < max(wanted/1e6, p.cones.leastGap()) || value < 0x1p-70*t.AtZero {
 			break
 		}
 		// A tiny L1 penalty would not tell which weights are zero until the gap were tinier still.
@@ -150,13 +151,14 @@ func (p *interior) findStep(gap float64) (length float64) {
 		*r = r.after(0)
 		return 0
 	})
+	p.cones.take(0)
 	p.aim(tuning.InteriorAim(1) * p.product)
 	return tuning.InteriorStepShare(1) * p.solve()
 }
 
 // gapAfter returns the sum of the products after so much of the step, in a round.
 func (p *interior) gapAfter(length float64) float64 {
-	return p.sum(func(r *ramp) float64 {
+	return p.cones.gapAfter(length) + p.sum(func(r *ramp) float64 {
 		next := r.after(length)
 		return next.gap()
 	})
@@ -167,7 +169,7 @@ func (p *interior) take(length float64) (gap float64) {
 	kernel.Axpy(p.w, length, p.step, p.w)
 	kernel.Axpy(p.Slopes, length, p.slopeSteps, p.Slopes)
 	p.ShareNews()
-	gap = p.sum(func(r *ramp) float64 {
+	gap = p.cones.take(length) + p.sum(func(r *ramp) float64 {
 		*r = r.after(length)
 		return r.gap()
 	})
@@ -198,7 +200,7 @@ func (p *interior) value() float64 {
 	for j, w := range p.w[:p.Columns()] {
 		ridge += p.Ridge(j) * w * w / 2
 	}
-	return p.rampsValue() + p.TotalOverColumns(ridge, collective.Sum)
+	return p.rampsValue() + p.cones.value() + p.TotalOverColumns(ridge, collective.Sum)
 }
 
 func (t *Task) newInterior(product float64) *interior {
@@ -241,6 +243,7 @@ func (t *Task) newInterior(product float64) *interior {
 		}
 	}
 	p.buildWalls(product)
+	p.cones = newCones(t.Objective, p.w, product)
 	return p
 }
 
@@ -271,6 +274,7 @@ func (p *interior) aim(product float64) {
 	for k := range p.walls {
 		p.walls[k].aim(product / (float64(p.Rows) * p.walls[k].steepness))
 	}
+	p.cones.aim(product)
 }
 
 // sumEachRow sets each row's entry of dst to start plus a sum over its ramps.
@@ -326,6 +330,7 @@ func (p *interior) factor() {
 	for _, wall := range p.walls {
 		p.ridges[wall.column] += wall.steepness * wall.curvature()
 	}
+	p.radials = p.cones.addCurvatures(p.ridges)
 	p.sumEachRow(p.curvatures, 0, (*ramp).curvature)
 	p.system.factor()
 	p.isFactored = true
@@ -383,6 +388,7 @@ func (p *interior) solve() float64 {
 	for _, wall := range p.walls {
 		p.pulls[wall.column] += wall.steepness * wall.aimedSlope()
 	}
+	p.cones.addPulls(p.pulls)
 	kernel.AddFloat64(p.gradient, p.lossGradient, p.pulls)
 	p.system.solve()
 
@@ -399,7 +405,7 @@ func (p *interior) solve() float64 {
 	for k := range p.walls {
 		rates[0] = max(rates[0], p.walls[k].setStep(p.step[p.walls[k].column]))
 	}
-	fastest := []float64{slices.Max(rates)}
+	fastest := []float64{max(slices.Max(rates), p.cones.setStep(p.step))}
 	if !(fastest[0]+math.Abs(kernel.Sum(p.step)) < math.MaxFloat64) {
 		fastest[0] = math.Inf(1)
 	}

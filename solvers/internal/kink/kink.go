@@ -47,9 +47,10 @@ type Task struct {
 
 // Applies reports whether a problem is one of the package's. A squared loss must have a penalty or bounds.
 // A loss with a kink and without those makes a linear program, which the interior point method takes.
+// Only that method takes the group lasso.
 func Applies(o *objective.Objective) bool {
 	isSupportVector := o.Loss.IsSupportVector() && (o.Loss.HasKink() || certificate.Exists(o))
-	return o.GroupL1 == 0 && (o.Loss.Quantile > 0 || o.Loss.IsRoundedCorner() || isSupportVector)
+	return !(o.GroupL1 > 0 && o.IsSpread()) && (o.Loss.Quantile > 0 || o.Loss.IsRoundedCorner() || isSupportVector)
 }
 
 func (t *Task) softness() float64 { return 1 / t.Loss.MaxCurvature }

@@ -1,13 +1,17 @@
 package kink
 
+import "github.com/ringopt/ringopt/solvers/internal/precondition"
+
 // newton is Newton's system, for a step in the weights and in the slopes:
 //
 //	ridges[j] step[j] + the mean over the rows of x[j] slopeStep = -gradient[j]
 //	slopeStep = curvature (x.step + target)
 //
+// Under the group lasso, the first equation also has -q q'step for each radial q.
 // The task's slopes are the sums of their steps, which keeps the digits of a tiny one.
 type newton struct {
 	ridges, curvatures []float64
+	radials            []precondition.Radial
 	gradient, targets  []float64
 	isPredictor        bool // the step is never taken, and may be rough
 	step, slopeSteps   []float64

@@ -13,12 +13,12 @@ type wall struct {
 
 // buildWalls makes a wall for each finite bound. Each slack times its multiplier counts as product does in one row.
 func (p *interior) buildWalls(product float64) {
-	slopeSize := p.slopeSize()
+	slopeSize, groups := p.slopeSize(), p.Penalties().Grouping(1)
 	for j, w := range p.w[:p.Columns()] {
 		lower, upper := p.Bounds(j)
 		for k, bound := range []float64{lower, upper} {
 			rise := float64(2*k - 1)
-			steepness := 2 * (slopeSize*math.Sqrt(p.MeanSquares[j]) + p.Lasso(j) + p.Ridge(j)*max(-rise*bound, 0))
+			steepness := 2 * (slopeSize*math.Sqrt(p.MeanSquares[j]) + p.Lasso(j) + groups.Strength(j) + p.Ridge(j)*max(-rise*bound, 0))
 			if math.IsInf(bound, 0) || steepness == 0 {
 				continue
 			}

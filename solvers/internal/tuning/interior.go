@@ -58,6 +58,7 @@ type InteriorShape struct {
 	Columns      int
 	Dense        bool
 	SparseCost   float64 // of a sparse factor of all columns, or 0 if none is known
+	Radials      int     // the group lasso's groups of several columns, each of which costs a solve
 }
 
 // SolvesByRows reports whether the matrix to factor is that of the rows.
@@ -105,7 +106,7 @@ func (s InteriorShape) denseCost() float64 {
 	entries := float64(s.Stored) / outer
 	sum := outer * min(0.6*entries*entries, 0.015*order*order)
 	factor := order * order * (order/100 + 10)
-	return sum + factor
+	return sum + factor + float64(s.Radials)*order*order/2
 }
 
 func (s InteriorShape) passCost() float64 { return 0.7*float64(s.Stored) + 5*float64(s.Rows) }
