@@ -90,6 +90,16 @@ func (s *Solver) Minimise(w, g []float64, terms []penalty.Term) (step []float64)
 // free weights, and the slopes of the held ones say little about which of them will stay so.
 func (s *Solver) WasHard() bool { return s.hasCrossed }
 
+// SmallestPivot returns the least ratio of a pivot to its entry of H's diagonal, among the weights that the last call of
+// Minimise left free. It is tiny if their columns nearly depend on each other.
+func (s *Solver) SmallestPivot() float64 {
+	smallest := 1.0
+	for k, j := range s.factored {
+		smallest = min(smallest, s.factor.Pivot(k)/s.row(j)[j])
+	}
+	return smallest
+}
+
 // Fall estimates how far the objective is above its minimum, at about the weights where the last call of Minimise ended.
 // It takes Newton's step on those that were free there, and moves each of the others alone.
 func (s *Solver) Fall(w, g []float64, terms []penalty.Term) (fall float64) {

@@ -70,6 +70,9 @@ func (u *Updatable) Reset(order, maxOrder int, minPivot float64, fill func(i int
 	return raised
 }
 
+// Pivot returns the part of diagonal entry i that the earlier rows do not account for.
+func (u *Updatable) Pivot(i int) float64 { return u.matrix.Row(i)[0] * u.matrix.Row(i)[0] }
+
 // Forward and Backward are the two halves of Solve.
 func (u *Updatable) Forward(x []float64)  { u.matrix.Forward(x) }
 func (u *Updatable) Backward(x []float64) { u.matrix.Backward(x) }
