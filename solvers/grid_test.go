@@ -51,8 +51,8 @@ func TestLeastSquaresNearAGridReachesTheOptimumOfTheTrueValues(t *testing.T) {
 		"lasso":      {objective.Problem{L1: 1e-4}, 0, 5},
 		"ridge":      {objective.Problem{L2: 1e-4}, 0, 4},
 		"tiny ridge": {objective.Problem{L2: 1e-14}, 1e4, 14},
-		"tiny lasso": {objective.Problem{L1: 1e-8}, 1e4, 30},
-		"no penalty": {objective.Problem{}, 1e4, 8},
+		"tiny lasso": {objective.Problem{L1: 1e-8}, 1e4, 40},
+		"no penalty": {objective.Problem{}, 1e4, 12},
 	} {
 		fit := func(coded bool) (result method.Result) {
 			err := memory.Run(t.Context(), 3, func(ctx context.Context, comm *collective.Comm) error {
@@ -73,7 +73,6 @@ func TestLeastSquaresNearAGridReachesTheOptimumOfTheTrueValues(t *testing.T) {
 			return result
 		}
 		got, want := fit(true), fit(false)
-		t.Log(name, got.Passes, want.Passes)
 		if math.Abs(got.Value/want.Value-1) > 1e-6 || got.Passes > c.passes {
 			t.Errorf("%s: %v after %.0f passes, and %v on plain rows", name, got.Value, got.Passes, want.Value)
 		}

@@ -86,6 +86,9 @@ func (a *ActiveSet) Minimise(terms []penalty.Term, w, g []float64, stop func() b
 func (a *ActiveSet) damp(terms []penalty.Term) {
 	for j, term := range terms {
 		entry := max(a.plain[j], 0) + cmp.Or(term.Ridge+damping*a.sizes[j]*a.sizes[j], 1)
+		if a.isConstant[j] && term.Ridge == 0 && term.Abs == 0 {
+			entry = a.sizes[j] * a.sizes[j] // its slope is all rounding error, and nothing else would hold it
+		}
 		if entry != a.damped[j] {
 			a.damped[j] = entry
 			a.solver.ResetTo(a.H)

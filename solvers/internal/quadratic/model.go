@@ -22,6 +22,8 @@ type Model struct {
 	// The sizes are the root mean squares that the matrix was computed from, with the target's last.
 	// The rounding error of an entry is in proportion to the product of two of them.
 	sizes []float64
+	// isConstant marks the columns that only repeat the intercept.
+	isConstant []bool
 }
 
 // NewModel divides some moments by a total weight. If they are what is left of larger moments, those are
@@ -49,7 +51,21 @@ func NewModel(moments, whole gram.Moments, weight float64, intercept bool) *Mode
 	}
 	m.atZero = row[d] / 2
 	m.H.Mirror()
+	m.markConstants(moments.Shifts)
 	return m
+}
+
+// markConstants finds the columns of which the shift has left only its own rounding error. A slope that comes from the rows has
+// errors in proportion to such a column's value, so that counts as its size.
+func (m *Model) markConstants(shifts []float64) {
+	const negligible = 1e-13
+	m.isConstant = make([]bool, m.H.Order)
+	for j := range m.isConstant {
+		size := m.sizes[j]
+		if size < negligible*math.Abs(shifts[j]) && m.H.Row(j)[0] <= negligible*size*size {
+			m.isConstant[j], m.sizes[j] = true, math.Abs(shifts[j])
+		}
+	}
 }
 
 // Gradient sets g to the gradient at w, and returns the model's value there.
