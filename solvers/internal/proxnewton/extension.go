@@ -12,9 +12,17 @@ import (
 type Extension struct {
 	// NewMinimiser is called for each working set, with the objective on that set.
 	NewMinimiser func(o *objective.Objective) Minimiser
+	// NewStepper, if set, is asked first. What it returns, unless that is nil, takes all steps on that set.
+	NewStepper func(o *objective.Objective) Stepper
 	// ChooseColumns returns this rank's part of the next working set, in rising order. complete
 	// tells that no column outside the current set would gain from a weight.
 	ChooseColumns func(o *objective.Objective, at *objective.Point, current []int) (columns []int, complete bool)
+}
+
+// A Stepper has a model of its own.
+type Stepper interface {
+	// Step moves an evaluated point, and overwrites trial. It returns the fall in F that its model promised, or 0 if it could not move.
+	Step(at, trial *objective.Point) (promise float64)
 }
 
 // A Minimiser knows the nonsmooth part of a penalty.
@@ -43,6 +51,14 @@ func (e *Extension) chooseWorkingSet(
 	}
 	set.columns, complete = e.ChooseColumns(run.Objective, at, current)
 	return set, complete
+}
+
+// stepperFor returns nil if there is no extension, or it has no stepper for that working set.
+func (e *Extension) stepperFor(o *objective.Objective) Stepper {
+	if e == nil || e.NewStepper == nil {
+		return nil
+	}
+	return e.NewStepper(o)
 }
 
 // with gives a new stepper the minimiser of an extension, which may be nil. It returns the stepper.

@@ -29,6 +29,7 @@ type newton struct {
 	columnsVersion int       // of the curvatures in its last model
 	unrest         []float64 // that its last sweeps left, if they were slow
 	quasi          *stepper  // nil until it is needed
+	extended       Stepper   // the extension's own for this set, or nil
 
 	rows     *curvatures
 	promise  float64 // of the last step, or 0 before a fit's first
@@ -47,6 +48,7 @@ func newNewton(run *method.Run, o *objective.Objective, at *objective.Point, e *
 
 // moveTo changes to another working set, with origins as in [matrixModel.reset]. The caller must then set the weights, and call beginFit.
 func (s *newton) moveTo(part *objective.Objective, origins []int) {
+	s.extended = nil
 	s.Objective, s.hasColumns, s.unrest, s.quasi = part, false, nil, nil
 	for _, p := range []*objective.Point{s.at, s.trial} {
 		p.W, p.Gradient = part.Vector(), part.Vector()
@@ -183,6 +185,12 @@ func (s *newton) stepOnMatrix(entries []int) float64 {
 }
 
 func (s *newton) stepOnSample() float64 {
+	if s.extended == nil && s.quasi == nil {
+		s.extended = s.extension.stepperFor(s.Objective)
+	}
+	if s.extended != nil {
+		return s.extended.Step(s.at, s.trial)
+	}
 	if s.quasi == nil {
 		pairs := tuning.ProxNewtonPairs(s.run.Number(memory.Key), s.run.AllColumns(), s.Outputs())
 		hessian := precondition.NewHessian(s.Objective, precondition.HessianOptions{AllRows: s.run.Kept != nil})
