@@ -4,6 +4,7 @@ import (
 	"runtime"
 
 	"github.com/ringopt/ringopt/solvers/internal/certificate"
+	"github.com/ringopt/ringopt/solvers/internal/clustered"
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
 	"github.com/ringopt/ringopt/solvers/method"
 	"github.com/ringopt/ringopt/solvers/objective"
@@ -17,6 +18,9 @@ type solver struct {
 	extension *Extension
 	at        *objective.Point // on all columns
 	newton    *newton
+
+	clusters      *clustered.Solver // takes the steps instead of newton, unless it is nil
+	triedClusters bool
 
 	columns []int                // this rank's part of the working set
 	part    *objective.Objective // on the working set; nil if newton has all columns
@@ -47,7 +51,7 @@ func solveWith(run *method.Run, e *Extension) {
 	if !run.IsSpread() && (isSmall || !isSparse) {
 		p.solveOnAllColumns(resumed)
 	} else if resumed || run.Continue(p.at) {
-		p.solveOnWorkingSets(resumed)
+		p.solveWide(resumed)
 	}
 	if isOnPath {
 		p.older, p.last = p.last, append(p.older[:0], p.at.W...)
@@ -132,6 +136,11 @@ func (p *solver) solveOnWorkingSets(resumed bool) {
 		p.Widen(p.part, p.at.W, s.at.W)
 		p.EvaluateLike(p.at, p.part, s.at)
 		if !p.Continue(p.at) {
+			return
+		}
+		if p.mayTakeClusters() && p.hasManyWeights() {
+			p.takeClusters()
+			p.solveWide(false)
 			return
 		}
 	}
