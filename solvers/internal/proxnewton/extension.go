@@ -44,10 +44,10 @@ func (e *Extension) Solve(run *method.Run) { solveWith(run, e) }
 
 // chooseWorkingSet falls back on the L1 penalty's choice if there is no extension.
 func (e *Extension) chooseWorkingSet(
-	run *method.Run, at *objective.Point, current []int, t twins, takesAny bool,
+	run *method.Run, at *objective.Point, current []int, t twins, limit setLimit,
 ) (set workingSet, complete bool) {
 	if e == nil {
-		return chooseWorkingSet(run, at, current, t, takesAny)
+		return chooseWorkingSet(run, at, current, t, limit)
 	}
 	set.columns, complete = e.ChooseColumns(run.Objective, at, current)
 	return set, complete

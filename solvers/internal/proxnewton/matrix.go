@@ -32,6 +32,9 @@ type matrixModel struct {
 	known   knownSums
 	// wasHard tells that the last minimum nearly fitted every row. A slope then says little about whether a weight will stay zero.
 	wasHard bool
+	// isRough tells that the matrix was summed in a few digits. After one has proved too coarse, needsDigits rules that out.
+	isRough, needsDigits bool
+	largest              int // 0, or what [newton.largestOrder] has settled on
 }
 
 type matrixBlock struct {
@@ -51,7 +54,7 @@ func (m *matrixModel) shape(entries []int) tuning.MatrixShape {
 	o := m.o
 	shape := tuning.MatrixShape{
 		Rows: o.Rows, Stored: o.Stored, Columns: o.Columns(), Outputs: o.Outputs(), Dense: o.X.IsDense(),
-		Ranks: o.Comm.Size(), SlowLinks: o.Comm.SlowLinks(),
+		Ranks: o.Comm.Size(), SlowLinks: o.Comm.SlowLinks(), NeedsDigits: m.needsDigits,
 	}
 	for _, list := range m.split(entries) {
 		shape.Orders = append(shape.Orders, len(list))
@@ -59,20 +62,20 @@ func (m *matrixModel) shape(entries []int) tuning.MatrixShape {
 	return shape
 }
 
-// covers reports whether the matrix has all of some entries, and the objective's ridge.
+// covers reports whether the matrix has all of some entries, the objective's ridge, and enough digits.
 func (m *matrixModel) covers(entries []int) bool {
+	if m.isRough && m.needsDigits {
+		return false
+	}
 	return m.entries != nil && m.l2 == m.o.L2 && !slices.ContainsFunc(entries, func(e int) bool { return !contains(m.entries, e) })
 }
-
-// wantsAllColumns reports whether one matrix of all the columns that fit is quicker than many of those that seem to matter.
-func (s *newton) wantsAllColumns() bool { return s != nil && s.matrix.wasHard && s.isQuadratic() }
 
 // withNearEntries adds some of the entries that are nearest to leaving zero, so that a matrix may serve for longer.
 func (s *newton) withNearEntries(entries []int) []int {
 	var near []int
 	nearly, room := tuning.NearlyMovable, tuning.NearEntries(len(entries), s.run.Kept != nil)
 	if s.wantsAllColumns() {
-		nearly, room = 0, max(tuning.MaxMatrixOrder-len(entries), 0)
+		nearly, room = 0, max(s.largestOrder()-len(entries), 0)
 	}
 	nearness := func(e int) float64 { return math.Abs(s.at.Gradient[e]) / float64(s.term(e).Abs) }
 	for e, w := range s.at.W {
@@ -94,7 +97,7 @@ func (m *matrixModel) build(entries []int, rows *curvatures, terms []penalty.Ter
 		m.findShifts(rows.Diagonal[0])
 	}
 	shape := m.shape(entries)
-	m.entries, m.l2 = entries, o.L2
+	m.entries, m.l2, m.isRough = entries, o.L2, shape.IsRough()
 	var knownSlots []int
 	if shape.SumsPairs() {
 		knownSlots = m.recall(rows.version)
@@ -182,6 +185,9 @@ func (m *matrixModel) minimise(at *objective.Point, terms []penalty.Term) []floa
 		}
 		moves := b.solver.Minimise(w, g, picked)
 		m.wasHard = m.wasHard || b.solver.WasHard()
+		if m.isRough && !(b.solver.SmallestPivot() >= tuning.LeastRoughPivot) {
+			m.needsDigits = true
+		}
 		for i, delta := range moves {
 			e := b.entries[i]
 			j := e % (d + 1)

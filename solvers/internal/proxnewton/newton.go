@@ -142,8 +142,8 @@ func (s *newton) matrixWork(entries []int) float64 {
 }
 
 func (s *newton) matrixPays(entries []int) bool {
-	return s.matrix.covers(entries) || s.classMatrixPays(entries) || s.matrix.shape(entries).ReplacesSample() ||
-		tuning.MatrixPays(s.matrixWork(entries), passWork(s.Objective), s.spent, s.isQuadratic(), s.run.Kept != nil)
+	return s.matrix.covers(entries) || s.classMatrixPays(entries) || s.matrix.shape(entries).ReplacesSample() || s.needsMatrix(entries) ||
+		tuning.MatrixPays(s.matrixWork(entries), passWork(s.Objective), s.spent, s.isQuadratic(), s.X.IsDense(), s.run.Kept != nil)
 }
 
 // columnsPay holds for a sparse working set, unless rounds are dear, or a sample suits it and has not proved slow.
@@ -177,6 +177,10 @@ func (s *newton) stepOnMatrix(entries []int) float64 {
 		return 0
 	}
 	promise := s.lineSearch(s.matrix.minimise(s.at, s.terms))
+	if promise == 0 && s.matrix.isRough {
+		s.matrix.needsDigits = true
+		return s.stepOnMatrix(s.movableEntries())
+	}
 	if promise == 0 && isKept && !s.isQuadratic() {
 		s.progress = 1
 		return s.stepOnMatrix(entries)

@@ -111,7 +111,7 @@ func (p *solver) solveOnWorkingSets(resumed bool) {
 		if p.twins == nil && p.newton != nil && p.newton.hasColumns && mayDropTwins(p.Objective) {
 			p.twins = findTwins(p.Run)
 		}
-		wanted, complete := p.extension.chooseWorkingSet(p.Run, p.at, p.columns, p.twins, p.newton.wantsAllColumns())
+		wanted, complete := p.extension.chooseWorkingSet(p.Run, p.at, p.columns, p.twins, p.newton.setLimit())
 		isNew := !complete || p.newton == nil
 		if isNew {
 			p.restrict(wanted)

@@ -29,10 +29,9 @@ type candidate struct {
 // chooseWorkingSet returns the columns with a nonzero weight and about as many
 // others: those whose slope exceeds their penalty most, or nearly does. complete tells that no
 // column outside the current set would gain from a weight. Unless that is nil, no other is then chosen.
-// With takesAny, a column need not be near to getting a weight, but the set must fit in a matrix.
 //
 // If the weights are spread, it takes up to two rounds.
-func chooseWorkingSet(run *method.Run, at *objective.Point, current []int, twins twins, takesAny bool) (set workingSet, complete bool) {
+func chooseWorkingSet(run *method.Run, at *objective.Point, current []int, twins twins, limit setLimit) (set workingSet, complete bool) {
 	o := run.Objective
 	columns := []int{}
 	var candidates []candidate
@@ -42,7 +41,7 @@ func chooseWorkingSet(run *method.Run, at *objective.Point, current []int, twins
 	if run.Kept != nil {
 		nearly = tuning.PathNearlyActive
 	}
-	if takesAny {
+	if limit.takesAny {
 		nearly = 0
 	}
 	threshold := nearly * o.L1
@@ -73,8 +72,8 @@ func chooseWorkingSet(run *method.Run, at *objective.Point, current []int, twins
 	}
 
 	room := tuning.JoiningColumns(allWeighted, allCandidates, o.Rows, run.Kept != nil)
-	if takesAny {
-		room = min(room, max(tuning.MaxMatrixOrder-1-allWeighted, allWeighted/8))
+	if limit.order > 0 {
+		room = min(room, max(limit.order-1-allWeighted, allWeighted/8))
 	}
 	if allCandidates > room {
 		candidates = bestCandidates(o, candidates, room)

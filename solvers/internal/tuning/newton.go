@@ -13,6 +13,10 @@ const (
 	KeptMatrixWork   = 2e7
 	KeptMatrixPasses = 4
 	PathMatrixPasses = 20
+	// On dense rows it may cost DenseMatrixPasses, which is what a sampled Hessian and its steps would.
+	DenseMatrixPasses = 20
+	// LeastRoughPivot is the lowest at which a step on a rough matrix still gains two digits.
+	LeastRoughPivot = 1e-5
 	// MatrixShiftRows of each rank tell how far the columns are from zero.
 	MatrixShiftRows = 512
 	// SpentShare is how much more it may cost for each unit of work that other models have taken in this fit.
@@ -54,11 +58,13 @@ func PassWork(rows, stored int64, outputs int, dense bool) float64 {
 
 // MatrixPays reports whether to step on a matrix, given the work of building it, of a pass, and of this fit's other steps.
 // After PatientPasses of those, they are unlikely to finish soon, and the allowance grows faster.
-func MatrixPays(work, pass, spent float64, isQuadratic, onPath bool) bool {
+func MatrixPays(work, pass, spent float64, isQuadratic, isDense, onPath bool) bool {
 	allowed := SmallMatrixWork + spent*(SpentShare+2*max(spent/pass/PatientPasses-1, 0))
 	switch {
 	case onPath:
 		allowed += KeptMatrixWork + PathMatrixPasses*pass
+	case isQuadratic && isDense:
+		allowed += KeptMatrixWork + DenseMatrixPasses*pass
 	case isQuadratic:
 		allowed += KeptMatrixWork + KeptMatrixPasses*pass
 	}
@@ -85,6 +91,7 @@ type MatrixShape struct {
 	Rows, Stored            int64
 	Columns, Outputs, Ranks int
 	Dense, SlowLinks        bool
+	NeedsDigits             bool  // a rough sum has proved too coarse
 	Orders                  []int // of its blocks
 }
 
@@ -101,8 +108,23 @@ func (m MatrixShape) pairWork() float64 {
 	return float64(m.Rows) * (20 + 2*entries + 0.7*listed*listed*min(float64(m.Outputs), 3))
 }
 
+// IsRough reports whether to sum the matrix in a few digits. That needs enough columns to save more than
+// the further steps cost, and enough rows to keep it far from singular.
+func (m MatrixShape) IsRough() bool {
+	return m.Dense && m.Outputs == 1 && !m.NeedsDigits && !m.SlowLinks && m.order() >= 256 && float64(m.Rows) > 4*m.order()
+}
+
+// MostMatrixRows is the most for which a dense lasso keeps its working set within a matrix. A factor then takes about a second.
+const MostMatrixRows = 5000
+
+// FewRowsOrder returns the order of that matrix, if there is memory for it. It has room for a weight for each row, and for some more.
+func FewRowsOrder(rows int64) int { return min(int(rows+rows/2), 6144) }
+
 func (m MatrixShape) denseWork() float64 {
 	order := m.order()
+	if m.IsRough() {
+		return float64(m.Rows) * (20 + order + order*order/240 + float64(m.Columns)/4)
+	}
 	return float64(m.Rows) * ((20+order+order*order/60)*min(float64(m.Outputs), 2) + float64(m.Columns)/4)
 }
 
