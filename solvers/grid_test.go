@@ -50,8 +50,8 @@ func TestLeastSquaresNearAGridReachesTheOptimumOfTheTrueValues(t *testing.T) {
 	}{
 		"lasso":      {objective.Problem{L1: 1e-4}, 0, 5},
 		"ridge":      {objective.Problem{L2: 1e-4}, 0, 4},
-		"tiny ridge": {objective.Problem{L2: 1e-14}, 1e4, 14},
-		"tiny lasso": {objective.Problem{L1: 1e-8}, 1e4, 40},
+		"tiny ridge": {objective.Problem{L2: 1e-14}, 1e4, 9},
+		"tiny lasso": {objective.Problem{L1: 1e-8}, 1e4, 20},
 		"no penalty": {objective.Problem{}, 1e4, 12},
 	} {
 		fit := func(coded bool) (result method.Result) {

@@ -91,6 +91,9 @@ func (s *columnSolver) solve(start []float64, judge Judge) {
 		if s.isRough {
 			flat = -1
 			roughSteps++
+			if length < 0.5 {
+				roughSteps = maxRoughSteps // a rough matrix that is good enough has steps of length 1
+			}
 		} else if trial.Value < at.Value*(1-objective.Rounding) {
 			flat = -1
 			gainingSteps++
