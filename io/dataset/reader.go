@@ -37,8 +37,6 @@ type (
 	Unpacker = table.Unpacker
 	// CodedRows are the entries of a packed frame's rows, which share its memory.
 	CodedRows = table.CodedRows
-	// A RowSpan is where one of those rows goes.
-	RowSpan = table.RowSpan
 )
 
 // maxTableReaders bounds a Reader's memory where many files differ in their layouts.

@@ -15,6 +15,8 @@ import (
 	"github.com/klauspost/compress/zstd"
 	"github.com/parquet-go/parquet-go/format"
 	"github.com/pierrec/lz4/v4"
+
+	"github.com/ringopt/ringopt/internal/kernel"
 )
 
 var zstdDecoder = sync.OnceValues(func() (*zstd.Decoder, error) {
@@ -45,7 +47,7 @@ func decompress(codec format.CompressionCodec, data []byte, size int, buffer []b
 	case codec == format.Snappy:
 		n, err = s2.DecodedLen(data)
 		if n == size {
-			_, err = s2.Decode(out, data)
+			err = decodeSnappy(out, data)
 		}
 	case codec == format.Gzip:
 		var r *gzip.Reader
@@ -77,6 +79,16 @@ func decompress(codec format.CompressionCodec, data []byte, size int, buffer []b
 		err = errPageSize
 	}
 	return out, err
+}
+
+// decodeSnappy fills out from a block that has its length. What the kernel refuses goes to the library, which says what is wrong.
+func decodeSnappy(out, data []byte) error {
+	_, lengthBytes := binary.Uvarint(data)
+	if kernel.HasQuickSnappy() && lengthBytes > 0 && kernel.DecodeSnappy(out, data[lengthBytes:]) {
+		return nil
+	}
+	_, err := s2.Decode(out, data)
+	return err
 }
 
 // readWhole fills out, and reads on to the end of the stream, where its checksum is.

@@ -31,6 +31,9 @@ type cursor struct {
 	// These are the same for split frames.
 	frameCodes      []uint32
 	codesVocabulary *table.Vocabulary
+	// allCodes is frameCodes for a dictionary that was translated whole. It is filled up to a power of two, and has no item for a null.
+	allCodes           []uint32
+	allCodesVocabulary *table.Vocabulary
 
 	// The current page has so many positions, and at is the next to use. Each has a cell,
 	// whose word may lie in pageData. If isCoded is set, each has a code instead.
@@ -112,7 +115,8 @@ func (c *cursor) skipLists(row int64) {
 func (c *cursor) startChunk(chunk *chunkInfo) error {
 	c.chunk = chunk
 	c.dictionary.reset()
-	c.hasDictionary, c.vocabulary, c.codesVocabulary = false, nil, nil
+	c.hasDictionary = false
+	c.forgetTranslations()
 	c.place = place{offset: chunk.start(), positionsLeft: chunk.NumValues}
 	c.emptyPage()
 	if c.offset < 0 || chunk.Type != c.stored {
@@ -120,6 +124,10 @@ func (c *cursor) startChunk(chunk *chunkInfo) error {
 	}
 	c.pageStarts = append(c.pageStarts[:0], c.place)
 	return nil
+}
+
+func (c *cursor) forgetTranslations() {
+	c.vocabulary, c.codesVocabulary, c.allCodesVocabulary = nil, nil, nil
 }
 
 func (c *cursor) emptyPage() {

@@ -107,7 +107,8 @@ func (c *cursor) decodeDictionary(header *format.PageHeader, data []byte) error 
 		return err
 	}
 	c.dictionary.reset()
-	c.hasDictionary, c.vocabulary, c.codesVocabulary = true, nil, nil
+	c.hasDictionary = true
+	c.forgetTranslations()
 	return c.dictionary.addPlain(c.leaf, data, int(max(header.DictionaryPageHeader.V.NumValues, 0)))
 }
 

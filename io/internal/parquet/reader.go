@@ -153,7 +153,7 @@ func (r *Reader) fillDense(f *table.Frame, column **string) error {
 		words = len(f.Split.TextFields)
 	}
 	numbers := len(r.cursors) - words
-	tileRows := max(tileBytes/max(8*numbers+2*words, 1), leastTileRows)
+	tileRows := max(tileBytes/max(8*numbers+2*words, 1), leastTileRows) &^ 7
 	f.TextIsWords = true
 	f.Cells = slices.Grow(f.Cells, min(f.LineCount*numbers, mostCells))
 	f.Codes = slices.Grow(f.Codes, min(f.LineCount*words, mostCells))

@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"math"
 	"slices"
+
+	"github.com/ringopt/ringopt/internal/kernel"
 )
 
 // A runReader reads numbers of so many bits from Parquet's hybrid of run-length encoding and
@@ -67,6 +69,44 @@ func (r *runReader) read(out []uint32) error {
 		out = out[len(part):]
 	}
 	return nil
+}
+
+// translate looks the next n numbers up in a table, which has an item for every number of their width. It writes those to
+// every stride'th item of out, and returns the union of their bits.
+func (r *runReader) translate(out []uint16, stride, n int, table []uint32) (union uint32, err error) {
+	for done := 0; done < n; {
+		if err := r.startRun(); err != nil {
+			return 0, err
+		}
+		part, rest := min(n-done, r.left), out[done*stride:]
+		if r.packed != nil {
+			union |= translateRun(rest, stride, part, r.packed, r.bit, r.bitWidth, table)
+		} else {
+			item := table[r.repeated]
+			for k := range part {
+				rest[k*stride] = uint16(item)
+			}
+			union |= item
+		}
+		r.advance(part)
+		done += part
+	}
+	return union, nil
+}
+
+// translateRun is translate for n numbers that start at a bit of data.
+func translateRun(out []uint16, stride, n int, data []byte, bit, bitWidth int, table []uint32) uint32 {
+	quick := n &^ 3
+	for quick > 0 && (bit+quick*bitWidth)/8+8 > len(data) {
+		quick -= 4
+	}
+	union := kernel.TranslatePacked(out, stride, quick, data, bit, bitWidth, table)
+	for k := quick; k < n; k++ {
+		item := table[bitsAt(data, bit+k*bitWidth, bitWidth)]
+		out[k*stride] = uint16(item)
+		union |= item
+	}
+	return union
 }
 
 // skip steps over n numbers.

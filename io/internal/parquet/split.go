@@ -2,8 +2,10 @@ package parquet
 
 import (
 	"errors"
+	"math/bits"
 	"slices"
 
+	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/io/internal/table"
 )
 
@@ -29,23 +31,63 @@ func splitOf(cursors []*cursor) *table.Split {
 // fillCodes is fillColumn for a split frame's field of text.
 func (c *cursor) fillCodes(p *pageSource, f *table.Frame, out []uint16, stride, n int) error {
 	for done := 0; done < n; {
-		part, err := c.available(p, n-done)
-		if err != nil {
+		part, union, err := c.fillSomeCodes(p, f, out[done*stride:], stride, n-done)
+		switch {
+		case err != nil:
 			return err
-		}
-		var largest uint32
-		if c.isCoded {
-			largest = c.translateCodes(f, out[done*stride:], stride, c.codes[c.at:][:part])
-		} else {
-			largest = c.translateCells(f, out[done*stride:], stride, c.cells[c.at:][:part])
-		}
-		if largest > table.MaxCode {
+		case union >= untranslatedCode:
+			return errNotInDictionary
+		case union > table.MaxCode:
 			return errManyWords
 		}
-		c.advance(part)
 		done += part
 	}
 	return nil
+}
+
+// fillSomeCodes writes up to n codes, or else moves to the next page. It returns how many it wrote, and the union of their bits.
+func (c *cursor) fillSomeCodes(p *pageSource, f *table.Frame, out []uint16, stride, n int) (written int, union uint32, err error) {
+	page := &c.undecoded
+	switch {
+	case c.at < c.length:
+		n = min(n, c.length-c.at)
+		if c.isCoded {
+			union = c.translateCodes(f, out, stride, c.codes[c.at:][:n])
+		} else {
+			union = c.translateCells(f, out, stride, c.cells[c.at:][:n])
+		}
+		c.advance(n)
+		return n, union, nil
+	case page.positions > 0 && !page.hasNulls && c.translateDictionary(f) && len(c.allCodes)>>page.codes.bitWidth > 0:
+		n = min(n, page.positions)
+		page.positions -= n
+		c.row += int64(n)
+		union, err = page.codes.translate(out, stride, n, c.allCodes)
+		return n, union, err
+	}
+	return 0, 0, c.nextPage(p, skipNone)
+}
+
+// translateDictionary gives the frame every word of a dictionary that is small beside it, so that
+// codes can go straight from their page to the frame. It reports whether allCodes is ready.
+func (c *cursor) translateDictionary(f *table.Frame) bool {
+	if f.Shares(c.allCodesVocabulary) {
+		return true
+	}
+	entries := c.dictionary.cells
+	if len(entries) > min(1<<kernel.MaxPackedWidth, f.LineCount/2) || f.Words.Len()+len(entries) > table.MaxCode/2 {
+		return false
+	}
+	c.allCodesVocabulary = f.Vocabulary
+	c.allCodes, c.words = c.allCodes[:0], c.dictionary.words
+	for _, cell := range entries {
+		c.allCodes = append(c.allCodes, c.frameCode(f, cell))
+	}
+	room := min(1<<bits.Len(uint(len(entries))), 1<<kernel.MaxPackedWidth)
+	for len(c.allCodes) < room {
+		c.allCodes = append(c.allCodes, untranslatedCode)
+	}
+	return true
 }
 
 // frameCode returns what a split frame has for a cell of the current page.
@@ -74,6 +116,9 @@ func (c *cursor) translateCodes(f *table.Frame, out []uint16, stride int, codes 
 		c.frameCodes = slices.Grow(c.frameCodes[:0], len(entries))[:len(entries)]
 		for k := range c.frameCodes {
 			c.frameCodes[k] = untranslatedCode
+		}
+		if c.translateDictionary(f) {
+			copy(c.frameCodes, c.allCodes)
 		}
 	}
 	union := gatherCodes(out, stride, codes, c.frameCodes)

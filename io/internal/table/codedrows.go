@@ -1,10 +1,6 @@
 package table
 
-import (
-	"math"
-
-	"github.com/ringopt/ringopt/internal/kernel"
-)
+import "github.com/ringopt/ringopt/internal/kernel"
 
 // Rows of categories take three to six times the memory once their entries are written out. So they stay
 // in their packed frame, beside a table from codes to features, until each row is written to its final place.
@@ -23,6 +19,10 @@ type CodedRows struct {
 	uses []int32
 	// everyWordCounts tells that every word of the runs gives a feature, and that none of their cells is empty.
 	everyWordCounts bool
+	// longest is the most entries that a row has.
+	longest int
+	// nonzeros counts the entries of each run that is a number. It is nil if the rows are few, or if a number is missing.
+	nonzeros []uint32
 
 	plan     *codedPlan
 	features *wordFeatures
@@ -30,27 +30,21 @@ type CodedRows struct {
 
 // A codedPlan lists the fields of a packed row that give features, by rising index.
 type codedPlan struct {
-	runs         []packedRun
+	runs []kernel.CodedRun
+	// fields has, for each run, an item for each word, or one for the number.
+	fields       [][]packedField
 	isRenumbered bool
 	// It is for frames that have these names and fields of text.
 	names      []string
 	textFields []int32
 }
 
-// A packedRun is some neighbouring fields of a packed row: either one number, or so many words.
-type packedRun struct {
-	// first is the position in the row's cells or codes.
-	first, words int
-	// index is the feature of a number.
-	index uint32
-	// fields has an item for each word, or one for the number.
-	fields []packedField
-}
-
-// A packedField is a field of a run, with what a missing value gives there. That is nil until a row has one.
+// A packedField is a field of a run. What a missing value gives there is found out once a row has one.
 type packedField struct {
-	field   int
-	missing *missingOutcome
+	field        int
+	knowsMissing bool
+	// unseen is how many unknown categories a missing value counts as.
+	unseen int64
 }
 
 // wordFeatures gives the feature of each word of a vocabulary. It is indexed by a packed frame's codes.
@@ -61,7 +55,7 @@ type wordFeatures struct {
 
 // These stand in place of a word's feature.
 const (
-	noIndex      = math.MaxUint32
+	noIndex      = kernel.NoIndex
 	unknownIndex = noIndex - 1
 )
 
@@ -69,106 +63,16 @@ const (
 func (r *CodedRows) Codes() []uint16  { return r.codes }
 func (r *CodedRows) Cells() []float64 { return r.cells }
 
-// A RowSpan says that a row's entries go to the positions Start to End-1.
-type RowSpan struct{ Row, Start, End int }
-
-// Put writes the entries of some rows, and moves each Start to its End. values may be nil, and must otherwise be 1 at those positions.
-func (r *CodedRows) Put(spans []RowSpan, indices []uint32, values []float64) {
-	for k := range r.plan.runs {
-		run := &r.plan.runs[k]
-		switch {
-		case run.words == 0:
-			r.putNumbers(run, spans, indices, values)
-		case r.everyWordCounts:
-			putEveryWord(r.codes[run.first:], r.words, run.words, r.features.indices, spans, indices)
-		default:
-			r.putWords(run, spans, indices)
-		}
-	}
-}
-
-// Prefetch starts to load the rows lo to hi-1 into the cache.
-func (r *CodedRows) Prefetch(lo, hi int) {
-	kernel.Prefetch(r.codes[lo*r.words : hi*r.words])
-	kernel.Prefetch(r.cells[lo*r.numbers : hi*r.numbers])
-}
-
-// LeadingWords returns about how many entries of a row come before its first number.
-func (r *CodedRows) LeadingWords() int {
-	if len(r.plan.runs) == 0 {
-		return 0
-	}
-	return r.plan.runs[0].words
-}
-
-func (r *CodedRows) putNumbers(run *packedRun, spans []RowSpan, indices []uint32, values []float64) {
-	cells, stride, index := r.cells[run.first:], r.numbers, run.index
-	for i := range spans {
-		s := &spans[i]
-		x, at := cells[s.Row*stride], s.Start
-		if !isNumeric(x) {
-			s.Start = run.fields[0].missing.put(indices, values, at)
-			continue
-		}
-		// A 0 is written too, as a 1, and then overwritten. That avoids a branch that would be mispredicted.
-		isEntry := isNonzero(x)
-		s.Start = at + isEntry
-		if at == s.End {
-			continue
-		}
-		indices[at] = index
-		if values != nil {
-			values[at] = x + float64(1-isEntry)
-		}
-	}
-}
-
-// putEveryWord writes the features of so many neighbouring words of each row. It is not inlined, so
-// that its loop has the registers to itself.
-//
-//go:noinline
-func putEveryWord(codes []uint16, stride, words int, table []uint32, spans []RowSpan, indices []uint32) {
-	for i := range spans {
-		s := &spans[i]
-		row, out := codes[s.Row*stride:][:words], indices[s.Start:][:words]
-		s.Start += words
-		for k, code := range row {
-			out[k] = table[code]
-		}
-	}
-}
-
-// putWords is putEveryWord for words of which any may be missing, or give no feature.
-func (r *CodedRows) putWords(run *packedRun, spans []RowSpan, indices []uint32) {
-	table := r.features.indices
-	for i := range spans {
-		s := &spans[i]
-		at := s.Start
-		for k, code := range r.codes[s.Row*r.words+run.first:][:run.words] {
-			if code == 0 {
-				at = run.fields[k].missing.put(indices, nil, at)
-			} else if at < s.End {
-				indices[at] = table[code]
-				at += isFeature(table[code])
-			}
-		}
-		s.Start = at
+// Block returns the rows in the form that writes their entries. It is valid until any rows of the same coder are encoded.
+func (r *CodedRows) Block() kernel.CodedBlock {
+	return kernel.CodedBlock{
+		Codes: r.codes, Cells: r.cells, Words: r.words, Numbers: r.numbers,
+		Table: r.features.indices, Runs: r.plan.runs, Longest: r.longest, EveryWordCounts: r.everyWordCounts,
 	}
 }
 
 // isFeature returns 0 for noIndex and otherwise 1, without a branch.
 func isFeature(index uint32) int { return int((uint64(index) - noIndex) >> 63) }
-
-func (m *missingOutcome) put(indices []uint32, values []float64, n int) int {
-	for _, e := range m.entries {
-		indices[n] = uint32(e.index)
-		if values != nil {
-			values[n] = e.value
-		}
-		n++
-	}
-	return n
-}
 
 // Count adds the number of rows that have each feature to counts, by index.
 func (r *CodedRows) Count(counts []uint32) {
@@ -181,36 +85,44 @@ func (r *CodedRows) Count(counts []uint32) {
 	hasCountedWords := r.uses != nil && r.uses[0] == 0
 	for k := range r.plan.runs {
 		run := &r.plan.runs[k]
-		if run.words == 0 {
+		switch {
+		case run.Words == 0 && r.nonzeros != nil:
+			countEntry(counts, run.Index, r.nonzeros[k])
+		case run.Words == 0:
 			r.countNumbers(run, counts)
-		} else if !hasCountedWords {
+		case !hasCountedWords:
 			r.countWords(run, counts)
 		}
 	}
 }
 
-func (r *CodedRows) countNumbers(run *packedRun, counts []uint32) {
+// countEntry adds to a feature's count. One that no row has may be beyond the end of counts.
+func countEntry(counts []uint32, index, rows uint32) {
+	if rows > 0 {
+		counts[index] += rows
+	}
+}
+
+func (r *CodedRows) countNumbers(run *kernel.CodedRun, counts []uint32) {
 	nonzeros := 0
-	for at := run.first; at < len(r.cells); at += r.numbers {
+	for at := run.First; at < len(r.cells); at += r.numbers {
 		x := r.cells[at]
 		if isNumeric(x) {
 			nonzeros += isNonzero(x)
 		} else {
-			run.fields[0].missing.count(counts)
+			countEach(counts, run.Missing[0])
 		}
 	}
-	if nonzeros > 0 {
-		counts[run.index] += uint32(nonzeros)
-	}
+	countEntry(counts, run.Index, uint32(nonzeros))
 }
 
 // countWords counts the empty cells, and the words unless r.uses has those.
-func (r *CodedRows) countWords(run *packedRun, counts []uint32) {
+func (r *CodedRows) countWords(run *kernel.CodedRun, counts []uint32) {
 	table := r.features.indices
-	for at := run.first; at < len(r.codes); at += r.words {
-		for k, code := range r.codes[at:][:run.words] {
+	for at := run.First; at < len(r.codes); at += r.words {
+		for k, code := range r.codes[at:][:run.Words] {
 			if code == 0 {
-				run.fields[k].missing.count(counts)
+				countEach(counts, run.Missing[k])
 			} else if r.uses == nil && table[code] != noIndex {
 				counts[table[code]]++
 			}
@@ -218,9 +130,9 @@ func (r *CodedRows) countWords(run *packedRun, counts []uint32) {
 	}
 }
 
-func (m *missingOutcome) count(counts []uint32) {
-	for _, e := range m.entries {
-		counts[e.index]++
+func countEach(counts []uint32, entries []kernel.Entry) {
+	for _, e := range entries {
+		counts[e.Index]++
 	}
 }
 
@@ -240,20 +152,17 @@ func (r *CodedRows) Renumber(numbers []uint32) {
 	}
 	if !r.plan.isRenumbered {
 		for k := range r.plan.runs {
-			r.plan.runs[k].renumber(renumber)
+			renumberRun(&r.plan.runs[k], renumber)
 		}
 	}
 	r.features.isRenumbered, r.plan.isRenumbered = true, true
 }
 
-func (run *packedRun) renumber(renumber func(uint32) uint32) {
-	run.index = renumber(run.index)
-	for _, f := range run.fields {
-		if f.missing == nil {
-			continue
-		}
-		for k, e := range f.missing.entries {
-			f.missing.entries[k].index = uint64(renumber(uint32(e.index)))
+func renumberRun(run *kernel.CodedRun, renumber func(uint32) uint32) {
+	run.Index = renumber(run.Index)
+	for _, entries := range run.Missing {
+		for k, e := range entries {
+			entries[k].Index = renumber(e.Index)
 		}
 	}
 }

@@ -135,14 +135,16 @@ func checkCodedRows(t *testing.T, packed []*PackedFrame, encoder *Encoder) int {
 
 // putBackwards writes the last row first, so that a row which writes beyond its end spoils the next.
 func putBackwards(rows *CodedRows, ends []uint32) ([]uint32, []float64) {
-	entries := int(ends[len(ends)-1])
-	indices, values := make([]uint32, entries), slices.Repeat([]float64{1}, entries)
+	entries, block := int(ends[len(ends)-1]), rows.Block()
+	indices, values := make([]uint32, entries), make([]float64, entries)
 	for i, end := range slices.Backward(ends) {
-		span := RowSpan{Row: i, End: int(end)}
+		var start uint32
 		if i > 0 {
-			span.Start = int(ends[i-1])
+			start = ends[i-1]
 		}
-		rows.Put([]RowSpan{span}, indices, values)
+		if block.Put(i, indices[start:], values[start:]) != int(end-start) || int(end-start) > block.Longest {
+			return nil, nil
+		}
 	}
 	return indices, values
 }

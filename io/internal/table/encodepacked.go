@@ -1,6 +1,10 @@
 package table
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/ringopt/ringopt/internal/kernel"
+)
 
 // This file makes [CodedRows]. It finds each word's feature and each row's length, and writes no entry.
 
@@ -24,17 +28,19 @@ func (c *Coder) EncodePacked(p *PackedFrame, u *Unpacker, ends []uint32) *CodedR
 		codes: p.codes, cells: p.rest.Cells, uses: p.uses, plan: c.codedPlan, features: c.featuresOf(f),
 	}
 	clear(ends)
-	if !c.measureRows(r, ends) {
+	inEveryRow, ok := c.measureRows(r, ends)
+	if !ok {
 		for field := range c.steps {
 			c.steps[field].unseen, c.steps[field].far = 0, 0
 		}
 		return nil
 	}
-	var end uint32
+	var end, longest uint32
 	for i, length := range ends {
-		end += length
-		ends[i] = end
+		end += length + inEveryRow
+		ends[i], longest = end, max(longest, length)
 	}
+	r.longest = int(longest + inEveryRow)
 	c.reportRemarks()
 	return r
 }
@@ -45,27 +51,34 @@ func (c *Coder) planRuns(textFields []int32) bool {
 	if known != nil && sameNames(known.names, c.names) && slices.Equal(known.textFields, textFields) {
 		return true
 	}
-	var runs []packedRun
-	fields := make([]packedField, len(c.denseOrder))
-	for k, s := range c.denseOrder {
+	var runs []kernel.CodedRun
+	for _, s := range c.denseOrder {
 		at, isText := slices.BinarySearch(textFields, int32(s.field))
 		column := c.steps[s.field].column
 		if column < 0 || isText && c.encoder.Columns[column].Type != TextType || !isText && s.low > s.high {
 			return false
 		}
-		fields[k].field = s.field
 		last := len(runs) - 1
 		switch {
 		case !isText:
-			runs = append(runs, packedRun{first: s.field - at, index: uint32(s.index), fields: fields[k : k+1]})
-		case last >= 0 && runs[last].words > 0 && runs[last].first+runs[last].words == at:
-			runs[last].words++
-			runs[last].fields = runs[last].fields[:runs[last].words]
+			runs = append(runs, kernel.CodedRun{First: s.field - at, Index: uint32(s.index)})
+		case last >= 0 && runs[last].Words > 0 && runs[last].First+runs[last].Words == at:
+			runs[last].Words++
 		default:
-			runs = append(runs, packedRun{first: at, words: 1, fields: fields[k : k+1]})
+			runs = append(runs, kernel.CodedRun{First: at, Words: 1})
 		}
 	}
-	c.codedPlan = &codedPlan{runs: runs, names: c.names, textFields: textFields}
+	plan := &codedPlan{runs: runs, fields: make([][]packedField, len(runs)), names: c.names, textFields: textFields}
+	fields, missing := make([]packedField, len(c.denseOrder)), make([][]kernel.Entry, len(c.denseOrder))
+	for k, s := range c.denseOrder {
+		fields[k].field = s.field
+	}
+	for k := range runs {
+		n := max(runs[k].Words, 1)
+		plan.fields[k], fields = fields[:n], fields[n:]
+		runs[k].Missing, missing = missing[:n], missing[n:]
+	}
+	c.codedPlan = plan
 	return true
 }
 
@@ -86,31 +99,27 @@ func (c *Coder) featuresOf(f *Frame) *wordFeatures {
 	return known
 }
 
-// measureRows adds each row's number of entries to lengths. It reports whether r can give all of them.
-func (c *Coder) measureRows(r *CodedRows, lengths []uint32) bool {
-	if !c.findWordFeatures(r) {
-		return false
+// Fewer rows than this are not worth a count for each of their numbers.
+const leastCountedRows = 64
+
+// measureRows adds each row's number of entries to lengths, less so many that every row has. It reports whether r can give all of them.
+func (c *Coder) measureRows(r *CodedRows, lengths []uint32) (inEveryRow uint32, ok bool) {
+	if len(lengths) >= leastCountedRows {
+		r.nonzeros = make([]uint32, len(r.plan.runs))
 	}
-	var inEveryRow uint32
-	for k := range r.plan.runs {
-		run := &r.plan.runs[k]
-		ok := true
+	ok = c.findWordFeatures(r)
+	for run := 0; ok && run < len(r.plan.runs); run++ {
+		words := r.plan.runs[run].Words
 		switch {
-		case run.words == 0:
+		case words == 0:
 			ok = c.measureNumbers(r, run, lengths)
 		case r.everyWordCounts:
-			inEveryRow += uint32(run.words)
+			inEveryRow += uint32(words)
 		default:
 			ok = c.measureWords(r, run, lengths)
 		}
-		if !ok {
-			return false
-		}
 	}
-	for i := range lengths {
-		lengths[i] += inEveryRow
-	}
-	return true
+	return inEveryRow, ok
 }
 
 // findWordFeatures looks at each word that the rows have.
@@ -173,37 +182,64 @@ func (c *Coder) encodeAlone(s *step, cell float64) (_ []entry, unseen int64, ok 
 	return c.entries, alone.unseen - s.unseen, err == nil
 }
 
-func (c *Coder) measureNumbers(r *CodedRows, run *packedRun, lengths []uint32) bool {
-	s := &c.steps[run.fields[0].field]
-	low, high, cells := s.low, s.high, r.cells[run.first:]
-	nonzeros, others := 0, 0
-	for i := range lengths {
-		x := cells[i*r.numbers]
-		if x >= low && x <= high {
-			lengths[i] += uint32(isNonzero(x))
-			nonzeros |= isNonzero(x)
-			others |= isNonzero(x) & isNonzero(x-1)
-			continue
+func (c *Coder) measureNumbers(r *CodedRows, run int, lengths []uint32) bool {
+	s := &c.steps[r.plan.fields[run][0].field]
+	cells, stride := r.cells[r.plan.runs[run].First:], r.numbers
+	nonzeros := 0
+	for i := 0; ; i++ {
+		rows, entries := measureWithin(lengths[i:], cells[i*stride:], stride, s.low, s.high)
+		i += rows
+		nonzeros += entries
+		if i == len(lengths) {
+			break
 		}
+		x := cells[i*stride]
 		isMissing := !isNumeric(x) && (c.meaningOf(x).class == Blank || c.meaningOf(x).class == None)
-		if !isMissing || !c.measureMissing(r, &run.fields[0], &lengths[i]) {
+		if !isMissing || !c.measureMissing(r, run, 0, &lengths[i]) {
 			return false
 		}
+		r.nonzeros = nil
+		if i+1 == len(lengths) {
+			break
+		}
+	}
+	if r.nonzeros != nil {
+		r.nonzeros[run] = uint32(nonzeros)
 	}
 	if nonzeros > 0 {
-		r.LargestIndex = max(r.LargestIndex, uint64(run.index))
+		r.LargestIndex = max(r.LargestIndex, uint64(r.plan.runs[run].Index))
 	}
-	r.HasValues = r.HasValues || others > 0
+	for at := 0; at < len(cells) && !r.HasValues; at += stride {
+		r.HasValues = isNumeric(cells[at]) && isNonzero(cells[at])&isNonzero(cells[at]-1) != 0
+	}
 	return true
 }
 
-func (c *Coder) measureWords(r *CodedRows, run *packedRun, lengths []uint32) bool {
-	table := r.features.indices
+// measureWithin adds 1 to the length of each row whose cell is not 0, until a cell is not from low to high. It returns
+// how many rows it measured, and how many of those have an entry. It is not inlined, so that its loop has the registers to itself.
+//
+//go:noinline
+func measureWithin(lengths []uint32, cells []float64, stride int, low, high float64) (rows, entries int) {
+	at := 0
+	for i := range lengths {
+		x := cells[at]
+		if !(x >= low && x <= high) {
+			return i, entries
+		}
+		lengths[i] += uint32(isNonzero(x))
+		entries += isNonzero(x)
+		at += stride
+	}
+	return len(lengths), entries
+}
+
+func (c *Coder) measureWords(r *CodedRows, run int, lengths []uint32) bool {
+	table, first, words := r.features.indices, r.plan.runs[run].First, r.plan.runs[run].Words
 	for i := range lengths {
 		length := 0
-		for k, code := range r.codes[i*r.words+run.first:][:run.words] {
+		for k, code := range r.codes[i*r.words+first:][:words] {
 			length += isFeature(table[code])
-			if code == 0 && !c.measureMissing(r, &run.fields[k], &lengths[i]) {
+			if code == 0 && !c.measureMissing(r, run, k, &lengths[i]) {
 				return false
 			}
 		}
@@ -212,22 +248,26 @@ func (c *Coder) measureWords(r *CodedRows, run *packedRun, lengths []uint32) boo
 	return true
 }
 
-// measureMissing adds the entries of a missing value to its row's length.
-func (c *Coder) measureMissing(r *CodedRows, f *packedField, length *uint32) bool {
+// measureMissing adds the entries of a missing value, in a run's k'th field, to its row's length.
+func (c *Coder) measureMissing(r *CodedRows, run, k int, length *uint32) bool {
+	f, whenMissing := &r.plan.fields[run][k], &r.plan.runs[run].Missing[k]
 	s := &c.steps[f.field]
-	if f.missing == nil {
+	if !f.knowsMissing {
 		entries, unseen, ok := c.encodeAlone(s, Empty())
 		isText := c.encoder.Columns[s.column].Type == TextType
 		if !ok || isText && slices.ContainsFunc(entries, func(e entry) bool { return e.value != 1 }) {
 			return false
 		}
-		f.missing = &missingOutcome{entries: slices.Clone(entries), unseen: unseen}
+		for _, e := range entries {
+			*whenMissing = append(*whenMissing, kernel.Entry{Index: uint32(e.index), Value: e.value})
+		}
+		f.knowsMissing, f.unseen = true, unseen
 	}
-	for _, e := range f.missing.entries {
-		r.LargestIndex = max(r.LargestIndex, e.index)
-		r.HasValues = r.HasValues || e.value != 1
+	for _, e := range *whenMissing {
+		r.LargestIndex = max(r.LargestIndex, uint64(e.Index))
+		r.HasValues = r.HasValues || e.Value != 1
 	}
-	s.unseen += f.missing.unseen
-	*length += uint32(len(f.missing.entries))
+	s.unseen += f.unseen
+	*length += uint32(len(*whenMissing))
 	return true
 }

@@ -34,6 +34,9 @@ func (v *Surveyor) countTextUses() bool {
 
 func (v *Surveyor) countSplitUses() {
 	codes, words := v.frame.Codes, len(v.textFields)
+	if len(codes) > MaxCode && cap(v.uses) <= MaxCode {
+		v.uses = make([]int32, len(v.uses), MaxCode+1)
+	}
 	if len(v.chosen) == v.frame.Len() {
 		countUses(v.uses, codes)
 		return
@@ -44,6 +47,20 @@ func (v *Surveyor) countSplitUses() {
 }
 
 func countUses(uses []int32, codes []uint16) {
+	// With room for every code, the loop checks no bounds.
+	if cap(uses) > MaxCode {
+		all := (*[MaxCode + 1]int32)(uses[:MaxCode+1])
+		for ; len(codes) > 8; codes = codes[8:] {
+			all[codes[0]]++
+			all[codes[1]]++
+			all[codes[2]]++
+			all[codes[3]]++
+			all[codes[4]]++
+			all[codes[5]]++
+			all[codes[6]]++
+			all[codes[7]]++
+		}
+	}
 	for _, code := range codes {
 		uses[code]++
 	}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"math"
 	"slices"
+	"sync"
 	"unsafe"
 
 	"github.com/ringopt/ringopt/internal/kernel"
@@ -26,14 +27,24 @@ func (a address) group() int { return int(a.lot() >> (64 - groupBits)) }
 
 const maxSlabBytes = 32 << 20
 
+// A slabSupply has the slab that each group is filling.
+type slabSupply struct {
+	// leastBytes is the size of the first slabs.
+	leastBytes int
+
+	mu        sync.Mutex
+	free      [groups][]byte // the rest of each group's latest slab
+	allocated int            // bytes in all
+}
+
 // An arena is the memory in which one thread keeps its blocks.
 type arena struct {
 	// separate gives each block memory of its own, for blocks that are freed one by one.
 	separate bool
 	spill    *pages.Spill
 
-	free      [groups][]byte // the rest of each group's latest slab
-	allocated int            // bytes in all
+	// slabs is made when it is first needed, unless it is shared with other threads.
+	slabs *slabSupply
 	// pattern is a run of runLength indices, repeated. Blocks whose rows all have those share it.
 	pattern   []uint32
 	runLength int
@@ -45,25 +56,35 @@ func allocate[T byte | uint16 | uint32 | uint64 | float64](a *arena, b *block, n
 	if a.separate || n == 0 {
 		return make([]T, n)
 	}
-	free := &a.free[b.group()]
-	size := (n*int(unsafe.Sizeof(T(0))) + 7) &^ 7
-	a.allocated += size
+	if a.slabs == nil {
+		a.slabs = &slabSupply{}
+	}
+	room := a.slabs.take(a.spill, b, (n*int(unsafe.Sizeof(T(0)))+7)&^7)
+	return unsafe.Slice((*T)(unsafe.Pointer(&room[0])), n)
+}
+
+// take returns so many bytes for a block.
+func (s *slabSupply) take(spill *pages.Spill, b *block, size int) []byte {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	free := &s.free[b.group()]
+	s.allocated += size
 	if size > len(*free) {
-		*free = pages.MakeIn[byte](a.spill, max(size, a.slabBytes()))
+		*free = pages.MakeIn[byte](spill, max(size, s.slabBytes(spill)))
 		b.slabs = append(b.slabs, *free)
 	}
-	items := unsafe.Slice((*T)(unsafe.Pointer(&(*free)[0])), n)
+	room := (*free)[:size]
 	*free = (*free)[size:]
-	return items
+	return room
 }
 
 // slabBytes returns the size of the next slab. Its unused end takes no memory, but a file's takes the disk's space.
-func (a *arena) slabBytes() int {
-	size := min(a.allocated/2, maxSlabBytes)
-	if a.spill != nil {
-		size = min(size, max(a.allocated/(4*groups), 2<<20))
+func (s *slabSupply) slabBytes(spill *pages.Spill) int {
+	size := min(s.allocated/2, maxSlabBytes)
+	if spill != nil {
+		size = min(size, max(s.allocated/(4*groups), 2<<20))
 	}
-	return size
+	return max(size, s.leastBytes)
 }
 
 // keep copies rows out of the parser's memory.
@@ -95,6 +116,12 @@ func (a *arena) keepCopy(b *block, numbers []float64) []float64 {
 
 // keepEntries gives a block the entries of its rows.
 func (a *arena) keepEntries(b *block, rows *dataset.Block) {
+	if len(rows.Indices) == 0 {
+		clear(b.ends)
+		a.keepIndices(b, nil)
+		b.nonzeros = 0
+		return
+	}
 	for i, end := range rows.Starts[1:] {
 		b.ends[i] = uint32(end)
 		if end > 0 {

@@ -20,9 +20,14 @@ func (b *block) keepCoded(rows *dataset.CodedRows) {
 func (b *block) readCoded(i int, buffer *rowBuffer) (indices []uint32, values []float64) {
 	lo, hi := b.span(i)
 	indices, values = buffer.take(hi - lo)
-	fillOnes(values)
-	b.coded.Put([]dataset.RowSpan{{Row: i, End: hi - lo}}, indices, values)
+	b.putCoded(i, indices, values)
 	return indices, values
+}
+
+// putCoded writes the entries of a coded block's row i. values may be nil.
+func (b *block) putCoded(i int, indices []uint32, values []float64) {
+	rows := b.coded.Block()
+	rows.Put(i, indices, values)
 }
 
 // appendCoded adds the entries of a coded block's row i to rows in the parser's form.
@@ -32,8 +37,7 @@ func (b *block) appendCoded(dst *dataset.Block, i int) {
 	indices := slices.Grow(short[:0], hi-lo)[:hi-lo]
 	first := len(dst.Values)
 	dst.Values = slices.Grow(dst.Values, hi-lo)[:first+hi-lo]
-	fillOnes(dst.Values[first:])
-	b.coded.Put([]dataset.RowSpan{{Row: i, End: hi - lo}}, indices, dst.Values[first:])
+	b.putCoded(i, indices, dst.Values[first:])
 	for _, index := range indices {
 		dst.Indices = append(dst.Indices, uint64(index))
 	}

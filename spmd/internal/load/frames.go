@@ -2,6 +2,7 @@ package load
 
 import (
 	"slices"
+	"sync"
 	"sync/atomic"
 
 	"github.com/ringopt/ringopt/internal/pages"
@@ -38,23 +39,45 @@ func (s *cellSlab) leave() {
 // A frameStore is where one thread keeps its frames. Plain ones are encoded and released apart from the others.
 type frameStore struct{ plain, others frameArena }
 
-func newFrameStore(spill *pages.Spill) *frameStore {
-	s := &frameStore{}
-	s.plain.spill, s.others.spill = spill, spill
-	return s
-}
-
 // A frameArena is the memory for some frames, and for their blocks.
 type frameArena struct {
 	arena
-	// latest has the slab that each group is filling.
+	cells *cellSupply
+}
+
+// A cellSupply has the slab of cells that each group is filling.
+type cellSupply struct {
+	// isLarge tells that the frames will fill a large slab of each group.
+	isLarge bool
+
+	mu     sync.Mutex
 	latest [groups]*cellSlab
 	cells  int // in all frames so far
 }
 
-// ungroupedCells is how many cells a thread keeps before each group gets slabs of its own. Those
+// ungroupedCells is how many cells are kept before each group gets slabs of its own. Those
 // are free sooner, but the unused end of each takes part of a huge page.
 const ungroupedCells = 1 << 19
+
+// A rank that reads largeInputBytes keeps its frames on huge pages from the start, in slabs of at least largeSlabBytes.
+// A byte on a small page takes ten times as long to get and to give back.
+const largeInputBytes, largeSlabBytes = 16 << 20, 4 << 20
+
+// newFrameStores returns a function that makes a store for each thread. The stores share the slabs
+// of the frames that are not plain, so that the slabs' unused ends do not grow with the threads.
+func (p *Plan) newFrameStores() func() *frameStore {
+	isLarge := p.spill == nil && p.inputBytes() >= largeInputBytes
+	slabs, cells := &slabSupply{}, &cellSupply{isLarge: isLarge}
+	if isLarge {
+		slabs.leastBytes = largeSlabBytes
+	}
+	return func() *frameStore {
+		return &frameStore{
+			plain:  frameArena{arena{spill: p.spill}, &cellSupply{}},
+			others: frameArena{arena{spill: p.spill, slabs: slabs}, cells},
+		}
+	}
+}
 
 // hold keeps the frame that a surveyor has just added, with the rows that it returned.
 func (s *frameStore) hold(at address, rows *dataset.Block, f *dataset.Frame, surveyor *dataset.Surveyor) *block {
@@ -69,19 +92,21 @@ func (s *frameStore) hold(at address, rows *dataset.Block, f *dataset.Frame, sur
 		a.keepValues(b, numbers)
 	}
 	b.frame = &heldFrame{plain: plain}
-	b.frame.PackedFrame = surveyor.Pack(f, func(words int) []float64 { return a.allocateCells(b, words) })
+	b.frame.PackedFrame = surveyor.Pack(f, func(words int) []float64 { return a.cells.take(a.spill, b, words) })
 	return b
 }
 
-// allocateCells returns room for n cells of a block's frame, and gives the frame its slab.
-func (a *frameArena) allocateCells(b *block, n int) []float64 {
-	a.cells += n
-	latest := &a.latest[0]
-	if a.cells > ungroupedCells {
-		latest = &a.latest[b.group()]
+// take returns room for n cells of a block's frame, and gives the frame its slab.
+func (s *cellSupply) take(spill *pages.Spill, b *block, n int) []float64 {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.cells += n
+	latest, size := &s.latest[0], min(2*s.cells, maxSlabCells)
+	if s.isLarge || s.cells > ungroupedCells {
+		latest, size = &s.latest[b.group()], maxSlabCells
 	}
 	if *latest == nil || n > len((*latest).free) {
-		cells := pages.MakeIn[float64](a.spill, max(n, min(2*a.cells, maxSlabCells)))
+		cells := pages.MakeIn[float64](spill, max(n, size))
 		*latest = &cellSlab{cells: cells, free: cells}
 	}
 	slab := *latest

@@ -1,13 +1,11 @@
 package load
 
 import (
-	"math"
 	"slices"
 	"unsafe"
 
 	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/internal/pages"
-	"github.com/ringopt/ringopt/io/dataset"
 	"github.com/ringopt/ringopt/solvers/matrix"
 )
 
@@ -16,8 +14,8 @@ type layout interface {
 	// reserve makes room for the blocks that will fill count rows from first on.
 	// places has the place of each of their rows.
 	reserve(blocks []*block, places [][]int, first, count int)
-	// prepare brings in the memory of the reserved rows lo to hi-1. hasCoded tells that some will come from coded blocks.
-	prepare(lo, hi int, hasCoded bool)
+	// prepare brings in the memory of the reserved rows lo to hi-1.
+	prepare(lo, hi int)
 	// put copies some rows of a block to their places. Several threads call it at once, while later rows are reserved.
 	put(c *copier, b *block, moves []move)
 	matrix() (*matrix.Matrix, error)
@@ -82,7 +80,7 @@ func newDenseLayout(spill *pages.Spill, features *featureList, blocks []*block, 
 // reserve has nothing to do, since every row has the same length.
 func (l *denseLayout) reserve([]*block, [][]int, int, int) {}
 
-func (l *denseLayout) prepare(lo, hi int, _ bool) {
+func (l *denseLayout) prepare(lo, hi int) {
 	if l.book == nil {
 		touchPages(l.values[lo*l.width : hi*l.width])
 	} else {
@@ -198,80 +196,15 @@ func (l *sparseLayout) reserve(blocks []*block, places [][]int, first, count int
 	}
 }
 
-// prepare sets the values to 1 for coded rows, which write only the others.
-func (l *sparseLayout) prepare(lo, hi int, hasCoded bool) {
+func (l *sparseLayout) prepare(lo, hi int) {
 	start, end := l.starts[lo], l.starts[hi]
-	switch {
-	case l.values == nil:
-	case hasCoded:
-		for _, piece := range pages.Pieces(l.values[start:end]) {
-			fillOnes(piece)
-		}
-	default:
+	if l.values != nil {
 		touchPages(l.values[start:end])
 	}
 	touchPages(l.columns[start:end])
 }
 
-// tileRows is how many coded rows are written together, one field after another.
-const tileRows = 16
-
-// putCoded keeps three tiles under way, so that it never waits for memory: the last one's starts are prefetched,
-// the middle one's entries are prefetched, and the first one is written.
-func (l *sparseLayout) putCoded(c *copier, b *block, moves []move) {
-	var spans [2][tileRows]dataset.RowSpan
-	var ready []dataset.RowSpan
-	for turn := 0; len(moves) > 0 || len(ready) > 0; turn++ {
-		tile := moves[:min(tileRows, len(moves))]
-		moves = moves[len(tile):]
-		l.prefetchStarts(c, moves[:min(tileRows, len(moves))])
-		next := spans[turn%2][:len(tile)]
-		for i, m := range tile {
-			bounds := l.starts[m.place:][:2]
-			next[i] = dataset.RowSpan{Row: m.row, Start: int(bounds[0]), End: int(bounds[1])}
-		}
-		l.prefetchEntries(c, b.coded, next)
-		b.coded.Put(ready, l.columns, l.values)
-		ready = next
-	}
-}
-
-// A prefetch takes positions of 32 bits. These are counted from the multiple of 2^32 below the first, and the
-// rare one that is beyond that range is prefetched in vain.
-const positionMask = math.MaxUint32
-
-func (l *sparseLayout) prefetchStarts(c *copier, moves []move) {
-	if len(moves) == 0 {
-		return
-	}
-	for i, m := range moves {
-		c.positions[i] = uint32(m.place)
-	}
-	kernel.PrefetchAt(l.starts[moves[0].place&^positionMask:], c.positions[:len(moves)])
-}
-
-// prefetchEntries takes the rows themselves, both ends of their columns, and the place of their first value that is not 1.
-func (l *sparseLayout) prefetchEntries(c *copier, rows *dataset.CodedRows, spans []dataset.RowSpan) {
-	if len(spans) == 0 {
-		return
-	}
-	rows.Prefetch(spans[0].Row, spans[len(spans)-1].Row+1)
-	n, base, words := len(spans), spans[0].Start&^positionMask, rows.LeadingWords()
-	firsts, lasts, numbers := c.positions[:n], c.positions[n:][:n], c.positions[2*n:][:n]
-	for i, s := range spans {
-		firsts[i], lasts[i], numbers[i] = uint32(s.Start), uint32(s.End-1), uint32(s.Start+words)
-	}
-	kernel.PrefetchAt(l.columns[base:], c.positions[:2*n])
-	if rows.HasValues {
-		kernel.PrefetchAt(l.values[base:], numbers)
-	}
-}
-
 func (l *sparseLayout) put(c *copier, b *block, moves []move) {
-	if b.coded != nil {
-		l.putCoded(c, b, moves)
-		return
-	}
 	// Looking all the places up first lets their cache misses overlap.
 	starts := slices.Grow(c.starts[:0], len(moves))[:len(moves)]
 	c.starts = starts
@@ -288,13 +221,23 @@ func (l *sparseLayout) put(c *copier, b *block, moves []move) {
 				kernel.Prefetch(l.values[next:end])
 			}
 		}
-		l.features.lookUp(l.columns[start:][:hi-lo], b, lo)
+		columns := l.columns[start:][:hi-lo]
+		var values []float64
 		if l.values != nil {
-			b.copyValues(l.values[start:][:hi-lo], lo)
+			values = l.values[start:][:hi-lo]
+		}
+		if b.coded != nil {
+			b.putCoded(moves[i].row, columns, values)
+			continue
+		}
+		l.features.lookUp(columns, b, lo)
+		if values != nil {
+			b.copyValues(values, lo)
 		}
 	}
 }
 
+// matrix need not check the entries, since every column comes from the features' table.
 func (l *sparseLayout) matrix() (*matrix.Matrix, error) {
-	return matrix.Sparse(len(l.features.indices), l.starts, l.columns, l.values)
+	return matrix.Unchecked(len(l.features.indices), l.starts, l.columns, l.values), nil
 }

@@ -38,7 +38,6 @@ func (b *block) footprint() int64 {
 // A memoryBudget finds out early that the rows will not fit in memory. Several
 // threads may use it at once.
 type memoryBudget struct {
-	// inputBytes is this rank's share of the files, or 0 if some file's length is not known.
 	inputBytes  int64
 	ranksOnHost int
 	// So many bytes of the files have been read, and their rows need so much memory.
@@ -46,19 +45,22 @@ type memoryBudget struct {
 }
 
 func (p *Plan) newMemoryBudget() *memoryBudget {
-	b := &memoryBudget{ranksOnHost: p.ranksOnHost}
+	return &memoryBudget{inputBytes: p.inputBytes(), ranksOnHost: p.ranksOnHost}
+}
+
+// inputBytes returns this rank's share of the files, or 0 if some file's length is not known.
+func (p *Plan) inputBytes() (bytes int64) {
 	for k := range p.sources {
 		s := &p.sources[k]
 		if !p.reads(s) {
 			continue
 		}
 		if s.Size == 0 && s.Format != "" && !s.Seekable {
-			b.inputBytes = 0
-			break
+			return 0
 		}
-		b.inputBytes += s.Size / int64(len(p.readers(s)))
+		bytes += s.Size / int64(len(p.readers(s)))
 	}
-	return b
+	return bytes
 }
 
 // Rows that need less memory than this are no fair sample of the rest, and fit anywhere.

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/internal/parallel"
 )
@@ -27,6 +28,8 @@ type shuffledPart struct {
 	first, rows, entries int
 	// places has the place of each row of each block.
 	places [][]int
+	// gatherTo is the layout if the part is gathered, and otherwise nil.
+	gatherTo *sparseLayout
 }
 
 // A shuffler moves rows to random places in a layout. The parts fill the layout one after another.
@@ -73,6 +76,9 @@ func (t *Table) shuffle(parts []part, x layout, visit func(b *block, moves []mov
 		for p := s.drawNext(buffer); p != nil; p = s.drawNext(buffer) {
 			s.copyPart(p, copiers)
 		}
+		for _, c := range copiers {
+			pages.Release(c.picks)
+		}
 	})
 }
 
@@ -89,7 +95,13 @@ func (s *shuffler) drawNext(buffer []int) *shuffledPart {
 	}
 	p := drawPlaces(blocks, s.drawnRows, buffer, s.random)
 	p.number = s.drawnParts
-	s.x.reserve(p.blocks, p.places, p.first, p.rows)
+	sparse, isSparse := s.x.(*sparseLayout)
+	if isSparse && areCoded(blocks) {
+		p.gatherTo = sparse
+		sparse.starts[p.first+p.rows] = sparse.starts[p.first] + int64(p.entries)
+	} else {
+		s.x.reserve(p.blocks, p.places, p.first, p.rows)
+	}
 	s.drawnParts++
 	s.drawnRows += p.rows
 	return p
@@ -99,8 +111,7 @@ func (s *shuffler) drawNext(buffer []int) *shuffledPart {
 type copier struct {
 	moves  []move
 	starts []int
-	// positions is for prefetching.
-	positions [3 * tileRows]uint32
+	picks  []kernel.Pick
 	rowBuffer
 }
 
@@ -113,12 +124,22 @@ func (s *shuffler) copyPart(p *shuffledPart, copiers []copier) {
 		<-s.copied[p.number-1]
 	}
 	threads := max(min(len(copiers), len(p.blocks)), 1)
-	hasCoded := slices.ContainsFunc(p.blocks, func(b *block) bool { return b.coded != nil })
+	if p.gatherTo != nil {
+		s.gather(p, copiers[:threads])
+	} else {
+		s.scatter(p, copiers[:threads])
+	}
+	eachBlock(s.parts[p.number].finished, threads, func(_, _ int, b *block) { b.release() })
+}
+
+// scatter reads the blocks in order, and writes each row to its place.
+func (s *shuffler) scatter(p *shuffledPart, copiers []copier) {
+	threads := len(copiers)
 	dividesPlaces := p.entries < shortRow*p.rows || p.entries >= longRow*p.rows
 	// Threads that first touch the same huge page all wait for it, so each brings in a share beforehand.
 	doGuarded(threads, func(thread int) {
 		lo, hi := parallel.Share(p.rows, thread, threads)
-		s.x.prepare(p.first+lo, p.first+hi, hasCoded)
+		s.x.prepare(p.first+lo, p.first+hi)
 		if dividesPlaces {
 			s.copyRows(p, &copiers[thread], 0, 1, lo, hi)
 		}
@@ -126,7 +147,6 @@ func (s *shuffler) copyPart(p *shuffledPart, copiers []copier) {
 	if !dividesPlaces {
 		doGuarded(threads, func(thread int) { s.copyRows(p, &copiers[thread], thread, threads, 0, p.rows) })
 	}
-	eachBlock(s.parts[p.number].finished, threads, func(_, _ int, b *block) { b.release() })
 }
 
 // drawPlaces gives the rows of some blocks the places from first on, in the memory of buffer.

@@ -26,10 +26,11 @@ func (p *Plan) survey(ctx context.Context, comm *collective.Comm, threads int, v
 			visit(nil)
 		}
 		var surveyors []*dataset.Surveyor
+		newStore := p.newFrameStores()
 		newParser := func() parser {
 			surveyor := p.newSurveyor(mine)
 			surveyors = append(surveyors, surveyor)
-			return p.newSurveyParser(surveyor, visit)
+			return p.newSurveyParser(surveyor, newStore(), visit)
 		}
 		var t *Table
 		var err error
@@ -85,9 +86,8 @@ func flushAll(surveyors []*dataset.Surveyor) {
 
 // newSurveyParser returns a parser that adds each frame to a survey. It keeps the
 // frame, unless there is a visit to hand the frame's labels to.
-func (p *Plan) newSurveyParser(surveyor *dataset.Surveyor, visit func(*dataset.Block)) parser {
+func (p *Plan) newSurveyParser(surveyor *dataset.Surveyor, memory *frameStore, visit func(*dataset.Block)) parser {
 	reader := p.Input.NewReader()
-	memory := newFrameStore(p.spill)
 	return func(at address, text []byte) (*block, error) {
 		frame, err := reader.NextFrame(at.File, text)
 		if err != nil {
