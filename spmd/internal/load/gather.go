@@ -23,7 +23,7 @@ func (s *shuffler) gather(p *shuffledPart, copiers []copier) {
 	starts := make([]int, threads+1)
 	doGuarded(threads, func(thread int) {
 		lo, hi := parallel.Share(p.rows, thread, threads)
-		starts[thread+1] = s.pickRows(p, &copiers[thread], p.first+lo, p.first+hi)
+		starts[thread+1] = s.pickRows(p, &copiers[thread], lo, hi)
 	})
 	starts[0] = int(p.gatherTo.starts[p.first])
 	for thread := range threads {
@@ -37,28 +37,23 @@ func (s *shuffler) gather(p *shuffledPart, copiers []copier) {
 		}
 	}
 	doGuarded(threads, func(thread int) {
-		lo, _ := parallel.Share(p.rows, thread, threads)
-		p.writeRows(p.first+lo, starts[thread], starts[thread+1], blocks, copiers[thread].picks)
+		lo, hi := parallel.Share(p.rows, thread, threads)
+		p.writeRows(p.first+lo, starts[thread], starts[thread+1], blocks, p.picks[lo:hi])
 	})
 	for _, b := range p.blocks {
 		b.done()
 	}
 }
 
-// pickRows has a copier list the rows that go to the places lo to hi-1, and visits them. It returns the number of their entries.
+// pickRows lists the rows that go to a part's places lo to hi-1, and visits them. It returns the number of their entries.
 func (s *shuffler) pickRows(p *shuffledPart, c *copier, lo, hi int) (entries int) {
-	if cap(c.picks) < hi-lo {
-		pages.Release(c.picks)
-		c.picks = pages.Make[kernel.Pick]((hi - lo) * 5 / 4) // later parts are about as large
-	}
-	c.picks = c.picks[:hi-lo]
-	picks := c.picks
+	picks, first := p.picks, p.first
 	for k, b := range p.blocks {
 		pages.Pace()
-		c.moves = chooseMoves(c.moves, p.places[k], lo, hi)
+		c.moves = chooseMoves(c.moves, p.places[k], first, lo, hi)
 		s.visit(b, c.moves)
 		for _, m := range c.moves {
-			picks[m.place-lo] = kernel.Pick{Block: uint32(k), Row: uint32(m.row)}
+			picks[m.place-first] = kernel.Pick{Block: uint32(k), Row: uint32(m.row)}
 		}
 		entries += b.entriesOf(c.moves)
 	}

@@ -12,8 +12,8 @@ import (
 // A layout is a matrix that is being filled.
 type layout interface {
 	// reserve makes room for the blocks that will fill count rows from first on.
-	// places has the place of each of their rows.
-	reserve(blocks []*block, places [][]int, first, count int)
+	// places has the place of each of their rows, counted from there.
+	reserve(blocks []*block, places [][]uint32, first, count int)
 	// prepare brings in the memory of the reserved rows lo to hi-1.
 	prepare(lo, hi int)
 	// put copies some rows of a block to their places. Several threads call it at once, while later rows are reserved.
@@ -78,7 +78,7 @@ func newDenseLayout(spill *pages.Spill, features *featureList, blocks []*block, 
 }
 
 // reserve has nothing to do, since every row has the same length.
-func (l *denseLayout) reserve([]*block, [][]int, int, int) {}
+func (l *denseLayout) reserve([]*block, [][]uint32, int, int) {}
 
 func (l *denseLayout) prepare(lo, hi int) {
 	if l.book == nil {
@@ -179,17 +179,18 @@ func newSparseLayout(spill *pages.Spill, features *featureList, rows, entries in
 }
 
 // reserve writes each row's length at its place, and then adds the lengths up.
-func (l *sparseLayout) reserve(blocks []*block, places [][]int, first, count int) {
+func (l *sparseLayout) reserve(blocks []*block, places [][]uint32, first, count int) {
+	ends := l.starts[first+1:][:count]
 	for k, b := range blocks {
 		pages.Pace()
 		var start uint32
 		for i, place := range places[k] {
 			end := b.ends[i]
-			l.starts[place+1] = int64(end - start)
+			ends[place] = int64(end - start)
 			start = end
 		}
 	}
-	end, ends := l.starts[first], l.starts[first+1:][:count]
+	end := l.starts[first]
 	for i, length := range ends {
 		end += length
 		ends[i] = end

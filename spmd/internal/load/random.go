@@ -35,3 +35,24 @@ func permute(seed, x, n uint64) uint64 {
 		}
 	}
 }
+
+// A pcg is the state of O'Neill's PCG-DXSM. It gives the numbers of math/rand/v2's PCG, but
+// stays in registers, which takes a third off a shuffle.
+type pcg struct{ high, low uint64 }
+
+func (p pcg) next() pcg {
+	const (
+		multiplierHigh, multiplierLow = 2549297995355413924, 4865540595714422341
+		incrementHigh, incrementLow   = 6364136223846793005, 1442695040888963407
+	)
+	high, low := bits.Mul64(p.low, multiplierLow)
+	low, carry := bits.Add64(low, incrementLow, 0)
+	high, _ = bits.Add64(high, p.high*multiplierLow+p.low*multiplierHigh+incrementHigh, carry)
+	return pcg{high, low}
+}
+
+func (p pcg) number() uint64 {
+	const multiplier = 0xda942042e4dd58b5
+	x := (p.high ^ p.high>>32) * multiplier
+	return (x ^ x>>48) * (p.low | 1)
+}

@@ -2,9 +2,9 @@ package load
 
 import (
 	"math/bits"
-	"math/rand/v2"
 	"slices"
 	"sync"
+	"unsafe"
 
 	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/internal/pages"
@@ -26,10 +26,12 @@ type shuffledPart struct {
 	number               int // among the parts
 	blocks               []*block
 	first, rows, entries int
-	// places has the place of each row of each block.
-	places [][]int
+	// places has the place of each row of each block, counted from first.
+	places [][]uint32
 	// gatherTo is the layout if the part is gathered, and otherwise nil.
 	gatherTo *sparseLayout
+	// picks is then memory for the row of each place.
+	picks []kernel.Pick
 }
 
 // A shuffler moves rows to random places in a layout. The parts fill the layout one after another.
@@ -43,7 +45,7 @@ type shuffler struct {
 
 	// drawing guards the rest. One generator draws the places of all parts, in their order.
 	drawing sync.Mutex
-	random  *rand.PCG
+	random  pcg
 	// So many parts have their places, and so many rows.
 	drawnParts, drawnRows int
 }
@@ -57,7 +59,7 @@ func (t *Table) shuffle(parts []part, x layout, visit func(b *block, moves []mov
 		rows += countRows(p.blocks)
 		entries += countEntries(p.blocks)
 	}
-	s := &shuffler{parts: parts, x: x, visit: visit, random: rand.NewPCG(hash(t.plan.seed, uint64(t.plan.rank), 1), 0)}
+	s := &shuffler{parts: parts, x: x, visit: visit, random: pcg{high: hash(t.plan.seed, uint64(t.plan.rank), 1)}}
 	lanes := min(len(parts), 2)
 	threads := [2]int{t.threads, t.threads}
 	// The lanes usually copy one at a time, so that the fewest rows are held twice. Short rows are copied
@@ -69,21 +71,30 @@ func (t *Table) shuffle(parts []part, x layout, visit func(b *block, moves []mov
 			s.copied = append(s.copied, make(chan struct{}))
 		}
 	}
+	// A row takes a word for its place, and two for its pick.
+	wordsPerRow := 1
+	if slices.ContainsFunc(parts, func(p part) bool { return areCoded(p.blocks) }) {
+		wordsPerRow = 3
+	}
 	doGuarded(lanes, func(lane int) {
-		buffer := pages.Make[int](mostRows)
-		defer pages.Release(buffer)
-		copiers := make([]copier, max(threads[lane], 1))
+		// One array is more often on huge pages than two.
+		memory := pages.Make[uint32](mostRows * wordsPerRow)
+		defer pages.Release(memory)
+		buffer := memory[:mostRows]
+		picks := unsafe.Slice((*kernel.Pick)(unsafe.Pointer(unsafe.SliceData(memory[mostRows:]))), (len(memory)-mostRows)/2)
+		copiers := make([]copier, max(t.threads, 1))
 		for p := s.drawNext(buffer); p != nil; p = s.drawNext(buffer) {
-			s.copyPart(p, copiers)
-		}
-		for _, c := range copiers {
-			pages.Release(c.picks)
+			p.picks = picks
+			if p.number == len(parts)-1 {
+				threads[lane] = t.threads // the other lane has nothing more to do
+			}
+			s.copyPart(p, copiers[:max(threads[lane], 1)])
 		}
 	})
 }
 
 // drawNext gives places to the next part, in the memory of buffer. It returns nil after the last.
-func (s *shuffler) drawNext(buffer []int) *shuffledPart {
+func (s *shuffler) drawNext(buffer []uint32) *shuffledPart {
 	s.drawing.Lock()
 	defer s.drawing.Unlock()
 	if s.drawnParts == len(s.parts) {
@@ -93,7 +104,7 @@ func (s *shuffler) drawNext(buffer []int) *shuffledPart {
 	for _, b := range blocks {
 		b.prefetch()
 	}
-	p := drawPlaces(blocks, s.drawnRows, buffer, s.random)
+	p := drawPlaces(blocks, s.drawnRows, buffer, &s.random)
 	p.number = s.drawnParts
 	sparse, isSparse := s.x.(*sparseLayout)
 	if isSparse && areCoded(blocks) {
@@ -111,7 +122,6 @@ func (s *shuffler) drawNext(buffer []int) *shuffledPart {
 type copier struct {
 	moves  []move
 	starts []int
-	picks  []kernel.Pick
 	rowBuffer
 }
 
@@ -150,10 +160,10 @@ func (s *shuffler) scatter(p *shuffledPart, copiers []copier) {
 }
 
 // drawPlaces gives the rows of some blocks the places from first on, in the memory of buffer.
-func drawPlaces(blocks []*block, first int, buffer []int, random *rand.PCG) *shuffledPart {
+func drawPlaces(blocks []*block, first int, buffer []uint32, random *pcg) *shuffledPart {
 	p := &shuffledPart{blocks: blocks, first: first, rows: countRows(blocks), entries: countEntries(blocks)}
 	order := buffer[:p.rows]
-	fillShuffled(order, first, random)
+	fillShuffled(order, random)
 	for _, b := range blocks {
 		p.places = append(p.places, order[:b.rows()])
 		order = order[b.rows():]
@@ -175,31 +185,35 @@ func (s *shuffler) copyRows(p *shuffledPart, c *copier, firstBlock, step, lo, hi
 	for k := firstBlock; k < len(p.blocks); k += step {
 		pages.Pace()
 		b := p.blocks[k]
-		c.moves = chooseMoves(c.moves, p.places[k], p.first+lo, p.first+hi)
+		c.moves = chooseMoves(c.moves, p.places[k], p.first, lo, hi)
 		s.visit(b, c.moves)
 		s.x.put(c, b, c.moves)
 		b.done()
 	}
 }
 
-// chooseMoves returns the moves to the places from lo to hi-1, in the memory of moves.
-func chooseMoves(moves []move, places []int, lo, hi int) []move {
+// chooseMoves returns the moves to the places from lo to hi-1 of a part that starts at first, in the memory of moves.
+func chooseMoves(moves []move, places []uint32, first, lo, hi int) []move {
 	moves = slices.Grow(moves[:0], len(places))[:len(places)]
 	n := 0
-	for row, place := range places {
+	for row := range places {
+		place := int(places[row])
 		// Every move is written, and those that are not wanted are overwritten. That avoids a branch.
-		moves[n] = move{row, place}
+		moves[n] = move{row, first + place}
 		n += int(uint64((place-hi)&^(place-lo)) >> 63)
 	}
 	return moves[:n]
 }
 
-// fillShuffled fills order with the numbers from first on, in random order. It is the
+// fillShuffled fills order with the numbers from 0 on, in random order. It is the
 // inside-out form of the Fisher-Yates shuffle.
-func fillShuffled(order []int, first int, random *rand.PCG) {
+func fillShuffled(order []uint32, random *pcg) {
+	state := *random
 	for i := range order {
-		j, _ := bits.Mul64(random.Uint64(), uint64(i+1))
+		state = state.next()
+		j, _ := bits.Mul64(state.number(), uint64(i+1))
 		order[i] = order[j]
-		order[j] = first + i
+		order[j] = uint32(i)
 	}
+	*random = state
 }
