@@ -128,6 +128,9 @@ func markStopsAVX2(stops []uint64, text []byte, separator byte)
 func translatePackedAVX2(out []uint16, stride int, n int, packed []byte, bit int, width int, table []uint32) uint32
 
 //go:noescape
+func addWithinAVX2(x []float64, stride int, n int, low float64, high float64, sum float64) (added int, zeros int64, total float64)
+
+//go:noescape
 func gatherCodedAVX2(ends []int64, indices []uint32, values []float64, at int, last int, blocks *byte, picks *byte, ahead int) int
 
 //go:noescape

@@ -4177,6 +4177,61 @@ codes1:
 	MOVL  R9, ret+104(FP)
 	RET
 
+// func addWithinAVX2(x []float64, stride int, n int, low float64, high float64, sum float64) (added int, zeros int64, total float64)
+// Requires: AVX, AVX2, POPCNT, SSE2
+TEXT ·addWithinAVX2(SB), NOSPLIT, $0-88
+	MOVQ         x_base+0(FP), AX
+	MOVQ         stride+24(FP), CX
+	SHLQ         $0x03, CX
+	XORQ         DX, DX
+	XORQ         BX, BX
+	MOVSD        low+40(FP), X0
+	VBROADCASTSD X0, Y0
+	MOVSD        high+48(FP), X1
+	VBROADCASTSD X1, Y1
+	VXORPD       Y2, Y2, Y2
+	MOVSD        sum+56(FP), X3
+	LEAQ         (CX)(CX*2), SI
+	MOVQ         n+32(FP), DI
+	LEAQ         -4(DI), DI
+	JMP          test2
+
+loop2:
+	VMOVSD      (AX), X4
+	VMOVSD      (AX)(CX*1), X5
+	VMOVSD      (AX)(CX*2), X6
+	VMOVSD      (AX)(SI*1), X7
+	VUNPCKLPD   X5, X4, X8
+	VUNPCKLPD   X7, X6, X9
+	VINSERTF128 $0x01, X9, Y8, Y8
+	VCMPPD      $0x1d, Y0, Y8, Y9
+	VCMPPD      $0x12, Y1, Y8, Y10
+	VANDPD      Y10, Y9, Y9
+	VMOVMSKPD   Y9, R8
+	CMPL        R8, $0x0f
+	JNE         done1
+	VCMPPD      $0x00, Y2, Y8, Y9
+	VMOVMSKPD   Y9, R8
+	POPCNTQ     R8, R8
+	ADDQ        R8, BX
+	VADDSD      X4, X3, X3
+	VADDSD      X5, X3, X3
+	VADDSD      X6, X3, X3
+	VADDSD      X7, X3, X3
+	LEAQ        (AX)(CX*4), AX
+	ADDQ        $0x00000004, DX
+
+test2:
+	CMPQ DX, DI
+	JLE  loop2
+
+done1:
+	MOVQ  DX, added+64(FP)
+	MOVQ  BX, zeros+72(FP)
+	MOVSD X3, total+80(FP)
+	VZEROUPPER
+	RET
+
 // func gatherCodedAVX2(ends []int64, indices []uint32, values []float64, at int, last int, blocks *byte, picks *byte, ahead int) int
 // Requires: AVX, MMX+
 TEXT ·gatherCodedAVX2(SB), NOSPLIT, $0-120

@@ -2,6 +2,7 @@ package kernel
 
 import (
 	"encoding/binary"
+	"math"
 	"unsafe"
 )
 
@@ -9,11 +10,12 @@ import (
 type tableSet struct {
 	translatePacked func(out []uint16, stride, n int, packed []byte, bit, width int, table []uint32) uint32
 	gatherCoded     func(ends []int64, indices []uint32, values []float64, at int, blocks []CodedBlock, picks []Pick) int
+	addWithin       func(x []float64, stride, n int, low, high, sum float64) (added int, zeros int64, total float64)
 	// snappyElements is nil where there is no quick way through the usual elements.
 	snappyElements func(dst, src []byte, written, read int) (int, int)
 }
 
-var portableTables = tableSet{translatePacked: translatePackedGo, gatherCoded: gatherCodedGo}
+var portableTables = tableSet{translatePacked: translatePackedGo, gatherCoded: gatherCodedGo, addWithin: addWithinGo}
 
 // MaxPackedWidth is the most bits that [TranslatePacked] takes for a code. Eight bytes then hold four codes,
 // wherever in its byte the first one starts.
@@ -40,6 +42,32 @@ func translatePackedGo(out []uint16, stride, n int, packed []byte, bit, width in
 		union |= a | b | c | d
 	}
 	return union
+}
+
+// AddWithin adds every stride'th item of x to sum, one after another and four at a time, for as long as all four are
+// from low to high. It takes at most n, and returns how many it added, how many of those are 0, and the new sum.
+func AddWithin(x []float64, stride, n int, low, high, sum float64) (added int, zeros int64, total float64) {
+	if n < 4 {
+		return 0, 0, sum
+	}
+	need(stride > 0 && (n-1)*stride < len(x))
+	return active.tables.addWithin(x, stride, n, low, high, sum)
+}
+
+func addWithinGo(x []float64, stride, n int, low, high, sum float64) (added int, zeros int64, total float64) {
+	for ; added+4 <= n; added += 4 {
+		four := [4]float64{x[added*stride], x[(added+1)*stride], x[(added+2)*stride], x[(added+3)*stride]}
+		for _, v := range four {
+			if !(v >= low && v <= high) {
+				return added, zeros, sum
+			}
+		}
+		for _, v := range four {
+			sum += v
+			zeros += int64((math.Float64bits(v)&^(1<<63) - 1) >> 63)
+		}
+	}
+	return added, zeros, sum
 }
 
 // firstByte is how a list of structs reaches the assembly, whose generator knows only their offsets.

@@ -6,6 +6,7 @@ func avx2Tables() tableSet {
 	snappy := newSnappyTables()
 	return tableSet{
 		translatePacked: translatePackedAVX2,
+		addWithin:       addWithinAVX2,
 		gatherCoded: func(ends []int64, indices []uint32, values []float64, at int, blocks []CodedBlock, picks []Pick) int {
 			last := len(indices) - spareEntries
 			if values == nil {

@@ -39,6 +39,33 @@ func TestTranslatePacked(t *testing.T) {
 	})
 }
 
+func TestAddWithin(t *testing.T) {
+	eachSet(t, func(t *testing.T, rng *rand.Rand) {
+		for range 500 {
+			n, stride := rng.IntN(40), 1+rng.IntN(3)
+			x := slices.Repeat([]float64{math.NaN()}, n*stride)
+			for k := range n {
+				x[k*stride] = []float64{0, math.Copysign(0, -1), -1, 2, rng.Float64(), rng.Float64() / 1e9}[rng.IntN(6)]
+			}
+			within := rng.IntN(n + 5)
+			if within < n {
+				x[within*stride] = []float64{math.NaN(), -1.01, 2.01}[rng.IntN(3)]
+			}
+			wantAdded, wantZeros, want := min(within, n)&^3, int64(0), 0.1
+			for k := range wantAdded {
+				want += x[k*stride]
+				if x[k*stride] == 0 {
+					wantZeros++
+				}
+			}
+			added, zeros, total := AddWithin(x, stride, n, -1, 2, 0.1)
+			if added != wantAdded || zeros != wantZeros || total != want {
+				t.Fatalf("%v gives %d, %d and %v, not %d, %d and %v", x, added, zeros, total, wantAdded, wantZeros, want)
+			}
+		}
+	})
+}
+
 // drawCodedBlock returns a block, and the entries of each of its rows.
 func drawCodedBlock(rng *rand.Rand, rows int) (CodedBlock, [][]Entry) {
 	b := CodedBlock{Table: []uint32{NoIndex, NoIndex, 5, 6, 0, 1 << 31}, EveryWordCounts: rng.IntN(2) == 0}

@@ -133,15 +133,19 @@ func (c *cursor) fillFromCells(f *table.Frame, out []float64, stride int, cells 
 //
 //go:noinline
 func copyNumbers(out []float64, stride int, cells []float64) int {
-	at := 0
-	for k, cell := range cells {
-		if cell != cell {
-			return k
+	at, k := 0, 0
+	for ; k+4 <= len(cells); k, at = k+4, at+4*stride {
+		four := (*[4]float64)(cells[k : k+4])
+		sum := four[0] + four[1] + (four[2] + four[3])
+		if sum != sum {
+			break
 		}
-		out[at] = cell
-		at += stride
+		out[at+3*stride], out[at+2*stride], out[at+stride], out[at] = four[3], four[2], four[1], four[0]
 	}
-	return len(cells)
+	for ; k < len(cells) && cells[k] == cells[k]; k, at = k+1, at+stride {
+		out[at] = cells[k]
+	}
+	return k
 }
 
 // untranslated is the bits of an infinity, which no cell is.

@@ -2,6 +2,7 @@ package parquet
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -73,6 +74,54 @@ func TestCodedPagesInAnyOrderOfBlocks(t *testing.T) {
 			areWords := cells[3] != cells[3] && cells[4] != cells[4]
 			if fmt.Sprint(row) != want[first+i] || !areWords {
 				t.Fatalf("row %d is %v, of the cells %v, and not %v", first+i, row, cells, want[first+i])
+			}
+		}
+	}
+}
+
+func TestCodesGoStraightToASplitFrame(t *testing.T) {
+	type record struct {
+		Word string `parquet:"word,dict"`
+	}
+	// Runs of one word lie between packed ones. With five words, a code of 7 is in no dictionary.
+	records := make([]record, 3000)
+	for i := range records {
+		records[i].Word = fmt.Sprint("w", i*i/7%5*min(i/100%3, 1))
+	}
+	var buffer bytes.Buffer
+	if err := library.Write(&buffer, records); err != nil {
+		t.Fatal(err)
+	}
+	source := bytes.NewReader(buffer.Bytes())
+	f, err := Open(source, source.Size())
+	if err != nil {
+		t.Fatal(err)
+	}
+	asText := func(name string) (string, table.Kind) { return name, table.Text }
+	for _, isDamaged := range []bool{false, true} {
+		var r Reader
+		var frame table.Frame
+		for _, b := range []block{{lo: 3, hi: 1101}, {lo: 1101, hi: 3000}} {
+			frame.KeepWords, frame.MaySplit = true, true
+			err := r.read(f, source, b, asText, &frame)
+			if isDamaged && b.hi == 3000 {
+				if !errors.Is(err, errNotInDictionary) {
+					t.Errorf("a code beyond the dictionary gives the error %v", err)
+				}
+				break
+			}
+			if err != nil || r.cursors[0].allCodesVocabulary == nil {
+				t.Fatalf("the dictionary was not translated whole, with the error %v", err)
+			}
+			for i, want := range records[b.lo:b.hi] {
+				cell, _ := frame.Cell(i, 0)
+				if frame.Spell(cell) != want.Word {
+					t.Fatalf("row %d has %q, not %q", int(b.lo)+i, frame.Spell(cell), want.Word)
+				}
+			}
+			if isDamaged {
+				page := r.cursors[0].pageData
+				page[len(page)-5] = 0xff
 			}
 		}
 	}

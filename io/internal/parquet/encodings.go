@@ -62,6 +62,9 @@ func (v *values) addPlain(l *leaf, data []byte, n int) error {
 		return errFewValues
 	}
 	v.cells = slices.Grow(v.cells, n)
+	if l.meaning == asText {
+		v.words = slices.Grow(v.words, n)
+	}
 	for k := v.addFiniteDoubles(l, data, n); k < n; k++ {
 		switch l.stored {
 		case format.Double:

@@ -23,6 +23,8 @@ type Reader struct {
 	vectors []*vectorCursor
 	// split is the layout for split frames, or nil if the file's are not to be split.
 	split *table.Split
+	// lines counts up from 0.
+	lines []int32
 }
 
 // Read replaces a frame with a block of a file, which source holds. request must
@@ -157,7 +159,6 @@ func (r *Reader) fillDense(f *table.Frame, column **string) error {
 	f.TextIsWords = true
 	f.Cells = slices.Grow(f.Cells, min(f.LineCount*numbers, mostCells))
 	f.Codes = slices.Grow(f.Codes, min(f.LineCount*words, mostCells))
-	f.Lines = slices.Grow(f.Lines, min(f.LineCount, mostCells))
 	for first := 0; first < f.LineCount; first += tileRows {
 		n := min(tileRows, f.LineCount-first)
 		f.Cells = slices.Grow(f.Cells, n*numbers)[:(first+n)*numbers]
@@ -177,11 +178,9 @@ func (r *Reader) fillDense(f *table.Frame, column **string) error {
 				return err
 			}
 		}
-		f.Lines = slices.Grow(f.Lines, n)[:first+n]
-		for k := range f.Lines[first:] {
-			f.Lines[first+k] = int32(first + k)
-		}
 	}
+	r.lines = table.CountingUp(r.lines, f.LineCount)
+	f.Lines = append(f.Lines, r.lines[:f.LineCount]...)
 	return nil
 }
 

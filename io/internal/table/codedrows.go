@@ -78,8 +78,10 @@ func isFeature(index uint32) int { return int((uint64(index) - noIndex) >> 63) }
 func (r *CodedRows) Count(counts []uint32) {
 	table := r.features.indices
 	for code, uses := range r.uses {
-		if uses > 0 && table[code] != noIndex {
-			counts[table[code]] += uint32(uses)
+		// Whether a word is used is hard to guess, so that is not asked. A word beyond counts has no feature, or no row.
+		index := table[code]
+		if uint64(index) < uint64(len(counts)) {
+			counts[index] += uint32(uses)
 		}
 	}
 	hasCountedWords := r.uses != nil && r.uses[0] == 0

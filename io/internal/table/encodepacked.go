@@ -131,12 +131,10 @@ func (c *Coder) findWordFeatures(r *CodedRows) bool {
 		countUses(uses, r.codes)
 	}
 	r.everyWordCounts = uses[0] == 0
-	for code := 1; code < len(uses); code++ {
-		if uses[code] == 0 {
-			continue
-		}
+	c.usedCodes = listUsed(c.usedCodes, uses)
+	for _, code := range c.usedCodes {
 		isKnown := table[code] != unknownIndex && c.outcomes[code].isUsual()
-		if !isKnown && !c.findWordFeature(r, code, int64(uses[code])) {
+		if !isKnown && !c.findWordFeature(r, int(code), int64(uses[code])) {
 			return false
 		}
 		if table[code] != noIndex {

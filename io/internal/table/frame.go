@@ -155,6 +155,15 @@ func (f *Frame) removeRows() {
 	}
 }
 
+// CountingUp extends a list that counts up from 0 to at least n items.
+func CountingUp(list []int32, n int) []int32 {
+	list = slices.Grow(list, max(n-len(list), 0))
+	for len(list) < n {
+		list = append(list, int32(len(list)))
+	}
+	return list
+}
+
 // Len returns the number of rows.
 func (f *Frame) Len() int { return len(f.Lines) }
 

@@ -17,6 +17,10 @@ func (r *rowReader) startUsualRows(first int) (end int) {
 	if f.Sparse() || lacksField || len(r.rename) > 0 || len(b.Words) > 0 {
 		return first
 	}
+	b.Numbers = slices.Grow(b.Numbers, f.Len()-first)
+	if r.hasOffsets() {
+		b.Offsets = slices.Grow(b.Offsets, f.Len()-first)
+	}
 	// What follows an unusual row is read in vain, so the stretches start short.
 	const longestStretch = 512
 	end = first
@@ -36,14 +40,12 @@ func (r *rowReader) startUsualRows(first int) (end int) {
 func (r *rowReader) startStretch(first, n int) int {
 	b := &r.block
 	before := b.Len()
-	b.Numbers = slices.Grow(b.Numbers, n)
 	n = r.copyListed(b.Numbers[before:before+n], first)
 	if r.weightField >= 0 {
 		b.Weights = slices.Grow(b.Weights, n)
 		n = r.copyWithin(b.Weights[before:before+n], first, r.weightField, -math.SmallestNonzeroFloat64)
 	}
 	if r.hasOffsets() {
-		b.Offsets = slices.Grow(b.Offsets, n)
 		n = r.copyOffsets(b.Offsets[before:before+n], first)
 		b.Offsets = b.Offsets[:before+n]
 	}

@@ -174,9 +174,7 @@ func (u *Unpacker) withoutCodes(p *PackedFrame) *Frame {
 	*f = p.rest
 	f.Words = f.Vocabulary.held
 	if f.Lines == nil {
-		for len(u.lines) < p.rows {
-			u.lines = append(u.lines, int32(len(u.lines)))
-		}
+		u.lines = CountingUp(u.lines, p.rows)
 		f.Lines = u.lines[:p.rows]
 	}
 	return f

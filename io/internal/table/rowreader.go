@@ -27,6 +27,8 @@ type rowReader struct {
 	vocabulary *Vocabulary
 	// wordLabels remembers the label that each word gave. It is indexed as meanings is, and may be shorter.
 	wordLabels []rows.Label
+	// usedCodes is memory for [listUsed].
+	usedCodes  []int32
 	listed     listedNumbers
 	logarithms *logarithms
 	// These are -1 where the frame lacks the field.

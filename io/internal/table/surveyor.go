@@ -52,6 +52,8 @@ type Surveyor struct {
 	needsCounts []bool
 	// chosen lists the rows of the frame that count.
 	chosen []int32
+	// everyRow counts up from 0.
+	everyRow []int32
 	// uses counts the chosen cells that have each word. It is indexed as meanings is.
 	uses []int32
 
@@ -256,14 +258,15 @@ func (v *Surveyor) startSums(field int) {
 
 // chooseRows lists the rows that count, and adds them to the block.
 func (v *Surveyor) chooseRows(keep func(row int) bool) error {
-	v.chosen = v.chosen[:0]
+	v.chosen = slices.Grow(v.chosen[:0], v.frame.Len())
+	v.everyRow = CountingUp(v.everyRow, v.frame.Len())
 	needsLabel := v.survey.schema.Label != ""
 	row := -1
 	for i := 0; i < v.frame.Len(); i++ {
 		if keep == nil {
-			for end := v.startUsualRows(i); i < end; i++ {
-				v.chosen = append(v.chosen, int32(i))
-			}
+			end := v.startUsualRows(i)
+			v.chosen = append(v.chosen, v.everyRow[i:end]...)
+			i = end
 			if i == v.frame.Len() {
 				break
 			}

@@ -109,6 +109,13 @@ func (v *Surveyor) tallyColumn(field int) {
 //go:noinline
 func (s *numberSums) addUsual(cells []float64, stride int, rows []int32) (n int) {
 	low, high, sum, zeros := s.min, s.max, s.sum, s.zeros
+	areNeighbours := len(rows) > 0 && int(rows[len(rows)-1]-rows[0]) == len(rows)-1
+	// A rising column stops at once, each time.
+	if areNeighbours && cells[int(rows[0])*stride] <= high {
+		var more int64
+		n, more, sum = kernel.AddWithin(cells[int(rows[0])*stride:], stride, len(rows), low, high, sum)
+		zeros += more
+	}
 	for ; n < len(rows); n++ {
 		x := cells[int(rows[n])*stride]
 		if !(x >= low && x <= high) {

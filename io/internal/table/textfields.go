@@ -121,12 +121,31 @@ func (v *Surveyor) tallyWord(i int32, field int, x float64) {
 
 // countWords adds each distinct word of the frame to its field's counts.
 func (v *Surveyor) countWords() {
-	for code, field := range v.frame.Words.Tags {
-		uses := int64(v.uses[code+1])
-		if uses > 0 {
-			v.countWord(int(field), code, uses)
+	fields := v.frame.Words.Tags
+	v.usedCodes = listUsed(v.usedCodes, v.uses[:len(fields)+1])
+	for _, at := range v.usedCodes {
+		c, uses := v.fields[fields[at-1]], int64(v.uses[at])
+		// This is all that countWord does for most words, once their column is known to be no id.
+		if v.meanings[at].isPlainLevel && (!c.mayBeID || c.Repeats) {
+			c.wordCells += uses
+			c.Words += uses
+			c.levels = append(c.levels, at)
+			continue
 		}
+		v.countWord(int(fields[at-1]), int(at-1), uses)
 	}
+}
+
+// listUsed returns the positions from 1 on that have uses, in the memory of list.
+func listUsed(list, uses []int32) []int32 {
+	list = slices.Grow(list[:0], len(uses))[:len(uses)]
+	n := 0
+	for at := 1; at < len(uses); at++ {
+		// Every position is written, and the next overwrites it unless it is used. That needs no branch.
+		list[n] = int32(at)
+		n += int(uint32(-uses[at]) >> 31)
+	}
+	return list[:n]
 }
 
 func (v *Surveyor) countWord(field, code int, uses int64) {
@@ -152,6 +171,8 @@ func (v *Surveyor) countWord(field, code int, uses int64) {
 		c.Words += uses
 		if hasUnit(m.level) {
 			c.Units += uses
+		} else {
+			m.isPlainLevel = c.kind == Text || c.kind == Auto
 		}
 	case m.value != math.Trunc(m.value):
 		c.Fractions += uses

@@ -86,6 +86,8 @@ type meaning struct {
 	evidence markEvidence
 	// isKnown is false in the place of a meaning that nobody has asked for yet.
 	isKnown bool
+	// isPlainLevel is set once a surveyor has found that the word is a level of its column, and says nothing else of it.
+	isPlainLevel bool
 	// tallied is the position plus 1 of the level in its column's tally, once a surveyor has found it.
 	tallied int32
 }

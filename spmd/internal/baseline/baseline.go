@@ -68,6 +68,14 @@ func (r *Rows) weight(i int) float64 {
 	return r.Weights[i]
 }
 
+// weightedSum adds up a number for each row, times the row's weight.
+func (r Rows) weightedSum(x []float64) float64 {
+	if r.Weights == nil {
+		return kernel.Sum(x)
+	}
+	return kernel.Dot(x, r.Weights)
+}
+
 // Fit returns, for each of the task's outputs, the intercept that has the least loss on the
 // rows of all ranks. All ranks call it, and all get the same.
 func Fit(ctx context.Context, comm *collective.Comm, t *task.Task, rows Rows) ([]float64, error) {
@@ -100,14 +108,13 @@ func fitClasses(ctx context.Context, comm *collective.Comm, t *task.Task, rows R
 // matches the mean prediction to the mean target instead, which is the answer for Poisson's loss.
 func firstGuess(ctx context.Context, comm *collective.Comm, l loss.Loss, rows Rows) (float64, error) {
 	sums, err := sumPieces(ctx, comm, rows, func(rows Rows) sums {
-		var weights, targets, offsets, exposures float64
-		for i, target := range rows.Targets {
-			weight := rows.weight(i)
-			weights += weight
-			targets += weight * target
-			if rows.Offsets != nil {
-				offsets += weight * rows.Offsets[i]
-			}
+		var offsets, exposures float64
+		weights, targets := float64(len(rows.Targets)), rows.weightedSum(rows.Targets)
+		if rows.Weights != nil {
+			weights = kernel.Sum(rows.Weights)
+		}
+		if rows.Offsets != nil {
+			offsets = rows.weightedSum(rows.Offsets)
 		}
 		if l.Link == loss.Log {
 			exposures = sumExposures(rows)
@@ -137,11 +144,7 @@ func sumExposures(rows Rows) (sum float64) {
 	for first := 0; first < len(rows.Offsets); first += chunk {
 		exposures := buffer[:min(chunk, len(rows.Offsets)-first)]
 		kernel.Exp(exposures, 1, rows.Offsets[first:][:len(exposures)])
-		if rows.Weights == nil {
-			sum += kernel.Sum(exposures)
-		} else {
-			sum += kernel.Dot(exposures, rows.Weights[first:][:len(exposures)])
-		}
+		sum += rows.slice(first, first+len(exposures)).weightedSum(exposures)
 	}
 	return sum
 }
@@ -222,13 +225,12 @@ func sumDerivatives(ctx context.Context, comm *collective.Comm, l loss.Loss, row
 	return derivatives{slope: total[0], absoluteSlopes: total[1], curvature: total[2]}, err
 }
 
+// add overwrites the slopes.
 func (d *derivatives) add(rows Rows, slopes, curvatures []float64) {
-	slope, absoluteSlopes, curvature := d.slope, d.absoluteSlopes, d.curvature
-	for k := range slopes {
-		weight := rows.weight(k)
-		slope += weight * slopes[k]
-		absoluteSlopes += weight * math.Abs(slopes[k])
-		curvature += weight * curvatures[k]
+	d.slope += rows.weightedSum(slopes)
+	d.curvature += rows.weightedSum(curvatures)
+	for k, slope := range slopes {
+		slopes[k] = math.Abs(slope)
 	}
-	*d = derivatives{slope, absoluteSlopes, curvature}
+	d.absoluteSlopes += rows.weightedSum(slopes)
 }

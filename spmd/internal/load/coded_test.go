@@ -25,7 +25,8 @@ func TestCodedBlocksGiveTheShardOfOrdinaryOnes(t *testing.T) {
 	}
 	gaps := func(i int) string { return []string{"", "0", "1", fmt.Sprint(i % 1000)}[i%4] }
 	for name, c := range map[string]table{
-		"sparse, side by side": {rows: 150_000, words: 14, levels: 30, threads: 3, number: gaps},
+		"sparse, side by side":      {rows: 150_000, words: 14, levels: 30, threads: 3, number: gaps},
+		"long rows, on all threads": {rows: 3_000, words: 40, levels: 30, threads: 4, number: gaps},
 		"some blocks not coded": {rows: 20_000, words: 3, levels: 30, threads: 2, number: func(i int) string {
 			return strings.Repeat("$", i/19_000) + fmt.Sprint(i%9)
 		}},

@@ -13,6 +13,9 @@ type rowLines []lineJump
 type lineJump struct{ row, line int32 }
 
 func newRowLines(lines []int32) (jumps rowLines) {
+	if len(lines) == 0 || int(lines[len(lines)-1]) == len(lines)-1 {
+		return nil
+	}
 	expected := int32(0)
 	for row, line := range lines {
 		if line != expected {
