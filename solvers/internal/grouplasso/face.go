@@ -145,6 +145,15 @@ func stop(m *penalty.Member, x, v float64) (length, end float64) {
 	return (end - x) / v, end
 }
 
+// advance moves a weight at x by length times v, or until it stops. It returns the move, and where that leads.
+func advance(m *penalty.Member, x, v, length float64) (move, target float64) {
+	stopsAt, end := stop(m, x, v)
+	if length >= stopsAt {
+		return end - x, end
+	}
+	return length * v, m.Nearest(x + length*v)
+}
+
 // collapse returns how far a group can go along a direction before it passes zero, where it stops.
 // That is where its weights are at right angles to those at the start, as in the half-space
 // projection of Curtis, Dai and Robinson's "A Subspace Acceleration Method for Minimization
@@ -187,15 +196,9 @@ func (s *search) project(move, target, direction []float64, length float64) {
 		collapses := length >= s.collapse(group, direction)
 		for k := range group {
 			e := group[k].Entry
-			stopsAt, end := stop(&group[k], s.at[e], direction[e])
-			switch {
-			case collapses:
+			move[e], target[e] = advance(&group[k], s.at[e], direction[e], length)
+			if collapses {
 				move[e], target[e] = -s.at[e], 0
-			case length >= stopsAt:
-				move[e], target[e] = end-s.at[e], end
-			default:
-				move[e] = length * direction[e]
-				target[e] = group[k].Nearest(s.at[e] + move[e])
 			}
 		}
 	}

@@ -2,6 +2,7 @@
 //
 // It is package proxnewton with another way to minimise the quadratic model, and with a working
 // set of whole groups. So a step takes one pass and one round, and every rank solves the model for itself.
+// Groups of thousands of columns are too many for that model, and get steps on the true Hessian: see [newton].
 //
 // The weights may be spread if each column is a group of its own. Every rank still gets all of the working set.
 package grouplasso
@@ -24,4 +25,4 @@ var Method = method.Method{
 	Solve:     extension.Solve,
 }
 
-var extension = &proxnewton.Extension{NewMinimiser: newMinimiser, ChooseColumns: chooseColumns}
+var extension = &proxnewton.Extension{NewMinimiser: newMinimiser, NewStepper: newStepper, ChooseColumns: chooseColumns}

@@ -11,26 +11,30 @@ import (
 
 // A minimiser minimises the models of one working set.
 type minimiser struct {
-	o *objective.Objective
-	// groups has every entry of a vector of weights once. An intercept, or a weight with no
-	// group penalty, is a group of one with no strength.
-	groups []penalty.Group
+	o      *objective.Objective
+	groups []penalty.Group // from allGroups
 	// caution multiplies B's diagonal in each group's steps. It grows where a group's own columns are correlated.
 	caution []float64
 	inverse *faceInverse
 }
 
 func newMinimiser(o *objective.Objective) proxnewton.Minimiser {
-	m := &minimiser{o: o, inverse: newFaceInverse((o.Columns() + 1) * o.Outputs())}
+	m := &minimiser{o: o, groups: allGroups(o), inverse: newFaceInverse((o.Columns() + 1) * o.Outputs())}
+	m.caution = slices.Repeat([]float64{1}, len(m.groups))
+	return m
+}
+
+// allGroups returns groups that have every entry of a vector of weights once. An intercept, or a weight with no
+// group penalty, is a group of one with no strength.
+func allGroups(o *objective.Objective) (groups []penalty.Group) {
 	for group := range o.Penalties().Grouping(o.Outputs()).All() {
-		m.groups = append(m.groups, slices.Clone(group))
+		groups = append(groups, slices.Clone(group))
 	}
 	for k := range o.Outputs() {
 		intercept := penalty.Member{Entry: k*(o.Columns()+1) + o.Columns(), Term: penalty.Term{Interval: penalty.Unbounded()}}
-		m.groups = append(m.groups, penalty.Group{intercept})
+		groups = append(groups, penalty.Group{intercept})
 	}
-	m.caution = slices.Repeat([]float64{1}, len(m.groups))
-	return m
+	return groups
 }
 
 func (m *minimiser) Change(w, step []float64) (change float64) {

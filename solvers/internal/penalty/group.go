@@ -15,9 +15,9 @@ type Member struct {
 // as part of the penalty. They leave the ridge to the smooth objective.
 type Group []Member
 
-// excess returns the part of a pull on the weight that its L1 penalty and its bounds do not
+// Excess returns the part of a pull on the weight that its L1 penalty and its bounds do not
 // hold, if the weight is at w. A pull is minus a slope.
-func (m *Member) excess(w, pull float64) float64 {
+func (m *Member) Excess(w, pull float64) float64 {
 	least, most := -float64(m.Abs), float64(m.Abs)
 	if w != 0 {
 		least, most = m.Abs.Slope(w), m.Abs.Slope(w)
@@ -63,7 +63,7 @@ func (g Group) Change(w, step []float64) float64 {
 func (g Group) Pressure(gradient []float64) float64 {
 	var sum float64
 	for k := range g {
-		excess := g[k].excess(0, -gradient[g[k].Entry])
+		excess := g[k].Excess(0, -gradient[g[k].Entry])
 		if excess != 0 {
 			sum += square(excess / g[k].Strength)
 		}

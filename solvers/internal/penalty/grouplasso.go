@@ -113,7 +113,7 @@ func (m *Member) share(dual *Dual, norm float64) (lowest, highest float64) {
 	w, doubt := dual.W[m.Entry], m.doubt(dual)
 	own := m.ownSlope(w, norm)
 	pull := -dual.Gradient[m.Entry] - own
-	return own + m.excess(w, pull-doubt), own + m.excess(w, pull+doubt)
+	return own + m.Excess(w, pull-doubt), own + m.Excess(w, pull+doubt)
 }
 
 // ownSlope returns the slope of the group's norm in the member's weight.

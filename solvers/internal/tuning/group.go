@@ -24,3 +24,26 @@ const RadialDamping = 1e-14
 // ConeRows returns how many rows a group of so many columns counts as, on the interior point method's path. Over 13 fits
 // to tables, a count of 2 for every group took 7% more passes.
 func ConeRows(columns int) float64 { return 10 * math.Sqrt(float64(columns)) }
+
+// These values are for group-newton's steps on the true Hessian.
+const (
+	// LeastCurvatureShare is the least curvature that a proximal step assumes, as a share of the loss's usual one.
+	LeastCurvatureShare = 1e-6
+	// MaxCaution limits the factor by which failed steps raise that assumption.
+	MaxCaution = 1e6
+	// MaxRadialShare leaves a norm some curvature along its own weights, for where the loss has none.
+	MaxRadialShare = 1 - 1e-8
+	// HoldingRidge, times a column's curvature, takes its weight out of a preconditioner.
+	HoldingRidge = 1e8
+	// MaxNewtonIterations limits the conjugate gradients in a step.
+	MaxNewtonIterations = 30
+	// SlowNewtonIterations is how many of them prompt a look for a sparse factor.
+	SlowNewtonIterations = 12
+	// FactorPatience is how many times their cost so far that factor may cost. With 1, three of twelve fits took half as many passes again.
+	FactorPatience = 4
+	// FreshFactorIterations is how many they may take before that factor is built again.
+	FreshFactorIterations = 6
+)
+
+// NewtonResidual returns the share of the squared residual at which conjugate gradients stop, given the share that the last step left.
+func NewtonResidual(left float64) float64 { return min(max(left, 1e-3), 0.03) }
