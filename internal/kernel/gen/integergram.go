@@ -37,7 +37,8 @@ func vectorBytes() int { return 8 * vectorLanes() }
 // integerTile emits a tile of two registers across, and four rows or with AVX-512 eight. The panel's entries have size bytes.
 // prepare readies a register of b, and multiply adds the products of an entry of a to a row of sums.
 func integerTile(
-	size int, prepare func(right reg.VecVirtual) []reg.VecVirtual, multiply func(sums []reg.VecVirtual, left reg.VecVirtual, right [][]reg.VecVirtual),
+	size int, prepare func(right reg.VecVirtual) []reg.VecVirtual,
+	multiply func(sums []reg.VecVirtual, left reg.VecVirtual, right [][]reg.VecVirtual),
 ) (rows [][]reg.VecVirtual) {
 	const across = 2
 	row, stride := base("c"), bytesOf("stride")
