@@ -44,5 +44,15 @@ func (p *solver) takeClusters() {
 	if p.part != nil {
 		p.newton, p.part, p.columns, p.twins = nil, nil, nil, nil
 		debug.FreeOSMemory() // so that the new copy takes the place of the working set's
+		if p.Kept == nil {
+			p.at = p.Start(p.All()) // the first sets give weights to twins, and to far too many columns
+		}
+	}
+}
+
+// Release gives the memory of the clusters back to the system, at the end of a fit or a path.
+func (p *solver) Release() {
+	if p.clusters != nil {
+		p.clusters.Release()
 	}
 }

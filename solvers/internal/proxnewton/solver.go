@@ -56,6 +56,8 @@ func solveWith(run *method.Run, e *Extension) {
 	if isOnPath {
 		p.older, p.last = p.last, append(p.older[:0], p.at.W...)
 		p.olderL1, p.lastL1 = p.lastL1, run.L1+run.GroupL1
+	} else {
+		p.Release()
 	}
 }
 

@@ -14,9 +14,11 @@ import (
 const (
 	// strideDecades is the distance between the penalties beyond the first range, in powers of ten.
 	strideDecades = 0.5
-	// shortStrideDecades replaces it while the loss falls on an L1 path of many features. There each fit costs far more than
+	// shortStrideDecades replaces it near the turn of an L1 path of many features. There each fit costs far more than
 	// the one before, so the path should end soon after the best, and leave no gap to refine.
 	shortStrideDecades = 0.24
+	// The turn may be near once the training loss is below modestShare of the held-out loss.
+	modestShare = 0.8
 	// maxStrides ends a descent, should nothing else end it.
 	maxStrides = 200
 	// maxStalledStrides ends it when so many penalties below the best have fits that stall.
@@ -103,7 +105,7 @@ func (e *explorer) descend(ctx context.Context) (finished bool, _ error) {
 		if strides == maxStrides || stalledStrides == maxStalledStrides {
 			return false, nil
 		}
-		added, err := e.try(ctx, e.weakest().penalty/math.Pow(10, e.nextStride()))
+		added, err := e.try(ctx, e.nextPenalty())
 		if err != nil || !added {
 			return true, err
 		}
@@ -116,14 +118,39 @@ func (e *explorer) descend(ctx context.Context) (finished bool, _ error) {
 	}
 }
 
-// nextStride returns how many decades a descent goes next.
-func (e *explorer) nextStride() float64 {
+// nextPenalty returns the one that a descent tries next. While the loss falls on an L1 path of many features, that depends
+// on how near the curve is to its turn. If the last stride seems to have passed the turn, it goes back half way.
+func (e *explorer) nextPenalty() float64 {
 	isCostly := e.job.Search.L1Ratio > 0 && e.problem.Data.Shard.Features > manyFeatures
-	before := e.tried[len(e.tried)-2]
-	if isCostly && before.LossMean-e.weakest().LossMean > e.negligible() {
-		return shortStrideDecades
+	before, last := e.tried[len(e.tried)-2], e.weakest()
+	stride := strideDecades
+	if isCostly && before.LossMean-last.LossMean > e.negligible() {
+		toTurn := e.tried.decadesToTurn()
+		switch {
+		case toTurn < 0 && decadesApart(before, last) > 0.9*shortStrideDecades:
+			stride = -decadesApart(before, last) / 2
+		case toTurn > 3*shortStrideDecades && last.trainingMean > modestShare*last.LossMean:
+			stride = 2 * shortStrideDecades
+		default:
+			stride = shortStrideDecades
+		}
 	}
-	return strideDecades
+	return last.penalty / math.Pow(10, stride)
+}
+
+// decadesToTurn returns how far below the last penalty a parabola through the last three points is lowest, or +Inf.
+func (c curve) decadesToTurn() float64 {
+	if len(c) < 3 {
+		return math.Inf(1)
+	}
+	first, middle, last := c[len(c)-3], c[len(c)-2], c[len(c)-1]
+	earlierFall := (first.LossMean - middle.LossMean) / decadesApart(first, middle)
+	laterFall := (middle.LossMean - last.LossMean) / decadesApart(middle, last)
+	slowing := (earlierFall - laterFall) / (decadesApart(first, last) / 2)
+	if !(slowing > 0) {
+		return math.Inf(1)
+	}
+	return laterFall/slowing - decadesApart(middle, last)/2
 }
 
 // climb tries ever stronger penalties, until none could be chosen.
