@@ -98,6 +98,7 @@ func (r *Run) affordsHandOver() bool { return r.affords(tuning.HandOverPasses, t
 
 func (r *Run) kinkTask(at *objective.Point, slopes []float64) *kink.Task {
 	task := &kink.Task{Objective: r.Objective, At: at, Slopes: slopes, Tolerance: r.Tolerance(), Affords: r.affords}
+	task.LacksMemory = r.method.neverExact
 	task.Continue = func() bool {
 		r.stop.raiseLower(task.Lower)
 		return r.Continue(at)

@@ -1,7 +1,9 @@
 package kink
 
 import (
+	"cmp"
 	"math"
+	"runtime"
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/kernel"
@@ -24,6 +26,9 @@ type columnSystem struct {
 	isWhole bool
 	// precondition sets dst to about the inverse Hessian times g.
 	precondition func(dst, g []float64)
+	order        int // of the block
+	// iterations counts those of conjugate gradients since the last factor.
+	iterations int
 }
 
 // FindSparseFactor looks for a sparse factor of all columns, as crossed categories have, that costs at most so many
@@ -59,7 +64,7 @@ func (t *Task) curvatureView() *objective.Objective {
 
 func newColumnSystem(p *interior) system {
 	if p.sparse == nil {
-		return columnSystemOf(p, min(p.AllColumns(), tuning.MaxInteriorOrder))
+		return columnSystemOf(p, min(p.AllColumns(), cmp.Or(p.firstOrder, tuning.MaxInteriorOrder)))
 	}
 	s := &columnSystem{interior: p, view: p.sparseView, at: p.NewPoint(), sparse: p.sparse}
 	s.at.Margins = p.curvatures
@@ -70,8 +75,22 @@ func newColumnSystem(p *interior) system {
 func columnSystemOf(p *interior, order int) system {
 	s := &columnSystem{interior: p, view: p.curvatureView(), at: p.NewPoint()}
 	s.at.Margins = p.curvatures
-	s.block, s.isWhole = precondition.NewExactBlockOf(s.view, order), order == p.AllColumns()
+	s.resize(order)
 	return s
+}
+
+func (s *columnSystem) resize(order int) {
+	s.block, s.order, s.isWhole = precondition.NewExactBlockOf(s.view, order), order, order == s.AllColumns()
+}
+
+// growBlock enlarges a block that began small, if conjugate gradients have been slow with it.
+func (s *columnSystem) growBlock() {
+	order := min(tuning.NextBlockOrder(s.order, s.iterations), s.AllColumns(), s.largestOrder())
+	s.iterations = 0
+	if s.firstOrder > 0 && order > s.order {
+		s.resize(order)
+		runtime.GC() // so that the new matrices take the place of the old
+	}
 }
 
 func (s *columnSystem) factor() {
@@ -90,6 +109,7 @@ func (s *columnSystem) factorWithRidges() {
 	if s.block == nil {
 		s.sparse, s.block = nil, precondition.NewExactBlockOf(s.view, min(s.AllColumns(), tuning.MaxBlock))
 	}
+	s.growBlock()
 	s.block.Update(s.at, nil)
 }
 
@@ -127,6 +147,22 @@ func (s *columnSystem) solve() {
 	kernel.Multiply(s.slopeSteps, s.slopeSteps, s.curvatures)
 }
 
+// isRough reports whether conjugate gradients may leave the slopes infeasible, until [interior.finishesEarly] mends that.
+func (s *columnSystem) isRough() bool { return s.guide != nil && !s.isWhole }
+
+// residualGoal returns the squared residual at which conjugate gradients stop, given the first.
+func (s *columnSystem) residualGoal(first float64) float64 {
+	switch {
+	case !s.isRough():
+		return tuning.InteriorResidual(s.product/s.AtZero) * first
+	case s.isPredictor:
+		return tuning.PredictorResidual * first
+	case s.finalResidual > 0:
+		return s.finalResidual * s.product / float64(s.Rows)
+	}
+	return min(tuning.CorrectorResidual*first, tuning.StepResidual*s.product)
+}
+
 // iterate replaces the step with the inverse Hessian times it, by conjugate gradients, and adds its effect to the slopes' steps.
 // It adds that piece by piece. From the whole step, the margins' rounding errors times huge curvatures would make the slopes infeasible.
 func (s *columnSystem) iterate() {
@@ -137,12 +173,13 @@ func (s *columnSystem) iterate() {
 	clear(s.step)
 	s.precondition(direction, residual)
 	size := s.Dot(residual, direction)
-	goal := tuning.InteriorResidual(s.product/s.AtZero) * size
+	goal := s.residualGoal(size)
 	most := tuning.InteriorMaxIterations
 	if s.sparse != nil || s.isWhole {
 		most = tuning.InteriorSparseIterations
 	}
 	for iteration := 0; size > goal && iteration < most; iteration++ {
+		s.iterations++
 		s.margins(moves, direction)
 		kernel.Multiply(moves, moves, s.curvatures)
 		s.meanRow(product, moves)
@@ -163,5 +200,13 @@ func (s *columnSystem) iterate() {
 		if !s.Affords(interiorPasses, interiorRounds) {
 			break
 		}
+	}
+	if s.isRough() && !s.isPredictor {
+		// The columns outside the block have room for an error in their gradient, and those within may have none.
+		s.block.SolveBlock(direction, residual)
+		s.margins(moves, direction)
+		kernel.Multiply(moves, moves, s.curvatures)
+		s.Axpy(s.step, 1, direction, s.step)
+		s.Axpy(s.slopeSteps, 1, moves, s.slopeSteps)
 	}
 }

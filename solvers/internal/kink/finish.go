@@ -28,7 +28,8 @@ func (p *interior) certify(snap bool) bool {
 	for j := range w {
 		isSnapped[j] = w[j] != p.w[j]
 	}
-	if p.isFactored && (p.system.drifts() || snap && p.HoldsWeights()) {
+	// In a degenerate problem, the snap itself takes most rows to their kink.
+	if p.isFactored && (p.system.drifts() || snap && p.HoldsWeights() && p.firstOrder == 0) {
 		p.restoreMargins(w, isSnapped)
 	}
 	p.Confine(w)

@@ -9,6 +9,7 @@ import (
 // A guide is a nearly optimal set of slopes, from which the interior point method starts. Where many slopes are optimal, the
 // method would end at their centre. With a guide it follows a weighted path, and ends at those that are nearest to the guide's.
 type guide struct {
+	weights  []float64
 	slopes   []float64
 	gradient []float64 // of the slopes, for each of the task's columns
 	gap      float64   // about, as a share of F
@@ -31,6 +32,41 @@ func (p *interior) followGuide(product float64) {
 		slope := -(p.guide.gradient[j] + p.Ridge(j)*p.w[j]) / p.Lasso(j)
 		p.weightRamps[k] = newLeaningRamp(r.sign, r.sign*p.w[j], product*p.scale(j), (1+r.sign*slope)/2)
 	}
+}
+
+// finishesEarly certifies the point once its true gap is below the wanted one, and reports whether that succeeded. Where most
+// rows are at a kink, the sum of the products overstates that gap fiftyfold. The slopes are first made feasible, by steps that leave
+// the products as they are.
+func (p *interior) finishesEarly(wanted float64) bool {
+	gap := p.sum((*ramp).fenchelGap)
+	if !(gap < tuning.EarlyFinishBelow*wanted) || p.triedEarly > 0 && gap > p.triedEarly/tuning.EarlyFinishAgain {
+		return false
+	}
+	p.triedEarly = gap
+	defer func() { p.finalResidual = 0 }()
+	p.finalResidual = tuning.FinalResidual
+	for step := 0; step < tuning.MaxFinalSteps && p.Affords(interiorPasses, interiorRounds); step++ {
+		p.factor()
+		length := p.solve()
+		if !(length > 1e-8) {
+			p.dropStep()
+			return false
+		}
+		if length < 1 {
+			p.overstep(p.overstepLength())
+			continue
+		}
+		p.take(1)
+		if p.certify(true) {
+			return true
+		}
+		// If the slopes are feasible and it is the weights that fall short, the path must go on.
+		if p.At.Value-p.Lower < tuning.NearlyCertified*wanted {
+			return false
+		}
+		p.finalResidual /= tuning.FinalTightening
+	}
+	return false
 }
 
 // newLeaningRamp is [newRamp] for a ramp that would have about that share at its kink.

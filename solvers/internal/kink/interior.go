@@ -27,6 +27,8 @@ type interior struct {
 	newton
 	system     system
 	isFactored bool
+	// triedEarly is the gap at the last try to finish early.
+	triedEarly float64
 	// The slopes of the loss have lossGradient. The other terms of F have pulls, after a step that leaves the weights as they are.
 	lossGradient, pulls []float64
 	// shifts has how far each row's slope moves in a step that leaves its margin as it is.
@@ -95,17 +97,23 @@ func (t *Task) followPath(newSystem func(*interior) system) (converged bool) {
 	for iteration := 0; iteration < maxIterations && t.Affords(interiorPasses, interiorRounds); iteration++ {
 		p.product = gap / productsPerRow
 		p.factor()
-		length := p.findStep(gap)
+		var length float64
+		gap, length = p.advance(gap)
 		if !(length > 1e-8) {
 			break
 		}
-		gap = p.take(length)
 
 		value := p.value()
 		if t.IsPenalised() && value <= tuning.MaxMarginRounding*t.AtZero && p.interceptFits() {
 			return true
 		}
 		wanted := max(t.Tolerance*value, 2*p.cones.leastGap())
+		if t.guide != nil {
+			if p.finishesEarly(wanted) {
+				return true
+			}
+			gap = p.sum((*ramp).gap)
+		}
 		mayBeExact := !t.IsPenalised() && value <= tuning.MaxMarginRounding*t.AtZero
 		if gap >= wanted/2 && !mayBeExact {
 			continue
@@ -134,6 +142,21 @@ const (
 	certifyRounds  = 24
 )
 
+// advance takes a step from a point of that gap. It returns the new gap, and the share of Newton's step that it took.
+func (p *interior) advance(gap float64) (newGap, length float64) {
+	length = p.findStep(gap)
+	if !(length > 1e-8) {
+		return gap, 0
+	}
+	if p.guide != nil && length < tuning.OverstepBelow {
+		longer := p.overstepLength()
+		if longer > length {
+			return p.overstep(longer), longer
+		}
+	}
+	return p.take(length), length
+}
+
 // findStep sets a step from a point of that gap, and returns how much of it to take.
 func (p *interior) findStep(gap float64) (length float64) {
 	// The predictor aims at products of 0. How near it gets sets the corrector's aim.
@@ -147,13 +170,18 @@ func (p *interior) findStep(gap float64) (length float64) {
 		return length
 	}
 	// The predictor was so far off that its second-order terms mislead. Do without them.
+	p.dropStep()
+	p.aim(tuning.InteriorAim(1) * p.product)
+	return tuning.InteriorStepShare(1) * p.solve()
+}
+
+// dropStep clears the ramps' steps and aims, in a round.
+func (p *interior) dropStep() {
 	p.sum(func(r *ramp) float64 {
 		*r = r.after(0)
 		return 0
 	})
 	p.cones.take(0)
-	p.aim(tuning.InteriorAim(1) * p.product)
-	return tuning.InteriorStepShare(1) * p.solve()
 }
 
 // gapAfter returns the sum of the products after so much of the step, in a round.
@@ -247,8 +275,14 @@ func (t *Task) newInterior(product float64) *interior {
 	return p
 }
 
-// scale makes a weight's products count for as much in the gap as a row's do.
-func (p *interior) scale(j int) float64 { return 1 / (float64(p.Rows) * p.Lasso(j)) }
+// scale makes a weight's products count for as much in the gap as a row's do, unless a guide holds that it is zero.
+func (p *interior) scale(j int) float64 {
+	scale := 1 / (float64(p.Rows) * p.Lasso(j))
+	if p.guide != nil && p.guide.weights[j] == 0 {
+		return tuning.IdleEmphasis * scale
+	}
+	return scale
+}
 
 // eachRow visits the rows of positive weight with their ramps, from several threads.
 func (p *interior) eachRow(visit func(thread, i int, ramps []ramp)) {

@@ -38,7 +38,11 @@ type Task struct {
 	// Continue is told of each iteration of the ascent, which leaves At evaluated. It tells all ranks alike whether to go on.
 	Continue func() bool
 
+	// LacksMemory tells the primal-dual method to do without a large matrix.
+	LacksMemory bool
+
 	threadSums [][]float64 // see meanRow
+	firstOrder int         // of the interior point method's block, if that should begin small and grow
 	guide      *guide      // or nil
 	// FindSparseFactor sets these.
 	sparse     *precondition.WholeFactor
@@ -51,6 +55,14 @@ type Task struct {
 func Applies(o *objective.Objective) bool {
 	isSupportVector := o.Loss.IsSupportVector() && (o.Loss.HasKink() || certificate.Exists(o))
 	return !(o.GroupL1 > 0 && o.IsSpread()) && (o.Loss.Quantile > 0 || o.Loss.IsRoundedCorner() || isSupportVector)
+}
+
+// largestOrder returns that of the largest matrix for which there is room.
+func (t *Task) largestOrder() int {
+	if t.LacksMemory {
+		return tuning.MaxBlock
+	}
+	return tuning.MaxInteriorOrder
 }
 
 func (t *Task) softness() float64 { return 1 / t.Loss.MaxCurvature }
@@ -98,8 +110,8 @@ func (t *Task) slopeSize() float64 {
 }
 
 // rowGap is the Fenchel-Young gap of a slope, for a row whose margin is r above its label.
-func (t *Task) rowGap(i int, r, slope float64) float64 {
-	c, softness := t.corner(i), t.softness()
+func (t *Task) rowGap(c corner, r, slope float64) float64 {
+	softness := t.softness()
 	if softness == 0 {
 		return c.gap(r, slope)
 	}
@@ -188,7 +200,7 @@ func (t *Task) isWithinRounding() bool {
 func (t *Task) lossGap(slopes []float64, scale float64) float64 {
 	gap := []float64{t.SumStrips(len(slopes), func(lo, hi int) (sum float64) {
 		for i := lo; i < hi; i++ {
-			sum += t.weight(i) * t.rowGap(i, t.At.Margins[i]-t.Labels[i], scale*slopes[i])
+			sum += t.weight(i) * t.rowGap(t.corner(i), t.At.Margins[i]-t.Labels[i], scale*slopes[i])
 		}
 		return sum
 	})}

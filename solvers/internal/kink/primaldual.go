@@ -20,8 +20,8 @@ func SuitsPrimalDual(o *objective.Objective) bool {
 
 // PrimalDualBytes returns the memory that [Task.PrimalDual] needs for a rank's rows, if all rows and columns are undecided.
 func PrimalDualBytes(x *matrix.Matrix) int64 {
-	const rowBytes, columnBytes = 130, 220
-	return x.Bytes() + rowBytes*int64(x.Rows()) + columnBytes*int64(x.Columns())
+	const entryBytes, rowBytes, columnBytes = 12, 165, 245
+	return entryBytes*x.Stored() + rowBytes*int64(x.Rows()) + columnBytes*int64(x.Columns())
 }
 
 // A primalDual is the state of [Task.PrimalDual] between its epochs.
@@ -29,6 +29,8 @@ type primalDual struct {
 	saddle
 	candidates  []candidate
 	rowStates   []rowState
+	singles     []single // one for each row, if hasSingles
+	hasSingles  bool
 	gradient    []float64 // of the slopes, as a mean over the rows
 	slots       []uint32  // workspace for [saddle.copyRows]
 	own         []int
@@ -124,14 +126,18 @@ func (t *Task) newPrimalDual(marginSize float64) *primalDual {
 	p.gradient, p.slots = t.Vector(), pages.Make[uint32](t.X.Columns())
 	p.rowStates = pages.Make[rowState](len(t.Slopes))
 	p.marginSize, p.slopeRange = marginSize, t.Loss.MaxSlope
+	p.findCandidates()
+	if p.hasSingles {
+		p.slopeRange = p.meanSlopeRange()
+		p.evaluate()
+	}
 	p.balance = p.slopeRange / p.marginSize
 
 	// A short first step shows which columns will matter.
 	for i, slope := range pages.All(t.Slopes) {
-		t.Slopes[i] = t.corner(i).best(t.At.Margins[i]-t.Labels[i]-t.softness()*slope, slope, tuning.FirstSlopeStep*p.balance)
+		t.Slopes[i] = p.capped(i).best(p.residual(i)-t.softness()*slope, slope, tuning.FirstSlopeStep*p.balance)
 		p.rowStates[i] = rowState{isCopied: true, reach: p.marginSize}
 	}
-	p.findCandidates()
 	return p
 }
 
@@ -141,7 +147,7 @@ func (p *primalDual) runEpoch(before gaps, epoch int) gaps {
 	p.spent += p.iterations * tuning.SaddleIterationCost(p.shape)
 	distances := p.distanceRatio()
 	p.store()
-	p.Evaluate(p.At)
+	p.evaluate()
 	now := p.measureGaps()
 
 	// The first epochs' gaps tell little, as they begin with hardly any weights.
@@ -167,24 +173,35 @@ func (p *primalDual) runEpoch(before gaps, epoch int) gaps {
 
 // exactIsDue reports whether the saddle should be solved by the interior point method, given the estimate of the relative gap.
 func (p *primalDual) exactIsDue(epoch int, gap float64) bool {
-	mayTry := epoch >= p.nextExact && p.exactSolves < tuning.MaxExactSolves
-	return mayTry && tuning.SolvesSaddleExactly(p.shape, p.iterations, p.spent, gap, p.Tolerance)
+	if epoch < p.nextExact || p.exactSolves >= tuning.MaxExactSolves || !(gap < tuning.ExactBelow) {
+		return false
+	}
+	order := p.degenerateOrder()
+	if order > 0 && tuning.SolvesDegenerateSaddle(p.shape, order, p.spent, gap, p.Tolerance, p.hasSingles) {
+		return true
+	}
+	return p.shape.Order() <= p.largestOrder() && tuning.SolvesSaddleExactly(p.shape, p.iterations, gap, p.Tolerance)
 }
 
 // runExactEpoch is runEpoch by the interior point method. The next saddle has the rows and columns that this one lacked.
 // Missing columns spoil only the slopes, which the iteration soon mends. If missing rows have spoilt the weights, the epoch is undone.
 func (p *primalDual) runExactEpoch(before gaps, epoch int) gaps {
 	p.exactSolves, p.spent = p.exactSolves+1, 0
-	solved := p.solveExactly(before.total() / p.At.Value)
+	order := p.degenerateOrder()
+	if order > 0 {
+		p.widen()
+	} else if p.hasSingles {
+		p.copyChosen(p.chooseColumns(tuning.SpareColumns, true))
+	}
+	solved := p.Err() == nil && p.solveExactly(before.total()/p.At.Value, order)
 	if p.shape.Order() > tuning.MaxBlock {
 		runtime.GC() // so that the next try's matrices take the place of these
 	}
 	if !solved {
-		p.exactSolves = tuning.MaxExactSolves
 		return before
 	}
 	p.store()
-	p.Evaluate(p.At)
+	p.evaluate()
 	now := p.measureGaps()
 	p.recordMisses()
 	if now.rows < before.rows/tuning.ExactGain || now.total() < before.total() {
@@ -207,20 +224,17 @@ func (p *primalDual) undo() {
 		p.At.W[p.columns[w.slot]] = w.start
 	}
 	p.At.W[p.Columns()] = p.firstIntercept
-	p.Evaluate(p.At)
+	p.evaluate()
 }
 
 // build makes the saddle of the undecided rows and columns. It reports whether it could.
 func (p *primalDual) build() bool {
 	defer p.Comm.SetPurpose(p.Comm.SetPurpose(collective.Preconditioner))
-	p.chooseRows()
-	chosen := p.chooseColumns()
-	p.copyRows(p.own, p.slots)
-	if p.Err() != nil {
+	p.chooseRows(float64(p.Rows) / p.iterations)
+	chosen := p.chooseColumns(tuning.SpareColumns, false)
+	if !p.copyChosen(chosen) {
 		return false
 	}
-	p.setSlopes()
-	p.setWeights(chosen)
 	turns, lanczosSteps := tuning.SaddleEffort(p.iterations)
 	p.equilibrate(turns, func(slot int) float64 { return tuning.SaddleLeastRows * chosen[slot].spread * chosen[slot].spread })
 	for k := range p.weights {
@@ -231,6 +245,17 @@ func (p *primalDual) build() bool {
 	return step > 0 && p.balance > 0 && p.balance < math.MaxFloat64
 }
 
+// copyChosen copies the chosen rows and columns, and starts their variables. It reports whether it could.
+func (p *primalDual) copyChosen(chosen []*candidate) bool {
+	p.copyRows(p.own, p.slots)
+	if p.Err() != nil {
+		return false
+	}
+	p.setSlopes()
+	p.setWeights(chosen)
+	return true
+}
+
 // setSlopes starts the saddle's slopes at the task's.
 func (p *primalDual) setSlopes() {
 	p.slopes = resized(p.slopes, len(p.rows))
@@ -238,7 +263,7 @@ func (p *primalDual) setSlopes() {
 		i := int(row)
 		p.slopes[k] = slopeVariable{
 			variable: variable{start: p.Slopes[i], latest: p.Slopes[i], step: 1},
-			corner:   p.corner(i), weight: p.relativeWeight(i), residual: p.At.Margins[i] - p.Labels[i],
+			corner:   p.capped(i), weight: p.relativeWeight(i), residual: p.residual(i),
 		}
 	}
 }
@@ -264,6 +289,7 @@ func (t *Task) term(j int) penalty.Term {
 func (p *primalDual) release() {
 	p.saddle.release()
 	pages.Release(p.rowStates)
+	pages.Release(p.singles)
 	pages.Release(p.candidates)
 	pages.Release(p.gradient)
 	pages.Release(p.slots)

@@ -153,3 +153,57 @@ func TestOnlyTheCheapestOfTwinColumnsGetsAWeight(t *testing.T) {
 		}
 	}
 }
+
+// words has rows of ten words with Zipf frequencies, and labels of two values.
+func words(rows, vocabulary int) *sample {
+	random := rand.New(rand.NewPCG(3, 4))
+	zipf := rand.NewZipf(random, 1.05, 20, uint64(vocabulary-1))
+	s := &sample{columns: vocabulary}
+	s.Intercept = true
+	for range rows {
+		var indices []uint32
+		for range 10 {
+			indices = append(indices, uint32(zipf.Uint64()))
+		}
+		slices.Sort(indices)
+		indices = slices.Compact(indices)
+		values, score := make([]float64, len(indices)), random.NormFloat64()-1
+		for k, j := range indices {
+			values[k] = 0.15 + 0.2*random.Float64()
+			score += 2 * math.Pow(math.Sin(float64(j)*float64(j)), 31)
+		}
+		s.indices, s.values, s.Labels = append(s.indices, indices), append(s.values, values), append(s.Labels, math.Copysign(1, score))
+	}
+	return s
+}
+
+// The block has room for only a part of the columns, and the slopes must suit the others too.
+func TestADegenerateSaddleIsSolvedWithAllItsColumns(t *testing.T) {
+	s := words(12_000, 5000)
+	s.Loss, s.L1 = loss.Quantile(0.5), 1.0/12_000
+	once := func(task *Task) bool {
+		p := task.newPrimalDual(task.meanResidual())
+		now := p.measureGaps()
+		p.recordMoves(0, false)
+		for epoch := 0; p.build() && epoch < 12; epoch++ {
+			now = p.runEpoch(now, epoch)
+		}
+		order := p.degenerateOrder()
+		p.runExactEpoch(now, 12)
+		return order > 0 && 2*order < p.shape.Columns && task.proveAt()
+	}
+	agree(t, s.solve(t, team{1, 2, false}, 600, once), s.solve(t, team{3, 1, true}, 600, once))
+}
+
+// The penalty is so weak that every row is fitted, and most have a word of their own to do that with.
+func TestSinglesCapTheSlopesOfTheirRows(t *testing.T) {
+	for _, l := range []loss.Loss{loss.Hinge(), loss.Quantile(0.9), loss.EpsilonInsensitive(0.3), loss.Huber(0.1)} {
+		s := words(400, 20_000)
+		s.Loss, s.L1 = l, 0.003*l.MaxSlope/400
+		s.Weights = slices.Repeat([]float64{1, 0, 3, 1}, 100)
+		best := s.solve(t, team{1, 1, false}, 300, (*Task).Interior)
+		for _, on := range []team{{3, 1, false}, {3, 1, true}} {
+			agree(t, best, s.solve(t, on, 1000, runPrimalDual))
+		}
+	}
+}

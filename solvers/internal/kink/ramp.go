@@ -100,6 +100,10 @@ func (r *ramp) gap() float64 {
 	return r.share*r.under + r.rest*r.over
 }
 
+// fenchelGap returns the ramp's part in the duality gap of its excess and its share. That is at most [ramp.gap]. The
+// ramp must be neither squared nor rounded.
+func (r *ramp) fenchelGap() float64 { return r.value() - r.share*r.excess() }
+
 // shareStepFor returns the Newton step in share, if z moves by dz.
 func (r *ramp) shareStepFor(dz float64) float64 {
 	return (r.share*r.rest*r.sign*dz + r.aimUnder*r.rest - r.aimOver*r.share) / r.stiffness()
@@ -130,10 +134,14 @@ func (r *ramp) aim(product float64) {
 	}
 }
 
-// setStep sets the step in which z moves by dz. It returns 1 over the length at which a slack
-// or a multiplier would reach zero.
+// setStep sets the step in which z moves by dz, and returns its rate.
 func (r *ramp) setStep(dz float64) float64 {
 	r.shareStep = r.shareStepFor(dz)
+	return r.rate()
+}
+
+// rate returns 1 over the length of the step at which a slack or a multiplier would reach zero.
+func (r *ramp) rate() float64 {
 	under, over, rest := r.otherSteps()
 	return max(-r.shareStep/r.share, -rest/r.rest, -under/r.under, -over/r.over)
 }

@@ -16,9 +16,9 @@ import (
 // the Laplacian Tortoise", the other rows that have a slope are merged into two, one for each sign. Those stand for them exactly, as
 // long as none of them comes to its kink.
 
-// solveExactly sets the saddle's latest slopes and weights to its optimum. It reports whether it found that.
-// gap is the estimate at the start, as a share of F.
-func (p *primalDual) solveExactly(gap float64) bool {
+// solveExactly sets the saddle's latest slopes and weights to its optimum. It reports whether it found that, or at least came nearer.
+// gap is the estimate at the start, as a share of F. firstOrder is as in [Task].
+func (p *primalDual) solveExactly(gap float64, firstOrder int) bool {
 	problem, slopes, ok := p.reducedProblem()
 	if !ok {
 		return false
@@ -37,7 +37,8 @@ func (p *primalDual) solveExactly(gap float64) bool {
 		p.ShareNews()
 		return counted < tuning.MaxReducedPasses && p.Affords(epochPasses+passes*p.share, epochRounds+rounds)
 	}
-	task := &Task{Objective: reduced, At: reduced.NewPoint(), Tolerance: p.Tolerance / 3, Affords: affords}
+	task := &Task{Objective: reduced, At: reduced.NewPoint(), Tolerance: p.Tolerance * tuning.ExactTolerance, Affords: affords}
+	task.LacksMemory, task.firstOrder = p.LacksMemory, firstOrder
 	task.Slopes = pages.Make[float64](len(problem.Labels))
 	for slot, w := range p.weights {
 		task.At.W[slot] = w.start
@@ -45,12 +46,16 @@ func (p *primalDual) solveExactly(gap float64) bool {
 	task.At.W[p.owned] = p.firstIntercept
 	reduced.Evaluate(task.At)
 	if p.Loss.HasKink() {
-		task.guide = &guide{slopes: slopes, gradient: picked(p.gradient, p.own), gap: gap}
+		task.guide = &guide{weights: slices.Clone(task.At.W), slopes: slopes, gradient: picked(p.gradient, p.own), gap: gap}
 		kernel.Scale(task.guide.gradient, p.Weight/reduced.Weight, task.guide.gradient)
 	}
+	before := task.At.Value
 	converged := task.Interior()
 	affords(0, 0)
 	if !converged {
+		p.exactSolves = tuning.MaxExactSolves
+	}
+	if p.Err() != nil || !converged && !(task.At.Value < before) {
 		return false
 	}
 
@@ -70,12 +75,16 @@ func (p *primalDual) reducedProblem() (problem objective.Problem, slopes []float
 	problem = objective.Problem{Loss: p.Loss, L1: p.L1, L2: p.L2, Intercept: p.Intercept, Exchange: p.exchange}
 	problem.PenaltyScales, problem.PenaltyFactors = picked(p.PenaltyScales, p.own), picked(p.PenaltyFactors, p.own)
 	problem.Lower, problem.Upper = picked(p.Problem.Lower, p.own), picked(p.Upper, p.own)
-	starts, indices := slices.Clone(p.starts), slices.Clone(p.indices)
-	values := make([]float64, 0, len(indices)+2*len(p.columns))
-	reader := rowReader{x: p.x}
-	for k, i := range p.rows {
-		_, row := reader.read(k)
-		values = append(values, row...)
+	// The merged rows follow the copy's, in its storage.
+	starts, indices := p.starts, p.indices
+	if !p.hasValues {
+		p.values = resized(p.values, len(indices)+2*len(p.columns))
+		for k := range pages.All(p.values) {
+			p.values[k] = 1
+		}
+	}
+	values := p.values[:len(indices)]
+	for _, i := range p.rows {
 		problem.Labels, problem.Weights = append(problem.Labels, p.Labels[i]), append(problem.Weights, p.weight(int(i)))
 		problem.Offsets, slopes = append(problem.Offsets, p.At.Margins[i]), append(slopes, p.Slopes[i])
 	}
@@ -126,12 +135,13 @@ func (p *primalDual) mergeRows() (merged []mergedRow) {
 		weight, count := make([]float64, 1), 0
 		for i, slope := range pages.All(p.Slopes) {
 			if sign*slope > 0 && p.weight(i) > 0 && !p.rowStates[i].isCopied {
-				weight[0] = p.weight(i)
+				// A row with a capped slope is like a lighter one.
+				row.slope = p.corner(i).clip(sign * math.MaxFloat64)
+				weight[0] = p.weight(i) * slope / row.slope
 				row.weight += weight[0]
 				row.label += weight[0] * p.Labels[i]
-				row.margin += weight[0] * p.At.Margins[i]
+				row.margin += weight[0] * (p.Labels[i] + p.residual(i))
 				p.X.Accumulate(row.entries, i, weight)
-				row.slope = slope
 				count++
 			}
 		}

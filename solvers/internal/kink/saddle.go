@@ -26,6 +26,8 @@ type saddle struct {
 	starts   []int64 // x's storage
 	indices  []uint32
 	values   []float64
+	// hasValues is false if all entries are 1.
+	hasValues bool
 
 	slopes    []slopeVariable  // one for each row
 	weights   []weightVariable // one for each owned column that can move
@@ -69,16 +71,26 @@ const iterationRounds = 4
 // iterate takes so many steps of Chambolle and Pock's method, reflected and drawn toward the start as in Lu and Yang's
 // "Restarted Halpern PDHG for Linear Programming". It stops early if a budget runs out.
 func (s *saddle) iterate(iterations int) {
-	newsEvery := int(min(max(4/s.share, 4), 64))
+	if s.exchange != nil && tuning.GathersWeights(s.shape, s.Comm.Size()) {
+		s.iterateGathered(iterations)
+		return
+	}
 	sums := s.sums[0]
 	clear(sums)
+	s.eachIteration(iterations, func(keep float64) {
+		stepWeights(s.weights, &s.intercept, s.vector, sums, keep)
+		sums = s.multiply(func(first int, products []float64) { s.stepSlopes(s.slopes[first:], products, keep) })
+	})
+}
+
+// eachIteration calls step with the share of its move that the iterate is to keep, for as long as the budgets allow.
+func (s *saddle) eachIteration(iterations int, step func(keep float64)) {
+	newsEvery := int(min(max(4/s.share, 4), 64))
 	for k := range iterations {
 		if k%newsEvery == newsEvery-1 && !s.mayGoOn(newsEvery) {
 			return
 		}
-		keep := float64(k+1) / float64(k+2)
-		s.stepWeights(sums, keep)
-		sums = s.multiply(func(first int, products []float64) { s.stepSlopes(s.slopes[first:], products, keep) })
+		step(float64(k+1) / float64(k+2))
 	}
 }
 
@@ -88,11 +100,12 @@ func (s *saddle) mayGoOn(iterations int) bool {
 	return s.Affords(epochPasses+s.share*float64(iterations), epochRounds+iterationRounds*int64(iterations))
 }
 
-// stepWeights takes the change in the gradient, and leaves the weights' reflected moves in the vector.
-func (s *saddle) stepWeights(sums []float64, keep float64) {
-	vector, total := s.vector, sums[len(s.columns)]
-	for k := range s.weights {
-		w := &s.weights[k]
+// stepWeights takes the change in the gradient, and leaves the reflected moves of the weights and the intercept b in the vector.
+func stepWeights(weights []weightVariable, b *weightVariable, vector, sums []float64, keep float64) {
+	last := len(vector) - 1
+	total := sums[last]
+	for k := range weights {
+		w := &weights[k]
 		v := w.start + w.point - w.step*(w.gradient+sums[w.slot]-w.mean*total)
 		v = shrink(v, w.step*float64(w.Abs))
 		if w.Ridge > 0 {
@@ -103,8 +116,7 @@ func (s *saddle) stepWeights(sums []float64, keep float64) {
 		}
 		vector[w.slot] = w.reflect(v, keep)
 	}
-	b := &s.intercept
-	vector[len(s.columns)] = b.reflect(b.start+b.point-b.step*(b.gradient+total), keep)
+	vector[last] = b.reflect(b.start+b.point-b.step*(b.gradient+total), keep)
 }
 
 // stepSlopes takes the changes in some rows' margins, and replaces them with those in their weighted slopes.
@@ -162,35 +174,50 @@ func (s *saddle) restart() {
 // multiply takes the product of each centred row with the vector, and lets change replace those, a block at a time. It returns
 // the sum of all ranks' rows, each times its new number. That sum is not centred.
 func (s *saddle) multiply(change func(first int, products []float64)) (sums []float64) {
-	var shift float64
-	for k := range s.weights {
-		shift += s.weights[k].mean * s.vector[s.weights[k].slot]
-	}
-	shift = s.vector[len(s.columns)] - s.TotalOverColumns(shift, collective.Sum)
+	shift := s.vector[len(s.columns)] - s.TotalOverColumns(meanProduct(s.weights, s.vector), collective.Sum)
 	s.fillBorrowed(s.vector)
-	return s.addRows(func(first int, block, sums []float64) {
+	return s.addRows(s.multiplier(shift, change))
+}
+
+// meanProduct returns the product of a vector with the columns' means.
+func meanProduct(weights []weightVariable, vector []float64) (product float64) {
+	for k := range weights {
+		product += weights[k].mean * vector[weights[k].slot]
+	}
+	return product
+}
+
+// multiplier returns the work of multiply on a block of rows. shift is added to their products.
+func (s *saddle) multiplier(shift float64, change func(first int, products []float64)) func(first int, block, sums []float64) {
+	return func(first int, block, sums []float64) {
 		s.x.Margins(block, first, s.vector)
 		kernel.Affine(block, 1, block, shift)
 		change(first, block)
 		s.x.Accumulate(sums, first, block)
 		sums[len(s.columns)] += kernel.Sum(block)
-	})
+	}
 }
 
 // addRows has the threads visit their blocks of rows, each with a vector of sums, and returns the total of those on all ranks.
 // It counts as a pass over the copy, and takes a round, or two if the problem is spread.
 func (s *saddle) addRows(visit func(first int, block, sums []float64)) (total []float64) {
-	s.eachBlock(func(thread, first int, block []float64) { visit(first, block, s.sums[thread]) }, s.sums)
-	total = s.sums[0]
-	for _, sums := range s.sums[1:] {
-		kernel.AddFloat64(total, total, sums)
-	}
+	total = s.addOwnRows(visit)
 	if s.exchange == nil {
 		s.Allreduce(total, collective.Sum)
 		return total
 	}
 	s.ReduceAmong(s.exchange, total[:len(s.columns)])
 	s.Allreduce(total[len(s.columns):], collective.Sum)
+	return total
+}
+
+// addOwnRows is addRows on this rank alone.
+func (s *saddle) addOwnRows(visit func(first int, block, sums []float64)) (total []float64) {
+	s.eachBlock(func(thread, first int, block []float64) { visit(first, block, s.sums[thread]) }, s.sums)
+	total = s.sums[0]
+	for _, sums := range s.sums[1:] {
+		kernel.AddFloat64(total, total, sums)
+	}
 	return total
 }
 
@@ -285,11 +312,13 @@ func (s *saddle) copyEntries(slots []uint32) (read int) {
 		read += len(indices)
 		hasValues = hasValues || values != nil
 	}
-	// Only the part that is written takes memory.
-	s.starts, s.indices = resized(s.starts, len(s.rows)+1), resized(s.indices, read)
+	s.hasValues = hasValues
+	// Only the part that is written takes memory. [primalDual.reducedProblem] may add two rows.
+	room := read + 2*len(s.columns)
+	s.starts, s.indices = resized(s.starts, len(s.rows)+1), resized(s.indices, room)
 	var kept []float64
 	if hasValues {
-		s.values = resized(s.values, read)
+		s.values = resized(s.values, room)
 		kept = s.values
 	}
 	end := 0

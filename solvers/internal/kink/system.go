@@ -14,7 +14,9 @@ type newton struct {
 	radials            []precondition.Radial
 	gradient, targets  []float64
 	isPredictor        bool // the step is never taken, and may be rough
-	step, slopeSteps   []float64
+	// finalResidual is positive if a proof follows. The squared residual must then be below that many rows' products.
+	finalResidual    float64
+	step, slopeSteps []float64
 }
 
 // A system solves Newton's system.

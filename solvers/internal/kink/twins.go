@@ -25,7 +25,7 @@ func newSignature(size float64, products []float64) signature {
 }
 
 // dropTwins removes the candidates that have a cheaper twin on this rank, unless those are few.
-// It takes each column's sums, as findCandidates has them.
+// It takes each column's sums, as sumColumns has them.
 func (p *primalDual) dropTwins(sums []float64) {
 	type entry struct {
 		signature
@@ -35,10 +35,9 @@ func (p *primalDual) dropTwins(sums []float64) {
 	entries := pages.Make[entry](len(p.candidates))[:0]
 	defer pages.Release(entries)
 	for k, c := range p.candidates {
-		term, own := p.term(c.column), sums[columnSums*c.column:][:columnSums]
-		isLassoAlone := term.Abs > 0 && term.Ridge == 0 && math.IsInf(term.Lower, -1) && math.IsInf(term.Upper, 1)
-		if isLassoAlone && own[1] > 0 {
-			entries = append(entries, entry{newSignature(own[1], own[2:]), float64(term.Abs) / own[1], k})
+		own := sums[columnSums*c.column:][:columnSums]
+		if p.hasLassoAlone(c.column) && own[sumSizes] > 0 {
+			entries = append(entries, entry{newSignature(own[sumSizes], own[sumSignature:]), p.Lasso(c.column) / own[sumSizes], k})
 		}
 	}
 	slices.SortFunc(entries, func(a, b entry) int {

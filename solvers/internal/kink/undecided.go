@@ -2,7 +2,6 @@ package kink
 
 import (
 	"math"
-	"math/rand/v2"
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/pages"
@@ -14,63 +13,9 @@ import (
 // margin or gradient can move before its slope or weight must. It also has a reach, which is how far that has moved of late.
 
 type rowState struct {
-	margin, slope float64 // at the start of the epoch
-	reach         float64
-	isCopied      bool
-}
-
-// A candidate is one of this rank's columns whose weight need not be zero at the optimum.
-type candidate struct {
-	column   int
-	mean     float64 // over all rows, or 0 without an intercept
-	spread   float64 // the size of a usual entry that is not zero, less the mean
-	gradient float64 // centred, at the start of the epoch
-	reach    float64
-	isCopied bool
-}
-
-// columnSums is how many sums findCandidates takes of a column: of its entries, of their sizes, and two for its [signature].
-const columnSums = 4
-
-// findCandidates leaves out the columns whose entries add up to so little that no slopes could outweigh the L1 penalty. In
-// text, those are most. It also leaves out needless twins. It takes a pass and a round.
-func (p *primalDual) findCandidates() {
-	sums := pages.Make[float64](columnSums * p.X.Columns())
-	defer pages.Release(sums)
-	reader := rowReader{x: p.X}
-	random := rand.New(rand.NewPCG(1, uint64(p.Comm.Rank())))
-	for i := range p.Slopes {
-		indices, values := reader.read(i)
-		share := p.weight(i) / p.Weight
-		first, second := share*random.NormFloat64(), share*random.NormFloat64()
-		for k, j := range indices {
-			own := sums[columnSums*int(j):][:columnSums]
-			own[0] += share * values[k]
-			own[1] += share * math.Abs(values[k])
-			own[2] += first * values[k]
-			own[3] += second * values[k]
-		}
-	}
-	p.VisitBatch(p.All())
-	p.ReduceColumns(sums, columnSums, collective.Sum)
-
-	p.candidates = pages.Make[candidate](p.Columns())[:0]
-	for j := range p.Columns() {
-		mean, size := sums[columnSums*j], sums[columnSums*j+1]
-		if p.At.W[j] == 0 && size*p.slopeRange <= p.Lasso(j)*(1+1e-14) {
-			continue
-		}
-		if !p.Intercept {
-			mean = 0
-		}
-		c := candidate{column: j, mean: mean, spread: 1}
-		if size > 0 {
-			density := size * size / p.MeanSquares[j]
-			c.spread = math.Sqrt(max(p.MeanSquares[j]-mean*mean, 1e-13*p.MeanSquares[j]) / density)
-		}
-		p.candidates = append(p.candidates, c)
-	}
-	p.dropTwins(sums)
+	residual, slope float64 // at the start of the epoch
+	reach           float64
+	isCopied        bool
 }
 
 // gaps has the parts of an estimate of the duality gap. A proof needs feasible slopes, and is looser until they are polished.
@@ -90,7 +35,7 @@ func (p *primalDual) measureGaps() gaps {
 	sums := make([]float64, fields)
 	p.SumStripsInto(sums, len(p.Slopes), func(sums []float64, lo, hi int) {
 		for i := lo; i < hi; i++ {
-			gap := p.weight(i) / p.Weight * p.rowGap(i, p.At.Margins[i]-p.Labels[i], p.Slopes[i])
+			gap := p.weight(i) / p.Weight * p.rowGap(p.capped(i), p.residual(i), p.Slopes[i])
 			sums[rows] += gap
 			if !p.rowStates[i].isCopied {
 				sums[outside] += gap
@@ -101,7 +46,7 @@ func (p *primalDual) measureGaps() gaps {
 		c := &p.candidates[k]
 		term := p.term(c.column)
 		violation := columnViolation(term, p.At.W[c.column], p.centredGradient(c))
-		if violation <= 0 || !p.IsSpread() && p.Comm.Rank() > 0 {
+		if violation <= 0 || c.isSingle || !p.IsSpread() && p.Comm.Rank() > 0 {
 			continue
 		}
 		gap := violation * p.weightSize(c)
@@ -156,7 +101,7 @@ func columnViolation(term penalty.Term, w, gradient float64) float64 {
 func (p *primalDual) recordMoves(share float64, isUndone bool) {
 	moves := make([]float64, 2) // the mean of the margins', and the mean square of the slopes'
 	for i, row := range pages.All(p.rowStates) {
-		moves[0] += p.weight(i) / p.Weight * math.Abs(p.At.Margins[i]-row.margin)
+		moves[0] += p.weight(i) / p.Weight * math.Abs(p.residual(i)-row.residual)
 		moves[1] += p.weight(i) / p.Weight * (p.Slopes[i] - row.slope) * (p.Slopes[i] - row.slope)
 	}
 	p.Allreduce(moves, collective.Sum)
@@ -166,9 +111,9 @@ func (p *primalDual) recordMoves(share float64, isUndone bool) {
 	}
 	for i := range pages.All(p.rowStates) {
 		row := &p.rowStates[i]
-		row.reach = max(fade*row.reach, share*max(math.Abs(p.At.Margins[i]-row.margin), moves[0]))
+		row.reach = max(fade*row.reach, share*max(math.Abs(p.residual(i)-row.residual), moves[0]))
 		if !isUndone {
-			row.margin, row.slope = p.At.Margins[i], p.Slopes[i]
+			row.residual, row.slope = p.residual(i), p.Slopes[i]
 		}
 	}
 	for k := range p.candidates {
@@ -184,10 +129,10 @@ func (p *primalDual) recordMoves(share float64, isUndone bool) {
 // recordMisses raises the reach of the rows and columns that the last epoch left out, and took to their limit or most of the way.
 func (p *primalDual) recordMisses() {
 	for i := range pages.All(p.rowStates) {
-		row, c := &p.rowStates[i], p.corner(i)
-		shift := p.Labels[i] + p.softness()*row.slope
-		slack := -c.violation(row.margin-shift, row.slope)
-		if !row.isCopied && -c.violation(p.At.Margins[i]-shift, row.slope) < tuning.NearMiss*slack {
+		row, c := &p.rowStates[i], p.capped(i)
+		shift := p.softness() * row.slope
+		slack := -c.violation(row.residual-shift, row.slope)
+		if !row.isCopied && -c.violation(p.residual(i)-shift, row.slope) < tuning.NearMiss*slack {
 			row.reach = max(row.reach, slack)
 		}
 	}
@@ -225,12 +170,12 @@ func (p *primalDual) threshold(counts histogram, cheap float64) (threshold, need
 	return endOfBin(last), needed
 }
 
-// chooseRows sets the saddle's rows.
-func (p *primalDual) chooseRows() {
+// chooseRows sets the saddle's rows: the undecided ones, and up to so many more.
+func (p *primalDual) chooseRows(spare float64) {
 	softness := p.softness()
 	left := func(i int) float64 {
-		r := p.At.Margins[i] - p.Labels[i] - softness*p.Slopes[i]
-		return reachesLeft(p.corner(i).violation(r, p.Slopes[i]), p.rowStates[i].reach)
+		r := p.residual(i) - softness*p.Slopes[i]
+		return reachesLeft(p.capped(i).violation(r, p.Slopes[i]), p.rowStates[i].reach)
 	}
 	counts := make(histogram, histogramBins)
 	for i := range pages.All(p.Slopes) {
@@ -238,7 +183,7 @@ func (p *primalDual) chooseRows() {
 			counts.add(left(i))
 		}
 	}
-	threshold, undecided := p.threshold(counts, float64(p.Rows)/p.iterations)
+	threshold, undecided := p.threshold(counts, spare)
 	p.hasMostRows = undecided > float64(p.Rows)/2
 	p.rows = resized(p.rows, len(p.Slopes))[:0]
 	for i := range pages.All(p.Slopes) {
@@ -249,12 +194,8 @@ func (p *primalDual) chooseRows() {
 	}
 }
 
-// columnsInRows returns a positive number for each of this rank's columns that a chosen row has, on any rank. It takes
-// a round. If most rows were chosen, that is not worth while, and it returns nil.
+// columnsInRows returns a positive number for each of this rank's columns that a chosen row has, on any rank. It takes a round.
 func (p *primalDual) columnsInRows() []float64 {
-	if p.hasMostRows {
-		return nil
-	}
 	marks := pages.Make[float64](p.X.Columns())
 	for _, i := range p.rows {
 		indices, _ := p.X.Row(int(i))
@@ -267,11 +208,18 @@ func (p *primalDual) columnsInRows() []float64 {
 	return marks
 }
 
-// chooseColumns sets own to the undecided among this rank's columns, and returns their candidates.
-func (p *primalDual) chooseColumns() (chosen []*candidate) {
-	inRows := p.columnsInRows()
-	defer pages.Release(inRows)
+// chooseColumns sets own to the undecided among this rank's columns, and up to so many more on all ranks. It returns their candidates.
+// withSingles adds the chosen rows' singles, for a method that knows of no caps.
+func (p *primalDual) chooseColumns(spare float64, withSingles bool) (chosen []*candidate) {
+	var inRows []float64
+	if !p.hasMostRows || withSingles {
+		inRows = p.columnsInRows()
+		defer pages.Release(inRows)
+	}
 	left := func(c *candidate) float64 {
+		if c.isSingle {
+			return math.Inf(1)
+		}
 		term := p.term(c.column)
 		violation := columnViolation(term, p.At.W[c.column], p.gradient[c.column])
 		// A gradient that no row can move is often exactly at its limit, where the entries are 1.
@@ -286,11 +234,11 @@ func (p *primalDual) chooseColumns() (chosen []*candidate) {
 			counts.add(left(&p.candidates[k]))
 		}
 	}
-	threshold, _ := p.threshold(counts, tuning.SpareColumns)
+	threshold, _ := p.threshold(counts, spare)
 	p.own = p.own[:0]
 	for k := range p.candidates {
 		c := &p.candidates[k]
-		c.isCopied = left(c) < threshold
+		c.isCopied = left(c) < threshold || withSingles && c.isSingle && inRows[c.column] > 0
 		if c.isCopied {
 			p.own, chosen = append(p.own, c.column), append(chosen, c)
 		}

@@ -52,6 +52,18 @@ func InteriorResidual(product float64) float64 { return min(max(1e-4*product*pro
 // InteriorStepShare returns how much of the way to the boundary that step goes.
 func InteriorStepShare(left float64) float64 { return 1 - min(max(left/4, 0.005), 0.05) }
 
+// These are for steps that go on beyond some ramps' boundaries.
+const (
+	// That is tried where the usual step would be shorter than OverstepBelow. It goes the share OverstepShare of the way to the others'.
+	OverstepBelow = 0.8
+	OverstepShare = 0.9
+	// OverstepKeeps is the least share that it leaves of a slack or a multiplier. With 0.1 and 0.03 it took more iterations.
+	OverstepKeeps = 0.3
+)
+
+// Oversteppers returns how many ramps may be held back in a problem of so many rows. With 300 of 70,000 the gap rose again and again.
+func Oversteppers(rows int64) float64 { return min(float64(rows/1000), 30) }
+
 // An InteriorShape is what the cost of the interior point method depends on. Counts are over all ranks.
 type InteriorShape struct {
 	Rows, Stored int64

@@ -59,6 +59,8 @@ const (
 	SpareColumns        = 50.0
 	// Twin columns are left out if that spares the share LeastTwinShare of the candidates. On a9a, which has fewer, it gained nothing.
 	LeastTwinShare = 0.05
+	// Singles become caps on their rows' slopes if they number the share LeastSingleShare of the rows. That costs half a pass an epoch.
+	LeastSingleShare = 0.1
 	// RareWeight, times a usual margin, is the most that a weight times its column's norm counts for when the steps are balanced.
 	RareWeight = 4
 	// NewWeightMargin is the share of a usual margin that a weight is taken to make, if it should leave zero.
@@ -89,6 +91,13 @@ func SaddleThreads(threads, entries, columns int) int {
 	return max(1, min(threads, entries/threadEntries, entries/(2*columns+1)))
 }
 
+// GathersWeights reports whether every rank should step on all weights of a spread saddle. Their steps and their sums then cost a
+// rank no more than its own rows do, or than the three rounds that they save.
+func GathersWeights(s InteriorShape, ranks int) bool {
+	const entriesPerWeight, cheap = 8, 4000
+	return int64(s.Columns) <= s.Stored/int64(entriesPerWeight*ranks)+cheap
+}
+
 // These are for making the slopes feasible before a proof.
 const (
 	// That is tried once the estimated gap is PolishBelow times the tolerance, and again when it has fallen to the share PolishAgainBelow.
@@ -106,9 +115,15 @@ func PolishGoal(gap, tolerance float64) float64 { return max(0.03*tolerance, (0.
 
 // These are for solving a saddle of few columns by the interior point method.
 const (
-	// It is tried at most MaxExactSolves times, each for at most MaxReducedPasses over the saddle.
+	// It is tried once the relative gap is ExactBelow. From twice that, too many rows were left out that then came to their kink.
+	ExactBelow = 1.5e-3
+	// A degenerate saddle gets the share DegenerateSpareRows more rows for the same reason.
+	DegenerateSpareRows = 0.2
+	// It is tried at most MaxExactSolves times, each for at most MaxReducedPasses over the saddle, and to the share ExactTolerance
+	// of the tolerance.
+	ExactTolerance   = 0.8
 	MaxExactSolves   = 6
-	MaxReducedPasses = 600.0
+	MaxReducedPasses = 1500.0
 	// A try is kept if it divides the rows' part of the gap by ExactGain. The next then waits for EpochsAfterExact epochs. Those
 	// start from EpochAfterExact iterations, with BalanceAfterExact times the balance, because the weights need little more change.
 	ExactGain         = 10.0
@@ -127,13 +142,64 @@ func GuidedProduct(gap float64) float64 { return min(100*gap, 1) }
 // SaddleIterationCost returns about how many nanoseconds an iteration takes on one core.
 func SaddleIterationCost(s InteriorShape) float64 { return 1.2*float64(s.Stored) + 15*float64(s.Rows) }
 
-// SolvesSaddleExactly takes a saddle's shape, the iterations of the next epoch, the cost of those since the last try, and the
-// estimate of the relative gap. That mostly falls as the iterations to the power 2.5. A try is due if two cost less than the
-// iterations that seem to be left. With far more rows at a kink than weights the gap falls more slowly, so the past counts too.
-func SolvesSaddleExactly(s InteriorShape, iterations, spent, gap, tolerance float64) bool {
-	const settledBelow, epochsSoFar, manyRows = 1e-3, 4, 5
+// SolvesSaddleExactly takes a saddle's shape, the iterations of the next epoch, and the estimate of the relative gap. That mostly
+// falls as the iterations to the power 2.5. A try is due if two cost less than the iterations that seem to be left.
+func SolvesSaddleExactly(s InteriorShape, iterations, gap, tolerance float64) bool {
+	const epochsSoFar = 4
 	const fastBelow = 1e-6 // from about there on, the gap falls geometrically
 	left := iterations * (1 + epochsSoFar*(math.Pow(max(gap/max(tolerance, fastBelow), 1), 0.4)-1)) * SaddleIterationCost(s)
-	isDegenerate := s.Rows > manyRows*int64(s.Columns)
-	return gap < settledBelow && s.IsDirect() && (2*s.Cost() < left || isDegenerate && gap > 3*tolerance && s.Cost() < 4*spent)
+	return s.IsDirect() && 2*s.Cost() < left
+}
+
+// DegenerateOrder returns the first order of the block for a saddle with so many rows at a kink and so many weights that are not
+// zero, or 0 if it is not degenerate or the largest order would not do. The iteration has several times the optimum's weights.
+func DegenerateOrder(atKink, weights float64, largest int) int {
+	const manyRows, inBlock = 4, 0.75
+	if atKink <= manyRows*weights || inBlock*weights > float64(largest) {
+		return 0
+	}
+	return max(int(inBlock*weights), MaxBlock)
+}
+
+// SolvesDegenerateSaddle is SolvesSaddleExactly for one of those, given the cost of the iterations since the last try.
+// Here the gap may all but cease to fall, so the past is the better guide.
+func SolvesDegenerateSaddle(s InteriorShape, order int, spent, gap, tolerance float64, hasSingles bool) bool {
+	worth := 10 * spent
+	if hasSingles {
+		worth = spent / 4 // the iteration then often ends soon, and the method needs several times its usual steps
+	}
+	s.Columns = min(s.Columns, order)
+	return gap > 3*tolerance && s.Cost() < worth
+}
+
+// These are for the steps of an interior point method that has a guide. They were measured on median regressions of two and of
+// five values on text.
+const (
+	// IdleEmphasis is the weight in the barrier of a column whose weight was zero. Its ridge is then larger, which saves
+	// a third of the conjugate gradients.
+	IdleEmphasis = 0.3
+	// Conjugate gradients leave the shares PredictorResidual and CorrectorResidual of the squared residual. A corrector's
+	// must also be below StepResidual times the sum of the rows' products.
+	PredictorResidual = 0.2
+	CorrectorResidual = 0.05
+	StepResidual      = 1e-2
+	// A proof is tried once the gap is EarlyFinishBelow times the wanted one, as putting weights on zero can make it four times as
+	// large. It is tried again when the gap has fallen by EarlyFinishAgain.
+	EarlyFinishBelow = 0.17
+	EarlyFinishAgain = 2.0
+	// Up to MaxFinalSteps make the slopes feasible for it. Their squared residual is below FinalResidual times one row's product.
+	// That is divided by FinalTightening after a proof that was over NearlyCertified times too loose.
+	MaxFinalSteps   = 7
+	FinalResidual   = 0.1
+	FinalTightening = 10.0
+	NearlyCertified = 3.0
+)
+
+// NextBlockOrder returns the order of the next block, given the last and the conjugate gradients that a step took with it.
+func NextBlockOrder(order, iterations int) int {
+	const many = 25
+	if iterations > many {
+		return order * 3 / 2
+	}
+	return order
 }
