@@ -13,6 +13,9 @@ import (
 const crossedHousing = "tables/housing.csv --label median_house_value --bins longitude,latitude=40 --cross longitude:latitude " +
 	"--spline median_income"
 
+// crossedBank has rare levels that separate their rows.
+const crossedBank = "tables/bank-additional.csv --label y --cross job:month --cross education:job --spline age,duration"
+
 func TestAwkwardFitsOnRealDataFinish(t *testing.T) {
 	t.Parallel()
 	for _, c := range []struct {
@@ -24,6 +27,9 @@ func TestAwkwardFitsOnRealDataFinish(t *testing.T) {
 		{"a median on which dual ascent stalls", "tables/housing.csv --label median_house_value --loss quantile", 350},
 		{"huber with no penalty", crossedHousing + " --loss huber --l2 0", 200},
 		{"a hinge with no penalty and rare levels", "sets/a9a --loss hinge --l2 0", 250},
+		{"an extreme quantile with bounds", "sets/space_ga --loss quantile --quantile 0.95 --l2 0 --lower all=0", 200},
+		{"a hinge between bounds", crossedBank + " --loss hinge --l2 0 --lower all=-0.1 --upper all=0.1", 250},
+		{"a hinge under a tiny ridge", crossedBank + " --loss hinge --class-weight balanced --l2 1e-8/n", 500},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			arguments := strings.Fields(c.arguments)

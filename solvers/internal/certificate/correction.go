@@ -27,6 +27,8 @@ type correction struct {
 	noise float64
 	// limit is the highest cost that is of any use.
 	limit float64
+	// ignoresLasso tells that the step aims at a gradient of zero in every column. With settlesAll, it must get there.
+	ignoresLasso, settlesAll bool
 
 	step      []float64
 	remaining []float64 // the gradient less the Hessian times the step
@@ -45,7 +47,7 @@ func (c *correction) eachUnpenalised(visit func(e int, bounds penalty.Interval, 
 	o, d := c.o, c.o.Columns()
 	for k := range o.Outputs() {
 		for j := range d {
-			if o.IsUnpenalised(j) {
+			if c.settlesAll || o.IsUnpenalised(j) {
 				visit(k*(d+1)+j, c.penalties.Term(j).Interval, c.noise*math.Sqrt(o.MeanSquares[j]))
 			}
 		}
@@ -96,7 +98,8 @@ func (c *correction) settle() bool {
 // sharpen steps on every weight that nothing holds in place, until the bound is well below wanted or has stopped falling.
 func (c *correction) sharpen(wanted float64) {
 	free, l1Slopes := freeWeights(c.o, c.at)
-	if lassoIsNegligible(c.o, c.at, wanted) {
+	c.ignoresLasso = lassoIsNegligible(c.o, c.at, wanted)
+	if c.ignoresLasso {
 		// A gradient of zero is then good enough, and leaves the whole penalty as room for rounding errors.
 		kernel.Affine(free, 0, free, 1)
 		clear(l1Slopes)
@@ -222,7 +225,8 @@ func (c *correction) bound(lossGap float64) float64 {
 	return addPenaltyGap(c.o, c.at, c.gradient(), lossGap, 0)
 }
 
-// gradient returns u' plus the ridge's slope. What is only rounding error in an unpenalised column is 0 there.
+// gradient returns u' plus the ridge's slope. What is only rounding error is 0 there, in a column
+// that is unpenalised or is treated so.
 func (c *correction) gradient() []float64 {
 	o, d := c.o, c.o.Columns()
 	g := slices.Clone(c.remaining)
@@ -237,5 +241,13 @@ func (c *correction) gradient() []float64 {
 			g[e] = 0
 		}
 	})
+	for k := 0; k < o.Outputs() && c.ignoresLasso; k++ {
+		part := o.Part(g, k)
+		for j, slope := range part[:d] {
+			if math.Abs(slope) <= c.noise*math.Sqrt(o.MeanSquares[j]) {
+				part[j] = 0
+			}
+		}
+	}
 	return g
 }

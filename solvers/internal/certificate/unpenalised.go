@@ -45,8 +45,11 @@ func EstimateByCorrection(o *objective.Objective, p *objective.Point, limit floa
 // a step such that each row's slope, less its curvature times the step's margin, is feasible for the
 // intercept and the unpenalised columns. It returns those slopes' gradient too. The caller must
 // check that the losses allow them.
+//
+// Under a ridge alone it settles every column. That is for a ridge so weak that the gradient's rounding errors spoil its bound.
 func Settle(o *objective.Objective, p *objective.Point) (step, gradient []float64, ok bool) {
 	c := newCorrection(o, p, slopeNoise(o, p, false), math.Inf(1))
+	c.settlesAll = !o.HoldsWeights() && !o.HasUnpenalised()
 	ok = c.settle()
 	return c.step, c.gradient(), ok
 }

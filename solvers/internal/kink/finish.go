@@ -38,11 +38,25 @@ func (p *interior) certify(snap bool) bool {
 		p.refineMargins(isSnapped)
 	}
 	if certificate.ProofIsCostly(p.Objective) {
-		curvatures := pages.Make[float64](len(p.Slopes))
-		p.sumEachRow(curvatures, 0, (*ramp).curvature)
-		return p.proveUnpenalised(curvatures)
+		if p.HasBounds() && p.proveAt() {
+			return true // an unpenalised weight between two bounds needs no gradient of zero
+		}
+		return p.proveSettled()
 	}
-	return p.proveAt() || !snap && p.mayIgnoreLasso() && p.proveWithoutLasso()
+	if p.proveAt() {
+		return true
+	}
+	if p.L2 > 0 && !p.HoldsWeights() && p.AllColumns() <= tuning.MaxBlock {
+		return p.Affords(interiorPasses, interiorRounds) && p.proveSettled()
+	}
+	return !snap && p.mayIgnoreLasso() && p.proveWithoutLasso()
+}
+
+// proveSettled is [Task.proveUnpenalised] with the ramps' curvatures.
+func (p *interior) proveSettled() bool {
+	curvatures := pages.Make[float64](len(p.Slopes))
+	p.sumEachRow(curvatures, 0, (*ramp).curvature)
+	return p.proveUnpenalised(curvatures)
 }
 
 // interceptFits moves At to the intercept alone, and reports whether F is 0 there. No relative gap could show that optimum.

@@ -86,6 +86,8 @@ func (t *Task) followPath(newSystem func(*interior) system) (converged bool) {
 	}
 	if t.guide != nil {
 		product *= tuning.GuidedProduct(t.guide.gap)
+	} else if !t.isSquared() {
+		product = tuning.InteriorStart * t.At.Value
 	}
 	p := t.newInterior(product)
 	if t.guide != nil {
@@ -164,14 +166,14 @@ func (p *interior) findStep(gap float64) (length float64) {
 	p.isPredictor = true
 	left := p.gapAfter(p.solve()) / gap
 	p.isPredictor = false
-	p.aim(tuning.InteriorAim(left) * p.product)
+	p.aim(tuning.InteriorAim(left, p.guide != nil) * p.product)
 	length = tuning.InteriorStepShare(left) * p.solve()
 	if p.gapAfter(length) < gap {
 		return length
 	}
 	// The predictor was so far off that its second-order terms mislead. Do without them.
 	p.dropStep()
-	p.aim(tuning.InteriorAim(1) * p.product)
+	p.aim(tuning.InteriorPlainAim * p.product)
 	return tuning.InteriorStepShare(1) * p.solve()
 }
 

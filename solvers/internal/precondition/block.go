@@ -22,6 +22,7 @@ type block struct {
 	onRank0 bool // no other rank has the matrix
 	// independent picks [cholesky.Matrix.FactorIndependent].
 	independent bool
+	damped      bool // see factorDamped
 	// classes is how many such blocks are built together, if more than one.
 	classes int
 
@@ -164,7 +165,22 @@ func (b *block) factor() float64 {
 	if b.independent {
 		return b.matrix.FactorIndependent(tuning.IndependentPivot)
 	}
+	if b.damped {
+		return b.factorDamped()
+	}
 	return b.matrix.Factor(tuning.MinPivot)
+}
+
+// factorDamped is factor for a matrix whose diagonal is first raised a little, so that no row has to be dropped.
+func (b *block) factorDamped() float64 {
+	for i := range b.matrix.Order {
+		b.matrix.Row(i)[0] *= 1 + tuning.InteriorBlockDamping
+	}
+	pivot := b.matrix.Factor(tuning.InteriorBlockDamping / 2)
+	if pivot < tuning.MinPivot {
+		return 0
+	}
+	return pivot
 }
 
 // sum sets the matrix to the Hessian of the loss in centred columns, in one round.
