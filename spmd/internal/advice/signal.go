@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/ringopt/ringopt/collective"
+	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/solvers/objective"
 )
 
@@ -26,32 +27,42 @@ func HasSignalLeft(ctx context.Context, comm *collective.Comm, problem objective
 
 // largestScore returns the largest of the columns' squared score statistics, given the rows' slopes.
 // A score is the sum of a column's products with the slopes, in standard deviations of that sum.
+//
+// The deviation is the larger of two estimates: from the slopes of the column's own rows, and from those of all rows. By
+// the first alone, a word of one class would count however small the errors of its rows have become.
 func (r *rows) largestScore(slopes []float64) (largest float64) {
-	pulls, squaredPulls := make([]float64, len(slopes)), make([]float64, len(slopes))
-	m := &moments{sums: make([]float64, r.X.Columns()), squares: make([]float64, r.X.Columns()), centred: r.Intercept}
+	pulls, squaredPulls, squaredWeights := make([]float64, len(slopes)), make([]float64, len(slopes)), make([]float64, len(slopes))
 	var totalPull float64
 	for i, slope := range slopes {
 		if r.weight(i) > 0 {
 			pulls[i] = r.weight(i) * slope
-			squaredPulls[i] = pulls[i] * pulls[i]
+			squaredPulls[i], squaredWeights[i] = pulls[i]*pulls[i], r.weight(i)*r.weight(i)
 			totalPull += pulls[i]
-			m.weight += squaredPulls[i]
 		}
 	}
 	products := make([]float64, r.X.Columns())
 	r.X.Accumulate(products, 0, pulls)
-	r.X.Accumulate(m.sums, 0, squaredPulls)
-	r.X.AccumulateSquares(m.squares, 0, squaredPulls)
-	r.sum(&totalPull, &m.weight)
+	r.sum(&totalPull)
 	r.sumColumns(products)
-	r.sumColumns(m.sums)
-	r.sumColumns(m.squares)
+	m, plain := r.momentsUnder(squaredPulls), r.momentsUnder(squaredWeights)
 
 	for j, product := range products {
 		centred := product - m.centre(j)*totalPull
 		if m.variance(j) > 0 {
-			largest = max(largest, centred*centred/(m.weight*m.variance(j)))
+			largest = max(largest, centred*centred/(m.weight*max(m.variance(j), plain.variance(j))))
 		}
 	}
 	return largest
+}
+
+// momentsUnder returns the columns' sums and squares over all ranks, under some weights of the rows.
+func (r *rows) momentsUnder(weights []float64) *moments {
+	m := &moments{sums: make([]float64, r.X.Columns()), squares: make([]float64, r.X.Columns()), centred: r.Intercept}
+	m.weight = kernel.Sum(weights)
+	r.X.Accumulate(m.sums, 0, weights)
+	r.X.AccumulateSquares(m.squares, 0, weights)
+	r.sum(&m.weight)
+	r.sumColumns(m.sums)
+	r.sumColumns(m.squares)
+	return m
 }

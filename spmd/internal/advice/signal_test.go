@@ -41,3 +41,29 @@ func TestSignalIsFoundWhateverItsUnit(t *testing.T) {
 		}
 	}
 }
+
+// The rows of a word of one class all have slopes of one sign, however well they are fitted.
+func TestWellFittedRowsAreNoSignal(t *testing.T) {
+	const rows = 1000
+	values, labels := make([]float64, rows), make([]float64, rows)
+	for i := range labels {
+		labels[i] = float64(2*(i%2) - 1)
+		if i%10 == 1 {
+			values[i] = 1
+		}
+	}
+	x, err := matrix.Dense(rows, 1, values)
+	if err != nil {
+		t.Fatal(err)
+	}
+	err = memory.Run(t.Context(), 1, func(ctx context.Context, comm *collective.Comm) error {
+		found, err := HasSignalLeft(ctx, comm, objective.Problem{X: x, Labels: labels, Loss: loss.Logistic()}, []float64{7, 0})
+		if found {
+			t.Error("a column whose rows have almost no loss counts as a signal")
+		}
+		return err
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+}
