@@ -52,6 +52,11 @@ func (m Method) Follow(ctx context.Context, comm *collective.Comm, problem objec
 		return err
 	}
 	r.Kept = new(any)
+	defer func() {
+		if kept, ok := (*r.Kept).(interface{ Release() }); ok {
+			kept.Release() // so that the next path gets its memory
+		}
+	}()
 	held := heldOut{weights: path.Unseen}
 	for step := range path.L2 {
 		r.L2, r.L1, r.GroupL1 = path.L2[step], path.L1[step], path.GroupL1[step]
