@@ -210,12 +210,17 @@ func count(levels []uint32, wanted int) (n int) {
 
 // insertNulls moves the first values to their positions, from the last on, and leaves nulls between.
 func insertNulls[T any](values []T, unmoved int, null T, definitions []uint32, maxDefinition int) {
-	for at := len(values) - 1; at >= unmoved; at-- {
+	at := len(values) - 1
+	for ; at >= unmoved && unmoved > 0; at-- {
+		// Nulls come in no order, so this has no branch on them.
+		isPresent := 0
 		if int(definitions[at]) == maxDefinition {
-			unmoved--
-			values[at] = values[unmoved]
-		} else {
-			values[at] = null
+			isPresent = 1
 		}
+		values[at] = [2]T{null, values[unmoved-1]}[isPresent]
+		unmoved -= isPresent
+	}
+	for ; at >= unmoved; at-- {
+		values[at] = null
 	}
 }

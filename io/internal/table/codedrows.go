@@ -21,12 +21,14 @@ type CodedRows struct {
 	everyWordCounts bool
 	// longest is the most entries that a row has.
 	longest int
-	// nonzeros counts the entries of each run that is a number. It is nil if the rows are few, or if a number is missing.
-	nonzeros []uint32
+	// counted has the features of the numbers and of the missing values, with how many rows have each. It is nil if the rows are few.
+	counted []featureCount
 
 	plan     *codedPlan
 	features *wordFeatures
 }
+
+type featureCount struct{ index, rows uint32 }
 
 // A codedPlan lists the fields of a packed row that give features, by rising index.
 type codedPlan struct {
@@ -84,24 +86,25 @@ func (r *CodedRows) Count(counts []uint32) {
 			counts[index] += uint32(uses)
 		}
 	}
-	hasCountedWords := r.uses != nil && r.uses[0] == 0
+	for _, c := range r.counted {
+		counts[c.index] += c.rows
+	}
 	for k := range r.plan.runs {
 		run := &r.plan.runs[k]
 		switch {
-		case run.Words == 0 && r.nonzeros != nil:
-			countEntry(counts, run.Index, r.nonzeros[k])
-		case run.Words == 0:
+		case run.Words == 0 && r.counted == nil:
 			r.countNumbers(run, counts)
-		case !hasCountedWords:
+		case run.Words > 0 && (r.uses == nil || r.counted == nil && r.uses[0] > 0):
 			r.countWords(run, counts)
 		}
 	}
 }
 
-// countEntry adds to a feature's count. One that no row has may be beyond the end of counts.
-func countEntry(counts []uint32, index, rows uint32) {
-	if rows > 0 {
-		counts[index] += rows
+// count notes that some rows have the feature of a number or of a missing value.
+func (r *CodedRows) count(index uint32, rows int) {
+	r.LargestIndex = max(r.LargestIndex, uint64(index))
+	if r.counted != nil {
+		r.counted = append(r.counted, featureCount{index, uint32(rows)})
 	}
 }
 
@@ -115,15 +118,17 @@ func (r *CodedRows) countNumbers(run *kernel.CodedRun, counts []uint32) {
 			countEach(counts, run.Missing[0])
 		}
 	}
-	countEntry(counts, run.Index, uint32(nonzeros))
+	if nonzeros > 0 {
+		counts[run.Index] += uint32(nonzeros)
+	}
 }
 
-// countWords counts the empty cells, and the words unless r.uses has those.
+// countWords counts the empty cells unless r.counted has those, and the words unless r.uses has those.
 func (r *CodedRows) countWords(run *kernel.CodedRun, counts []uint32) {
 	table := r.features.indices
 	for at := run.First; at < len(r.codes); at += r.words {
 		for k, code := range r.codes[at:][:run.Words] {
-			if code == 0 {
+			if code == 0 && r.counted == nil {
 				countEach(counts, run.Missing[k])
 			} else if r.uses == nil && table[code] != noIndex {
 				counts[table[code]]++

@@ -105,7 +105,7 @@ const leastCountedRows = 64
 // measureRows adds each row's number of entries to lengths, less so many that every row has. It reports whether r can give all of them.
 func (c *Coder) measureRows(r *CodedRows, lengths []uint32) (inEveryRow uint32, ok bool) {
 	if len(lengths) >= leastCountedRows {
-		r.nonzeros = make([]uint32, len(r.plan.runs))
+		r.counted = []featureCount{}
 	}
 	ok = c.findWordFeatures(r)
 	for run := 0; ok && run < len(r.plan.runs); run++ {
@@ -183,8 +183,8 @@ func (c *Coder) encodeAlone(s *step, cell float64) (_ []entry, unseen int64, ok 
 func (c *Coder) measureNumbers(r *CodedRows, run int, lengths []uint32) bool {
 	s := &c.steps[r.plan.fields[run][0].field]
 	cells, stride := r.cells[r.plan.runs[run].First:], r.numbers
-	nonzeros := 0
-	for i := 0; ; i++ {
+	nonzeros, missing := 0, 0
+	for i := 0; i < len(lengths); i++ {
 		rows, entries := measureWithin(lengths[i:], cells[i*stride:], stride, s.low, s.high)
 		i += rows
 		nonzeros += entries
@@ -193,20 +193,16 @@ func (c *Coder) measureNumbers(r *CodedRows, run int, lengths []uint32) bool {
 		}
 		x := cells[i*stride]
 		isMissing := !isNumeric(x) && (c.meaningOf(x).class == Blank || c.meaningOf(x).class == None)
-		if !isMissing || !c.measureMissing(r, run, 0, &lengths[i]) {
+		if !isMissing || !c.learnMissing(r.plan, run, 0) {
 			return false
 		}
-		r.nonzeros = nil
-		if i+1 == len(lengths) {
-			break
-		}
-	}
-	if r.nonzeros != nil {
-		r.nonzeros[run] = uint32(nonzeros)
+		lengths[i] += uint32(len(r.plan.runs[run].Missing[0]))
+		missing++
 	}
 	if nonzeros > 0 {
-		r.LargestIndex = max(r.LargestIndex, uint64(r.plan.runs[run].Index))
+		r.count(r.plan.runs[run].Index, nonzeros)
 	}
+	c.countMissing(r, run, 0, missing)
 	for at := 0; at < len(cells) && !r.HasValues; at += stride {
 		r.HasValues = isNumeric(cells[at]) && isNonzero(cells[at])&isNonzero(cells[at]-1) != 0
 	}
@@ -231,41 +227,71 @@ func measureWithin(lengths []uint32, cells []float64, stride int, low, high floa
 	return len(lengths), entries
 }
 
+// measureWords takes one field after another, so that it needs no branch on which cells are empty.
 func (c *Coder) measureWords(r *CodedRows, run int, lengths []uint32) bool {
-	table, first, words := r.features.indices, r.plan.runs[run].First, r.plan.runs[run].Words
-	for i := range lengths {
-		length := 0
-		for k, code := range r.codes[i*r.words+first:][:words] {
-			length += isFeature(table[code])
-			if code == 0 && !c.measureMissing(r, run, k, &lengths[i]) {
-				return false
+	whenMissing := r.plan.runs[run].Missing
+	for k := range whenMissing {
+		codes := r.codes[r.plan.runs[run].First+k:]
+		known := len(whenMissing[k])
+		missing := measureCodes(lengths, codes, r.words, r.features.indices, known)
+		if missing > 0 && !c.learnMissing(r.plan, run, k) {
+			return false
+		}
+		// What a missing value gives may only now have been found out.
+		for i := 0; known < len(whenMissing[k]) && i < len(lengths); i++ {
+			if codes[i*r.words] == 0 {
+				lengths[i] += uint32(len(whenMissing[k]))
 			}
 		}
-		lengths[i] += uint32(length)
+		c.countMissing(r, run, k, missing)
 	}
 	return true
 }
 
-// measureMissing adds the entries of a missing value, in a run's k'th field, to its row's length.
-func (c *Coder) measureMissing(r *CodedRows, run, k int, length *uint32) bool {
-	f, whenMissing := &r.plan.fields[run][k], &r.plan.runs[run].Missing[k]
-	s := &c.steps[f.field]
-	if !f.knowsMissing {
-		entries, unseen, ok := c.encodeAlone(s, Empty())
-		isText := c.encoder.Columns[s.column].Type == TextType
-		if !ok || isText && slices.ContainsFunc(entries, func(e entry) bool { return e.value != 1 }) {
-			return false
-		}
-		for _, e := range entries {
-			*whenMissing = append(*whenMissing, kernel.Entry{Index: uint32(e.index), Value: e.value})
-		}
-		f.knowsMissing, f.unseen = true, unseen
+// measureCodes adds the entries of every stride'th code to a row's length, and returns how many are missing.
+// It is not inlined, so that its loop has the registers to itself.
+//
+//go:noinline
+func measureCodes(lengths []uint32, codes []uint16, stride int, table []uint32, missingEntries int) (missing int) {
+	at := 0
+	for i := range lengths {
+		code := codes[at]
+		isMissing := int((uint32(code) - 1) >> 31)
+		lengths[i] += uint32(isFeature(table[code]) + isMissing*missingEntries)
+		missing += isMissing
+		at += stride
 	}
-	for _, e := range *whenMissing {
-		r.LargestIndex = max(r.LargestIndex, uint64(e.Index))
+	return missing
+}
+
+// learnMissing finds out what a missing value gives in a run's k'th field. It reports whether coded rows can give that.
+func (c *Coder) learnMissing(plan *codedPlan, run, k int) bool {
+	f := &plan.fields[run][k]
+	if f.knowsMissing {
+		return true
+	}
+	s := &c.steps[f.field]
+	entries, unseen, ok := c.encodeAlone(s, Empty())
+	isText := c.encoder.Columns[s.column].Type == TextType
+	if !ok || isText && slices.ContainsFunc(entries, func(e entry) bool { return e.value != 1 }) {
+		return false
+	}
+	for _, e := range entries {
+		plan.runs[run].Missing[k] = append(plan.runs[run].Missing[k], kernel.Entry{Index: uint32(e.index), Value: e.value})
+	}
+	f.knowsMissing, f.unseen = true, unseen
+	return true
+}
+
+// countMissing notes that so many rows have a missing value in a run's k'th field.
+func (c *Coder) countMissing(r *CodedRows, run, k, rows int) {
+	if rows == 0 {
+		return
+	}
+	for _, e := range r.plan.runs[run].Missing[k] {
+		r.count(e.Index, rows)
 		r.HasValues = r.HasValues || e.Value != 1
 	}
-	s.unseen += f.unseen
-	*length += uint32(len(*whenMissing))
-	return true
+	f := &r.plan.fields[run][k]
+	c.steps[f.field].unseen += int64(rows) * f.unseen
 }
