@@ -5,6 +5,7 @@ import (
 	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/solvers/internal/certificate"
+	"github.com/ringopt/ringopt/solvers/internal/classnewton"
 	"github.com/ringopt/ringopt/solvers/internal/descent"
 	"github.com/ringopt/ringopt/solvers/internal/precondition"
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
@@ -32,13 +33,17 @@ func solveNewton(run *method.Run) {
 		return
 	}
 	preconditioner := precondition.ForPath(run.Objective, run.Kept)
+	var finisher descent.Finisher
+	if run.Classes > 0 {
+		finisher = classnewton.New(run, preconditioner)
+	}
 	if reached != nil {
-		descent.NewTrack(run, preconditioner, descent.NewFrugalLBFGS, reached).Finish()
+		descent.NewTrack(run, preconditioner, descent.NewFrugalLBFGS, reached).FinishWith(finisher)
 		return
 	}
 	track, goesOn := expand(run, preconditioner, run.Continue)
 	if goesOn {
-		track.Finish()
+		track.FinishWith(finisher)
 	}
 }
 

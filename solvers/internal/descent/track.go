@@ -90,10 +90,30 @@ func (t *Track) Refresh(iteration int) {
 }
 
 // Finish steps until the run ends, or until no step helps.
-func (t *Track) Finish() {
+func (t *Track) Finish() { t.FinishWith(nil) }
+
+// A Finisher is a method that may take over a slow track.
+type Finisher interface {
+	// IsDue takes the point of each iteration.
+	IsDue(at *objective.Point) bool
+	// Finish goes on from that point for as long as it can, with another as workspace. It returns the one at which it ended, and the other.
+	Finish(at, trial *objective.Point) (last, spare *objective.Point)
+}
+
+// FinishWith is Finish, but gives a finisher its turn when that is due. The finisher may be nil.
+func (t *Track) FinishWith(finisher Finisher) {
 	var lastNorm float64
 	escapes := 0
 	for iteration := 0; t.run.Continue(t.At); iteration++ {
+		if finisher != nil && finisher.IsDue(t.At) {
+			t.At, t.trial = finisher.Finish(t.At, t.trial)
+			finisher = nil
+			if !t.run.Continue(t.At) {
+				return
+			}
+			t.preconditioner.Update(t.At)
+			t.rule.forget()
+		}
 		norm := t.run.Dot(t.At.Gradient, t.At.Gradient)
 		fallingFast := norm < tuning.FastGradientFall*lastNorm
 		lastNorm = norm

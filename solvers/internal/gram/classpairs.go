@@ -18,15 +18,20 @@ import (
 // p_k p_l. So the Hessian is made of one X'DX for each pair of classes. It adds to both their blocks, and its negative
 // is the block between them. No entry is a difference, in which digits could be lost.
 //
-// Most of a row's edges weigh next to nothing. The heavy ones are all summed, and the others are sampled.
+// Most of a row's edges weigh next to nothing, so they are sampled, in two ways. An edge's weight makes it likely to be drawn. So does
+// its leverage within its row, which is p_k + p_l, as in Spielman and Srivastava's "Graph Sparsification by Effective Resistances".
+// Where classes are nearly separated, the light edges of a row's likeliest class have all the curvature in some
+// directions, and only the second way finds them.
 type ClassPairs struct {
 	// Entries are the weights' places in a vector, in rising order.
 	Entries []int
 	// Shifts has a number for each column, as in a [Block].
 	Shifts []float64
-	// Edges sets dst to the weight of an edge in this rank's first len(dst) rows. If k is l, that is the
-	// curvature which the class has beyond its edges. Several threads call it at once.
-	Edges func(dst []float64, k, l int)
+	// Roots has, for each class, its probability in each of this rank's rows, times the root of the row's share of the weight.
+	Roots [][]float64
+	// Extra, if not nil, sets dst to the curvature that a class has beyond its edges, in the first len(dst) rows.
+	// Several threads call it at once.
+	Extra func(dst []float64, k int)
 	// Sample is about how many edges all ranks together sum.
 	Sample float64
 }
@@ -47,6 +52,8 @@ type pairSummer struct {
 	norms []float64 // each row's squared norm in standardised columns
 	// An edge's importance is its weight times its row's norm. All from threshold on are summed, and at least leastEdges of each pair.
 	threshold, leastEdges float64
+	// An edge's chance is also at least the sum of its two Roots, times its row's entry here.
+	leverages []float64
 }
 
 // Sum adds the upper triangle to h, a matrix of zeros with the given stride. It takes a round. The caller records a pass.
@@ -57,12 +64,19 @@ func (c *ClassPairs) Sum(o *objective.Objective, h []float64, stride int) {
 		start, _ := slices.BinarySearch(c.Entries, l*(o.Columns()+1))
 		s.starts = append(s.starts, start)
 		for k := 0; k <= l && l < o.Classes; k++ {
-			pairs = append(pairs, classPair{k: k, l: l})
+			if k < l || c.Extra != nil {
+				pairs = append(pairs, classPair{k: k, l: l})
+			}
 		}
 	}
 	s.findNorms()
 	defer pages.Release(s.norms)
-	s.findThreshold(pairs)
+	byLeverage := s.findLeverages()
+	defer pages.Release(s.leverages)
+	if s.Sample >= float64(len(pairs))*float64(o.Rows) {
+		byLeverage = 0 // every edge is summed
+	}
+	s.findThreshold(pairs, s.Sample-byLeverage)
 
 	// Threads sum the pairs of a wave, which are then added in order.
 	threads := parallel.Threads(o.Threads, int64(len(pairs))*o.X.Stored())
@@ -100,10 +114,35 @@ func (s *pairSummer) findNorms() {
 	})
 }
 
-// findThreshold looks at the first rows, for the threshold at which this rank sums its share of the sample.
-func (s *pairSummer) findThreshold(pairs []classPair) {
+// findLeverages returns how much of the sample goes to them.
+func (s *pairSummer) findLeverages() (sample float64) {
 	o := s.o
-	share := s.Sample * float64(o.X.Rows()) / float64(o.Rows)
+	s.leverages = pages.Make[float64](o.X.Rows())
+	for _, roots := range s.Roots {
+		kernel.AddFloat64(s.leverages, s.leverages, roots[:len(s.leverages)])
+	}
+	chance, meanNorm := tuning.LeverageChance(s.Sample, o.Rows, o.Classes), kernel.Sum(s.norms)/float64(len(s.norms))
+	for i, total := range s.leverages {
+		if total > 0 {
+			s.leverages[i] = chance * (1 + s.norms[i]/meanNorm) / 2 / total
+		}
+	}
+	return chance * float64(o.Rows) * float64(o.Classes-1)
+}
+
+// edges sets dst to the weight of an edge in this rank's first len(dst) rows.
+func (s *pairSummer) edges(dst []float64, k, l int) {
+	if k == l {
+		s.Extra(dst, k)
+	} else {
+		kernel.Multiply(dst, s.Roots[k][:len(dst)], s.Roots[l][:len(dst)])
+	}
+}
+
+// findThreshold looks at the first rows, for the threshold at which this rank sums its share of a sample.
+func (s *pairSummer) findThreshold(pairs []classPair, sample float64) {
+	o := s.o
+	share := sample * float64(o.X.Rows()) / float64(o.Rows)
 	s.leastEdges = tuning.EvenEdgeShare * share / float64(len(pairs))
 	edges := make([]float64, min(o.X.Rows(), tuning.EdgeSurveyRows))
 
@@ -111,7 +150,7 @@ func (s *pairSummer) findThreshold(pairs []classPair) {
 	const shift = 52
 	var counts, sums [1 << (64 - shift)]float64
 	for _, p := range pairs {
-		s.Edges(edges, p.k, p.l)
+		s.edges(edges, p.k, p.l)
 		for i, edge := range edges {
 			importance := edge * s.norms[i]
 			if importance > 0 {
@@ -120,7 +159,7 @@ func (s *pairSummer) findThreshold(pairs []classPair) {
 			}
 		}
 	}
-	wanted := s.Sample * float64(len(edges)) / float64(o.Rows)
+	wanted := sample * float64(len(edges)) / float64(o.Rows)
 	above, below := kernel.Sum(counts[:]), 0.0
 	if above <= wanted {
 		return
@@ -150,24 +189,28 @@ func (s *pairSummer) sumPair(p *classPair, b *Block, edges []float64) {
 	}
 	_, b.Scatter = tuning.EdgeWork(b.Order(), float64(o.Stored)/float64(o.Rows), o.X.IsDense())
 
-	s.Edges(edges, p.k, p.l)
+	s.edges(edges, p.k, p.l)
 	threshold := min(s.threshold, kernel.Dot(edges, s.norms)/s.leastEdges)
 	p.packed = slices.Grow(p.packed[:0], triangle(b.Order()))[:triangle(b.Order())]
 	b.SumListed(p.packed, o.X, func(yield func(int, float64) bool) {
-		// The rows are already shuffled. A row is taken whenever the sum of the importances passes a multiple of the threshold.
-		owed := threshold / 2
+		// The rows are already shuffled. A row is taken whenever the sum of the chances passes a whole number.
+		owed, scale := 0.5, 1/max(threshold, 1e-300)
+		first, second := s.Roots[p.k], s.Roots[p.l]
 		for i, edge := range edges {
-			importance := edge * s.norms[i]
-			if !(importance > 0) {
+			if !(edge > 0) {
 				continue
 			}
-			if importance < threshold {
-				owed += importance
-				if owed < threshold {
+			chance := edge * s.norms[i] * scale
+			if p.k != p.l {
+				chance += (first[i] + second[i]) * s.leverages[i]
+			}
+			if chance < 1 {
+				owed += chance
+				if owed < 1 {
 					continue
 				}
-				owed -= threshold
-				edge = threshold / s.norms[i]
+				owed--
+				edge /= chance
 			}
 			if !yield(i, edge) {
 				return

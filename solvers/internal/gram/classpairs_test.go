@@ -23,10 +23,10 @@ func TestClassPairsAreTheHessian(t *testing.T) {
 			probabilities := make([]float64, len(at.Margins))
 			o.Sweep(o.All(), func(thread, lo, hi int) { copy(probabilities[lo*o.Stride():], o.Probabilities(at, thread, lo, hi)) })
 			pairs := ClassPairs{Shifts: make([]float64, d)}
-			pairs.Edges = func(dst []float64, k, l int) {
-				clear(dst)
-				for i := 0; i < len(dst) && k != l; i++ {
-					dst[i] = o.Weights[i] / o.Weight * probabilities[i*o.Stride()+k] * probabilities[i*o.Stride()+l]
+			pairs.Roots = make([][]float64, classes)
+			for k := range classes {
+				for i, weight := range o.Weights {
+					pairs.Roots[k] = append(pairs.Roots[k], math.Sqrt(weight/o.Weight)*probabilities[i*o.Stride()+k])
 				}
 			}
 			for e := range at.W {

@@ -89,10 +89,6 @@ func affordableBlockSize(o *objective.Objective) int {
 	return tuning.BlockSize(o.AllColumns(), o.Stored)
 }
 
-func classBlockSize(o *objective.Objective) int {
-	return min(affordableBlockSize(o), tuning.ClassBlockSize(o.Classes, o.Stored, o.X.IsDense()))
-}
-
 // HessianOptions say how a [Hessian] is estimated.
 type HessianOptions struct {
 	// AllRows asks for one block of all columns, summed over all rows. That suits a matrix
@@ -129,6 +125,10 @@ func NewHessian(o *objective.Objective, options HessianOptions) *Hessian {
 // NewtonSolver returns a function that multiplies by the most accurate inverse that there is
 // for the Hessian at a point.
 func NewtonSolver(o *objective.Objective, at *objective.Point) (solve func(dst, g []float64)) {
+	borrowed := borrowClassFactor(o, at)
+	if borrowed != nil {
+		return borrowed.Solve
+	}
 	whole := factoredAt(o, at)
 	if whole.isActive() {
 		return whole.solve

@@ -22,7 +22,7 @@ type classMatrices struct {
 
 func newClassMatrices(o *objective.Objective) *classMatrices {
 	view := o.Curvatures()
-	first := newSampledMatrix(view, classBlockSize(o))
+	first := newSampledMatrix(view, ClassBlockSize(o, tuning.ExplicitBlockBytes))
 	first.block.classes = o.Classes
 	c := &classMatrices{o: o, view: view, rows: first.diagonal.rows, estimates: []*sampledMatrix{first}}
 	c.at.Margins = pages.Make[float64](o.X.Rows())

@@ -24,6 +24,7 @@ type design struct {
 	cost       float64 // of summing the Hessian on all ranks
 	maxEntries int64   // of that Hessian
 	damping    float64 // the share by which its diagonal is raised
+	floors     edgeFloors
 	// lightEntries is how many a row has, on average, outside the most columns that a dense factor can take.
 	lightEntries float64
 
@@ -39,6 +40,7 @@ func newDesign(o *objective.Objective, maxEntries int64) *design {
 	}
 	d := &design{o: o, maxEntries: maxEntries, columns: o.Subset(own), slotOf: make([]uint32, o.X.Columns())}
 	d.damping = tuning.FactorRidge
+	d.floors = edgeFloors{least: tuning.MinClassCurvature, perSlope: tuning.MinClassCurvaturePerSlope}
 	for slot, j := range d.columns.Held {
 		if j >= 0 {
 			d.slotOf[j] = uint32(slot)

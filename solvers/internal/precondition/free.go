@@ -79,7 +79,7 @@ func solverOnFreeColumns(o *objective.Objective, at *objective.Point, free []flo
 
 func multinomialFaceSolver(o *objective.Objective, at *objective.Point, free []float64, passes float64) (solve func(dst, g []float64)) {
 	h := &multinomialInverse{multinomial: newMultinomial(o)}
-	h.options.MaxColumns = classBlockSize(o)
+	h.options.MaxColumns = ClassBlockSize(o, tuning.InverseBlockBytes)
 	h.credit += passes
 	h.jointForm = jointForm{free: free, independent: true}
 	h.build(at, 0)

@@ -56,6 +56,7 @@ func newJoint(o *objective.Objective, form jointForm) *joint {
 		return nil
 	}
 	h := &joint{o: o, jointForm: form, hessian: cholesky.New(order), scratch: o.Vector()}
+	h.hessian.Threads = o.Threads
 	h.product = gram.ClassPairs{Shifts: largeMeans(o), Sample: shape.Sample()}
 	for e := range order {
 		h.product.Entries = append(h.product.Entries, e)
@@ -89,10 +90,13 @@ func largeMeans(o *objective.Objective) []float64 {
 	return means
 }
 
-// build takes a pass and a round. ridge gives each column's L2 penalty.
-func (h *joint) build(at *objective.Point, damping float64, ridge func(j int) float64) {
+// rowProbabilities is [objective.Objective.Probabilities], or a damped form of it.
+type rowProbabilities func(at *objective.Point, thread, lo, hi int) []float64
+
+// build takes a pass and a round. floor is added to every probability, and ridge gives each column's L2 penalty.
+func (h *joint) build(at *objective.Point, probabilities rowProbabilities, floor float64, ridge func(j int) float64) {
 	o, m := h.o, h.hessian
-	h.sum(at, damping)
+	h.sum(at, probabilities, floor)
 	if o.Err() != nil {
 		return
 	}
@@ -115,23 +119,21 @@ func (h *joint) build(at *objective.Point, damping float64, ridge func(j int) fl
 }
 
 // sum sets the matrix to the Hessian of the loss.
-func (h *joint) sum(at *objective.Point, damping float64) {
+func (h *joint) sum(at *objective.Point, probabilities rowProbabilities, floor float64) {
 	o, n := h.o, h.o.X.Rows()
 	byClass := pages.Make[float64](o.Classes * n)
 	defer pages.Release(byClass)
 	o.Sweep(o.All(), func(thread, lo, hi int) {
-		kernel.Transpose(byClass[lo:], n, o.DampedProbabilities(at, damping, thread, lo, hi), o.Stride(), hi-lo, o.Classes)
+		roots := probabilities(at, thread, lo, hi)
+		for i := lo; i < hi; i++ {
+			row, root := roots[(i-lo)*o.Stride():][:o.Classes], math.Sqrt(rowWeight(o, i)/o.Weight)
+			kernel.Affine(row, root, row, root*floor)
+		}
+		kernel.Transpose(byClass[lo:], n, roots, o.Stride(), hi-lo, o.Classes)
 	})
-	h.product.Edges = func(dst []float64, k, l int) {
-		if k == l {
-			clear(dst)
-			return
-		}
-		kernel.Multiply(dst, byClass[k*n:][:len(dst)], byClass[l*n:][:len(dst)])
-		kernel.Affine(dst, 1/o.Weight, dst, tuning.MinClassCurvature/float64(o.Classes)/o.Weight)
-		if o.Weights != nil {
-			kernel.Multiply(dst, dst, o.Weights[:len(dst)])
-		}
+	h.product.Roots = make([][]float64, o.Classes)
+	for k := range o.Classes {
+		h.product.Roots[k] = byClass[k*n:][:n]
 	}
 	clear(h.hessian.Data)
 	o.VisitBatch(o.All())
@@ -164,7 +166,7 @@ func (h *joint) penalise(j int, ridge func(j int) float64) {
 		if !isIntercept {
 			row[0] += ridge(j)
 		}
-		row[0] = Positive(row[0])
+		row[0] = Positive(row[0] * (1 + tuning.MatrixRidge(h.o.Rows, m.Order)))
 		if h.free != nil && h.free[e] == 0 {
 			alike = 0
 		}

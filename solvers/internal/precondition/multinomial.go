@@ -3,7 +3,9 @@ package precondition
 import (
 	"math"
 
+	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/internal/room"
 	"github.com/ringopt/ringopt/solvers/internal/classblocks"
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
 	"github.com/ringopt/ringopt/solvers/objective"
@@ -44,7 +46,10 @@ func (h *multinomial) buildEither(at *objective.Point, buildBlocks func(damping 
 		}
 	}
 	if h.joint != nil {
-		h.joint.build(at, damping, h.ridge)
+		damped := func(at *objective.Point, thread, lo, hi int) []float64 {
+			return h.o.DampedProbabilities(at, damping, thread, lo, hi)
+		}
+		h.joint.build(at, damped, tuning.MinClassCurvature, h.ridge)
 		return
 	}
 	buildBlocks(damping)
@@ -100,7 +105,7 @@ func newMultinomialInverse(o *objective.Objective, kind string) *multinomialInve
 	case kind != Auto:
 		h.jointPasses = math.Inf(1)
 	case !scalingHurts(o):
-		h.options.MaxColumns = classBlockSize(o)
+		h.options.MaxColumns = ClassBlockSize(o, tuning.InverseBlockBytes)
 	case !o.Intercept && PenaltyDominates(o):
 		return nil
 	default:
@@ -233,4 +238,19 @@ func (h *multinomialMatrix) matrix() (all Explicit) {
 		}
 	}
 	return all
+}
+
+// ClassBlockSize returns the most columns in each class's block, given the bytes that an entry takes. Blocks that
+// need more than the check of a job's memory has reserved get at most half of what is spare, which takes a round.
+func ClassBlockSize(o *objective.Objective, entryBytes int64) int {
+	size := min(affordableBlockSize(o), tuning.ClassBlockSize(o.Classes, o.Stored, o.X.IsDense()))
+	bytes := func() int64 { return entryBytes * int64(o.Classes) * int64(size*size) }
+	if bytes() > tuning.ReservedClassBytes {
+		spare := []float64{float64(room.Spare())}
+		o.Allreduce(spare, collective.Min)
+		for bytes() > max(tuning.ReservedClassBytes, int64(spare[0]/2)) {
+			size = size * 3 / 4
+		}
+	}
+	return size
 }

@@ -7,7 +7,6 @@ import (
 	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/solvers/internal/elimination"
-	"github.com/ringopt/ringopt/solvers/internal/tuning"
 	"github.com/ringopt/ringopt/solvers/objective"
 )
 
@@ -67,7 +66,8 @@ func pairIndex(k, l int) int { return l*(l-1)/2 + k }
 func curvaturesPerRow(o *objective.Objective) int { return max(1, pairIndex(0, o.Classes)) }
 
 // rowCurvatures returns each row's curvature, or its edges as in [gram.ClassPairs], times its share of the weight.
-func rowCurvatures(o *objective.Objective, at *objective.Point) []float64 {
+func (d *design) rowCurvatures(at *objective.Point) []float64 {
+	o := d.o
 	perRow, damping := curvaturesPerRow(o), leastDamping(o)
 	curvatures := pages.Make[float64](o.X.Rows() * perRow)
 	o.Sweep(o.All(), func(thread, lo, hi int) {
@@ -80,22 +80,26 @@ func rowCurvatures(o *objective.Objective, at *objective.Point) []float64 {
 		}
 		probabilities := o.Probabilities(at, thread, lo, hi)
 		for i := lo; i < hi; i++ {
-			setEdges(curvatures[i*perRow:], probabilities[(i-lo)*o.Stride():][:o.Classes], int(o.Labels[i]), rowWeight(o, i)/o.Weight)
+			row := probabilities[(i-lo)*o.Stride():][:o.Classes]
+			d.floors.setEdges(curvatures[i*perRow:], row, int(o.Labels[i]), rowWeight(o, i)/o.Weight)
 		}
 	})
 	return curvatures
 }
 
-// setEdges sets one row's edges. They have the same floors as the curvatures of [classMatrices].
-func setEdges(edges, p []float64, label int, weight float64) {
-	floor := tuning.MinClassCurvature / float64(len(p))
+// edgeFloors are the least curvature of a class in a row, and the least for each unit of its slope.
+type edgeFloors struct{ least, perSlope float64 }
+
+// setEdges sets one row's edges.
+func (f edgeFloors) setEdges(edges, p []float64, label int, weight float64) {
+	floor := f.least / float64(len(p))
 	for l, pl := range p {
 		for k, pk := range p[:l] {
 			edge := pl * pk
 			if l == label {
-				edge = max(edge, tuning.MinClassCurvaturePerSlope*pk)
+				edge = max(edge, f.perSlope*pk)
 			} else if k == label {
-				edge = max(edge, tuning.MinClassCurvaturePerSlope*pl)
+				edge = max(edge, f.perSlope*pl)
 			}
 			edges[pairIndex(k, l)] = weight * (edge + floor)
 		}
@@ -168,7 +172,7 @@ func (d *design) ownHessian(at *objective.Point) *elimination.Matrix {
 	rows, columns := d.tables()
 	defer rows.release()
 	defer columns.release()
-	curvatures, perRow := rowCurvatures(o, at), curvaturesPerRow(o)
+	curvatures, perRow := d.rowCurvatures(at), curvaturesPerRow(o)
 	defer pages.Release(curvatures)
 
 	const fetchedRows = 32

@@ -1,8 +1,9 @@
 package proxnewton
 
 import (
+	"cmp"
+
 	"github.com/ringopt/ringopt/internal/kernel"
-	"github.com/ringopt/ringopt/solvers/internal/coordinate"
 	"github.com/ringopt/ringopt/solvers/internal/gram"
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
 )
@@ -13,15 +14,12 @@ func (m *matrixModel) pairsShape(order int) tuning.PairsShape {
 }
 
 // sumDenseClasses is for one block of the multinomial loss.
-func (m *matrixModel) sumDenseClasses(rows coordinate.Curvatures) {
+func (m *matrixModel) sumDenseClasses(rows *curvatures) {
 	order := len(m.entries)
-	pairs := gram.ClassPairs{Entries: m.entries, Shifts: m.shifts, Sample: m.pairsShape(order).Sample()}
-	pairs.Edges = func(dst []float64, k, l int) {
+	pairs := gram.ClassPairs{Entries: m.entries, Shifts: m.shifts, Sample: m.pairsShape(order).Sample() * rows.classes.sampleFactor()}
+	pairs.Roots = rows.Coupling
+	pairs.Extra = func(dst []float64, k int) {
 		own := rows.Coupling[k][:len(dst)]
-		if k != l {
-			kernel.Multiply(dst, own, rows.Coupling[l][:len(dst)])
-			return
-		}
 		// What the diagonal has beyond the edges is damping.
 		clear(dst)
 		for other, coupling := range rows.Coupling {
@@ -53,15 +51,20 @@ func (m *matrixModel) centreIntercepts(step []float64) {
 	}
 }
 
-// classMatrixPays is matrixPays for a multinomial matrix that is summed by pairs of classes. A large one takes a round.
+// classMatrixPays is matrixPays for the multinomial loss. A large matrix takes a round.
 func (s *newton) classMatrixPays(entries []int) bool {
-	if !s.Loss.Multiclass || s.matrix.shape(entries).SumsPairs() {
-		return false
+	shape, pairs, pass := s.matrix.shape(entries), s.matrix.pairsShape(len(entries)), passWork(s.Objective)
+	pays := tuning.MatrixPays(shape.Work(), pass, s.spent, false, s.X.IsDense(), s.run.Kept != nil)
+	switch {
+	case s.pairsSuit():
+		pays = pays || pairs.ReplacesPairs(cmp.Or(s.rows.classes.pairWork, pairs.FirstClassLassoWork()), s.spent/pass)
+	case !shape.SumsPairs():
+		pays = pays || pairs.ClassMatrixPays(pass, s.spent, s.Comm.Size() > 1 && s.Comm.SlowLinks())
 	}
-	sendsSlowly := s.Comm.Size() > 1 && s.Comm.SlowLinks()
-	if !s.matrix.pairsShape(len(entries)).ClassMatrixPays(passWork(s.Objective), s.spent, sendsSlowly) {
-		return false
+	var size int
+	for _, order := range shape.Orders {
+		size += order * order
 	}
-	size := len(entries) * len(entries)
-	return size <= tuning.MaxMatrixSize || len(entries) <= len(s.matrix.entries) || s.HaveSpare(24*int64(size))
+	bytes := tuning.ClassMatrixBytes * int64(size)
+	return pays && (bytes <= tuning.ReservedClassBytes || size <= len(s.matrix.storage) || s.HaveSpare(bytes))
 }

@@ -15,14 +15,16 @@ import (
 //
 // A row on a straight part of its loss has no curvature, and a column of such rows would take a step that cuts every
 // other's short. So under a piecewise loss, such a row gets more curvature the nearer it is to a curved piece,
-// much as a barrier would give it. Under any other, each row gets some of the mean curvature, and some of that of the
-// parabola which has the row's loss and slope, and a minimum of 0.
+// much as a barrier would give it. The multinomial loss has a barrier too: see [classState]. Under any other, each row
+// gets some of the mean curvature, and some of that of the parabola which has the row's loss and slope, and a minimum of 0.
 type curvatures struct {
 	coordinate.Curvatures
 	damping float64 // from 0 to 1
 	version int     // counts the measurements
 	lastCut int     // the version at the last step that was cut
 	wasCut  bool    // a step has been too long
+
+	classes classState
 }
 
 func newCurvatures(o *objective.Objective) *curvatures {
@@ -60,7 +62,7 @@ func (c *curvatures) measure(o *objective.Objective, at *objective.Point) {
 	scratch := make([]float64, 2*objective.MaxBlockRows*o.Threads)
 	o.Sweep(o.All(), func(thread, lo, hi int) {
 		if o.Loss.Multiclass {
-			c.measureClasses(o, at, o.Probabilities(at, thread, lo, hi), lo, hi)
+			c.measureClasses(o, at, c.classes.barrier.Probabilities(o, at, thread, lo, hi), lo, hi)
 		} else {
 			c.measureRows(o, at, scratch[thread*2*objective.MaxBlockRows:], lo, hi)
 		}
@@ -122,7 +124,7 @@ func (c *curvatures) measureClasses(o *objective.Objective, at *objective.Point,
 			if k == int(o.Labels[i]) {
 				slope = others
 			}
-			c.Diagonal[k][i] = share * (pk*others + c.damping*(slope/2+typical))
+			c.Diagonal[k][i] = share * (pk*others + tuning.LeastDamping*(slope/2+typical))
 			c.Coupling[k][i] = root * pk
 		}
 	}

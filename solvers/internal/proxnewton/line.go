@@ -39,6 +39,9 @@ func (s *newton) lineSearch(step []float64) (promise float64) {
 		s.try(step)
 	}
 	s.rows.adapt(length)
+	if s.Loss.Multiclass {
+		s.adaptClasses(length, -slope)
+	}
 	if length == 0 || !(s.trial.Value <= s.at.Value*(1+noise)) || s.Err() != nil {
 		return 0
 	}

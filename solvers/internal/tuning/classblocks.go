@@ -16,6 +16,13 @@ func ClassBlockSize(classes int, stored int64, dense bool) int {
 	return min(size, max(128, int(math.Cbrt(100*float64(stored)))))
 }
 
+// ReservedClassBytes is what the check of a job's memory allows for the classes' blocks, or for their matrix. More must be spare.
+const ReservedClassBytes = 16 << 20
+
+// These are the bytes for each entry of a block, with its factor and the sums that wait: in a preconditioner,
+// in prox-newton's model of pairs, in its sampled model, and in its matrix of all classes.
+const InverseBlockBytes, LassoBlockBytes, ExplicitBlockBytes, ClassMatrixBytes = 20, 24, 36, 24
+
 // ClassBlocksPasses returns about the cost, in passes, of the first build of all classes'
 // blocks. Starting with the Hessian in all classes at once saves that much.
 func ClassBlocksPasses(classes int) float64 { return min(float64(classes), 8) }

@@ -54,15 +54,30 @@ func (s PairsShape) Sample() float64 {
 	return min(max(50*float64(s.Order), negligibleCost/s.edgeWork()), s.pairs()*float64(s.Rows))
 }
 
+// LeverageChance returns the factor on an edge's leverage in its chance of being in a sample. A row's leverages add up to one less than
+// the classes. They get half of the sample, or as much as they can use.
+func LeverageChance(sample float64, rows int64, classes int) float64 {
+	return min(sample/2/(float64(rows)*float64(classes-1)), 3)
+}
+
+// LeverageChance is that of the usual sample.
+func (s PairsShape) LeverageChance() float64 { return LeverageChance(s.Sample(), s.Rows, s.Classes) }
+
 // SumWork returns the work of summing the matrix.
 func (s PairsShape) SumWork() float64 {
 	order := float64(s.Order)
 	return s.Sample()*s.edgeWork() + s.pairs()*(2*float64(s.Rows)+2*s.pairOrder()*s.pairOrder()+3000) + 3*order*order
 }
 
-// MaxClassMatrixOrder limits the matrix, which then takes 300 MB, and in prox-newton as much again
-// for its factor. A large one is built only where there is memory to spare.
-const MaxClassMatrixOrder = 6144
+// Work returns that of summing and factoring the matrix.
+func (s PairsShape) Work() float64 {
+	order := float64(s.Order)
+	return s.SumWork() + order*order*(order/150+5)
+}
+
+// MaxClassMatrixOrder limits the matrix of a quasi-Newton method, which then takes 300 MB. MaxNewtonClassOrder limits that of Newton's
+// steps, which replace slower ones. A large matrix is built only where there is memory to spare.
+const MaxClassMatrixOrder, MaxNewtonClassOrder = 6144, 16384
 
 // A matrix that takes less than tinyJointWork counts as free. Steps on it are the same whether a row is repeated or has a weight.
 const tinyJointWork = 5e5
@@ -72,19 +87,28 @@ func (s PairsShape) JointPasses() float64 {
 	if s.Order > MaxClassMatrixOrder {
 		return math.Inf(1)
 	}
-	order := float64(s.Order)
-	build := s.SumWork() + order*order*(order/150+5)
-	if build < tinyJointWork {
+	if s.Work() < tinyJointWork {
 		return 1
 	}
-	return 1 + build/(ClassPassWork(s.Rows, float64(s.Stored)/float64(s.Rows), s.Classes, s.Dense)+order*order)
+	return 1 + s.Work()/(s.passWork()+float64(s.Order)*float64(s.Order))
+}
+
+// NewtonPasses is JointPasses for Newton's steps. The iterations that a larger matrix replaces do not solve with one.
+func (s PairsShape) NewtonPasses() float64 {
+	if s.Order > MaxNewtonClassOrder {
+		return math.Inf(1)
+	}
+	return min(s.JointPasses(), 1+s.Work()/s.passWork())
+}
+
+func (s PairsShape) passWork() float64 {
+	return ClassPassWork(s.Rows, float64(s.Stored)/float64(s.Rows), s.Classes, s.Dense)
 }
 
 // ClassMatrixPays reports whether prox-newton should step on that matrix, given the work of a pass and of this fit's other steps.
 // Those gain quickly at first, but then take hundreds of passes to find which weights are zero. So the allowance grows with their square.
 func (s PairsShape) ClassMatrixPays(pass, spent float64, sendsSlowly bool) bool {
-	order := float64(s.Order)
-	work := s.SumWork() + order*order*(order/150+5)
+	order, work := float64(s.Order), s.Work()
 	if sendsSlowly {
 		work += 100 * order * order
 	}

@@ -163,8 +163,13 @@ func run(s Shape, kept method.Keeps) Need {
 // hessianBytes is for a sampled Hessian and its factor, which are sized to cost about a pass.
 func hessianBytes(s Shape, kept method.Keeps) int64 {
 	const mostBytes, bytesPerEntry, bytesPerPair = 32 << 20, 8, 32
+	const classBytes = 16 << 20 // the solvers take more only if it is spare
 	block := min(s.Features+s.Borrowed, 1<<12) * int64(s.Outputs)
-	return min(max(mostBytes, kept.HessianBytes), bytesPerEntry*s.Stored+kept.HessianBytes/8, bytesPerPair*block*block)
+	bytes := min(max(mostBytes, kept.HessianBytes), bytesPerEntry*s.Stored+kept.HessianBytes/8)
+	if s.Outputs > 1 {
+		bytes = max(bytes, classBytes) // each class has a block, however few the rows are
+	}
+	return min(bytes, bytesPerPair*block*block)
 }
 
 // exactBytes is for the matrices of exact Newton steps, which take the sampled Hessian's place.
