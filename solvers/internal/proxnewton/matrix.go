@@ -108,7 +108,7 @@ func (m *matrixModel) build(entries []int, rows *curvatures, terms []penalty.Ter
 	case shape.SumsPairs():
 		m.sumPairs(rows.Curvatures, knownSlots, parallel.Threads(o.Threads, o.X.Stored()))
 	case o.Loss.Multiclass:
-		m.sumDenseClasses(rows.Curvatures)
+		m.sumDenseClasses(rows)
 	default:
 		m.sumDense(rows.Diagonal[0])
 	}

@@ -3,6 +3,7 @@ package proxnewton
 import (
 	"math"
 
+	"github.com/ringopt/ringopt/solvers/internal/classlasso"
 	"github.com/ringopt/ringopt/solvers/internal/coordinate"
 	"github.com/ringopt/ringopt/solvers/internal/penalty"
 	"github.com/ringopt/ringopt/solvers/internal/precondition"
@@ -11,10 +12,11 @@ import (
 	"github.com/ringopt/ringopt/solvers/objective"
 )
 
-// A newton takes the steps on one set of columns. For each it picks one of three models:
+// A newton takes the steps on one set of columns. For each it picks one of four models:
 //
 //   - the Hessian of the weights that can move, as a matrix, where that is cheap or the others have proved slow;
 //   - the same Hessian as the sparse columns themselves;
+//   - for the multinomial loss on dense rows, the Hessian of the likely pairs of a row and a class;
 //   - a sampled Hessian with L-BFGS pairs, for a few long columns, for a penalty that ties weights, and where rounds are dear.
 type newton struct {
 	*objective.Objective
@@ -25,11 +27,12 @@ type newton struct {
 
 	matrix         matrixModel
 	columns        coordinate.Descent
-	hasColumns     bool      // columns has been reset to this set
-	columnsVersion int       // of the curvatures in its last model
-	unrest         []float64 // that its last sweeps left, if they were slow
-	quasi          *stepper  // nil until it is needed
-	extended       Stepper   // the extension's own for this set, or nil
+	hasColumns     bool              // columns has been reset to this set
+	columnsVersion int               // of the curvatures in its last model
+	unrest         []float64         // that its last sweeps left, if they were slow
+	quasi          *stepper          // nil until it is needed
+	extended       Stepper           // the extension's own for this set, or nil
+	pairs          *classlasso.Model // nil until it is needed
 
 	rows     *curvatures
 	promise  float64 // of the last step, or 0 before a fit's first
@@ -48,7 +51,7 @@ func newNewton(run *method.Run, o *objective.Objective, at *objective.Point, e *
 
 // moveTo changes to another working set, with origins as in [matrixModel.reset]. The caller must then set the weights, and call beginFit.
 func (s *newton) moveTo(part *objective.Objective, origins []int) {
-	s.extended = nil
+	s.extended, s.pairs = nil, nil
 	s.Objective, s.hasColumns, s.unrest, s.quasi = part, false, nil, nil
 	for _, p := range []*objective.Point{s.at, s.trial} {
 		p.W, p.Gradient = part.Vector(), part.Vector()
@@ -92,6 +95,8 @@ func (s *newton) step() float64 {
 	switch {
 	case isExact:
 		promise = s.stepOnMatrix(entries)
+	case s.pairsSuit():
+		promise = s.stepOnPairs(entries)
 	case s.columnsPay():
 		promise = s.stepOnColumns()
 	default:
@@ -142,7 +147,10 @@ func (s *newton) matrixWork(entries []int) float64 {
 }
 
 func (s *newton) matrixPays(entries []int) bool {
-	return s.matrix.covers(entries) || s.classMatrixPays(entries) || s.matrix.shape(entries).ReplacesSample() || s.needsMatrix(entries) ||
+	if s.Loss.Multiclass {
+		return s.matrix.covers(entries) || s.classMatrixPays(entries)
+	}
+	return s.matrix.covers(entries) || s.matrix.shape(entries).ReplacesSample() || s.needsMatrix(entries) ||
 		tuning.MatrixPays(s.matrixWork(entries), passWork(s.Objective), s.spent, s.isQuadratic(), s.X.IsDense(), s.run.Kept != nil)
 }
 
