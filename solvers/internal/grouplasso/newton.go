@@ -2,6 +2,7 @@ package grouplasso
 
 import (
 	"math"
+	"slices"
 
 	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/solvers/internal/penalty"
@@ -27,10 +28,14 @@ type newton struct {
 	lastSize float64
 }
 
-// newStepper returns nil where the sampled model suits the working set. On multinomial text, that
-// model's clusters of similar columns took an eighth of the passes that these steps did.
+// newStepper returns nil unless the working set is like a table with large categories. On many small groups,
+// dense rows or multinomial text, the sampled model took from a half to an eighth of the passes that these steps did.
 func newStepper(o *objective.Objective) proxnewton.Stepper {
-	if o.Columns() <= tuning.MaxBlock || o.Groups == nil || o.Loss.Multiclass {
+	if o.Columns() <= tuning.MaxBlock || o.Groups == nil || o.Loss.Multiclass || o.X.IsDense() {
+		return nil
+	}
+	groups := slices.Compact(slices.Sorted(slices.Values(o.Groups)))
+	if int64(len(groups))*o.Rows > tuning.TableGroupsPerEntry*o.Stored {
 		return nil
 	}
 	return &newton{Objective: o, caution: 1}

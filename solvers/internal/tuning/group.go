@@ -27,6 +27,8 @@ func ConeRows(columns int) float64 { return 10 * math.Sqrt(float64(columns)) }
 
 // These values are for group-newton's steps on the true Hessian.
 const (
+	// TableGroupsPerEntry is the most groups that a working set may have for each entry of a row. A table has about 1.
+	TableGroupsPerEntry = 4
 	// LeastCurvatureShare is the least curvature that a proximal step assumes, as a share of the loss's usual one.
 	LeastCurvatureShare = 1e-6
 	// MaxCaution limits the factor by which failed steps raise that assumption.
