@@ -23,6 +23,9 @@ const exactFit = 1e-28
 // exactDeviance takes the place of exactFit for a deviance with no penalty.
 const exactDeviance = 1e-14
 
+// withinTolerance is the reason of a run that has proved its gap.
+const withinTolerance = "the gap is at most %.2g, within the tolerance %g"
+
 // ErrSeparable is wrapped by the error of a run whose unpenalised columns drive the loss to zero, so that no single model is best.
 var ErrSeparable = errors.New("the classes are separable")
 
@@ -184,7 +187,7 @@ func (s *stopper) acceptBound(p *objective.Point, bound float64) {
 		s.refreshValue()
 		gap := s.relativeGap(s.value)
 		if gap <= tolerance {
-			s.end(Converged, "the gap is at most %.2g, within the tolerance %g", gap, tolerance)
+			s.end(Converged, withinTolerance, gap, tolerance)
 		}
 	}
 }

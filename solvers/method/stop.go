@@ -160,6 +160,11 @@ func (s *stopper) finish() Result {
 	if !(math.Abs(s.value) < math.MaxFloat64) {
 		s.Fail(errors.New("the objective overflows; divide the labels or the features by a constant"))
 	}
+	gap := s.relativeGap(s.value)
+	if s.status == Stalled && gap <= s.options.Tolerance {
+		s.status = "" // the last proof tries harder than those on the way
+		s.end(Converged, withinTolerance, gap, s.options.Tolerance)
+	}
 	s.restoreZeros()
 	s.best.W = s.unshifted(s.best.W)
 	return Result{
