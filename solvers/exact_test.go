@@ -8,6 +8,8 @@ import (
 	"math/big"
 	"math/rand/v2"
 	"slices"
+	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/ringopt/ringopt/collective"
@@ -262,6 +264,32 @@ func TestDependentRowsBesideSeparatedOnes(t *testing.T) {
 	_, r, err := p.fit(t, "exact-newton", exactLayout{ranks: 1})
 	if err != nil || r.Status != method.Converged || r.Passes > 140 {
 		t.Errorf("%s after %.0f passes; %v", r.Status, r.Passes, err)
+	}
+}
+
+// Every third row is the mean of the two before it, which no weights can reconcile with its label.
+func TestARidgeThatRoundingHidesEndsTheRunWithARemedy(t *testing.T) {
+	for _, l := range []loss.Loss{loss.Squared(), loss.Poisson()} {
+		p, random := newWrittenOut(l, 40, 150, 1), rand.New(rand.NewPCG(1, 2))
+		for i, row := range p.rows {
+			for j := range row {
+				row[j] = float64(random.IntN(21) - 10)
+				if i%3 == 2 {
+					row[j] = (p.rows[i-1][j] + p.rows[i-2][j]) / 2
+				}
+			}
+		}
+		p.L2 = 1e-28
+		_, r, err := p.fit(t, solvers.Auto, exactLayout{ranks: 3, sparse: true, spread: true})
+		_, advice, found := strings.Cut(r.Reason, "give an l2 of at least ")
+		if err != nil || r.Status != method.Stalled || r.Passes > 220 || !found {
+			t.Fatalf("%s: %s after %.0f passes, as %s; %v", l.Name, r.Status, r.Passes, r.Reason, err)
+		}
+		p.L2, _ = strconv.ParseFloat(advice, 64)
+		_, r, err = p.fit(t, solvers.Auto, exactLayout{ranks: 1})
+		if err != nil || r.Status != method.Converged || p.L2 == 0 {
+			t.Errorf("%s with an l2 of %s: %s; %v", l.Name, advice, r.Status, err)
+		}
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/solvers/internal/exact"
+	"github.com/ringopt/ringopt/solvers/internal/tuning"
 	"github.com/ringopt/ringopt/solvers/objective"
 )
 
@@ -37,13 +38,9 @@ func (r *Run) sumSquares(o *objective.Objective) []float64 {
 }
 
 // solveExactly takes exact Newton steps. It reports whether the run goes on, because
-// they do not take the problem or have stalled. Resume is then the best point so far.
+// they have stalled or are slow. Resume is then the best point so far.
 func (r *Run) solveExactly(plan exact.Plan) (goesOn bool) {
-	if plan.Form == exact.NoForm {
-		return true
-	}
 	s := &r.stop
-	s.rescueAfter, s.triedExact = math.Inf(1), true
 	s.pauseAfter, s.paused = math.Inf(1), false
 	if r.exact == nil {
 		r.exact = exact.NewSolver(r.Objective)
@@ -52,7 +49,23 @@ func (r *Run) solveExactly(plan exact.Plan) (goesOn bool) {
 	if r.Kept == nil {
 		r.exact.Release()
 	}
-	return r.revive()
+	return r.revive() && !r.endIfRidgeIsLost(tuning.LostRidge)
+}
+
+// endIfRidgeIsLost is for a run that Newton's steps have not finished. It ends the run, and reports so, if a
+// wide problem's squares are more than a limit times its ridge. The limit is for the default tolerance.
+func (r *Run) endIfRidgeIsLost(limit float64) bool {
+	if r.L2 == 0 || r.HoldsWeights() || int64(r.AllColumns()) <= r.Rows || r.stop.rescue.due != nil {
+		return false
+	}
+	excess := exact.SquaresOverRidge(r.Objective) / (r.Tolerance() / DefaultTolerance)
+	if !(excess > limit) {
+		return false
+	}
+	enough := math.Pow(10, math.Ceil(math.Log10(r.L2*excess/tuning.SafeRidge)))
+	r.stop.end(Stalled, "the penalty is so weak beside the features' squares that rounding errors hide the gap, "+
+		"as they do where rows depend on each other; give an l2 of at least %.0e", enough)
+	return true
 }
 
 // revive is for a method that has returned. It reports whether that was short of the optimum.
@@ -74,40 +87,6 @@ func (r *Run) revive() bool {
 	}
 	r.Resume.BatchRows = r.Rows
 	return true
-}
-
-// solveOrRescue runs the method. One that hands over, and is slow or stalls, gives way to exact steps. The
-// later fits of a path then begin with those.
-func (r *Run) solveOrRescue(ctx context.Context) {
-	s, rescue := &r.stop, r.rescuePlan()
-	s.scheduleRescue(rescue)
-	var first exact.Plan
-	if r.rescued {
-		first = rescue
-	}
-	if first.Form == exact.NoForm && r.method.BeginsExactly && !r.isStage {
-		first = exact.NewPlan(&r.Problem, exact.ShapeOf(r.Objective))
-	}
-	if !r.solveExactly(first) {
-		return
-	}
-	r.solveByMethod(ctx)
-	if rescue.Form == exact.NoForm || s.triedExact || !r.affordsHandOver() || !r.revive() {
-		return
-	}
-	if !s.hasRoom && !r.hasRoomFor(rescue) {
-		s.end(Stalled, "no step lowers the objective any further, and there is no memory for exact steps")
-		return
-	}
-	if !r.IsPenalised() {
-		// With nothing to hold them, the weights may have run so far that their margins have lost digits.
-		clear(r.Resume.W)
-		r.Fail(r.startIntercept())
-	}
-	r.rescued = !r.solveExactly(rescue)
-	if !r.rescued {
-		r.solveByMethod(ctx)
-	}
 }
 
 func (r *Run) solveByMethod(ctx context.Context) {

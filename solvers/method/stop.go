@@ -25,11 +25,8 @@ type stopper struct {
 	pauseAfter float64
 	paused     bool
 	// Once rescueAfter passes are done, or sooner if the trend is poor, the method gives way to exact steps.
-	// A fit tries those only once.
 	rescueAfter float64
-	triedExact  bool
-	trend       trend
-	hasRoom     bool // for those steps, as was found when they fell due
+	rescue      rescue
 
 	latest     *objective.Point
 	batchPoint []float64 // the latest weights, if they were not evaluated on all rows

@@ -13,6 +13,7 @@ import (
 	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/solvers/internal/gram"
 	"github.com/ringopt/ringopt/solvers/internal/penalty"
+	"github.com/ringopt/ringopt/solvers/internal/saddle"
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
 	"github.com/ringopt/ringopt/solvers/loss"
 	"github.com/ringopt/ringopt/solvers/objective"
@@ -25,6 +26,8 @@ const (
 	NoForm Form = iota
 	ByColumns
 	ByRows
+	// ByPasses has no matrix of all rows or all columns, and solves for each step by passes. See package saddle.
+	ByPasses
 )
 
 // A Plan is the form that suits a problem, and the costs that package tuning gives it.
@@ -88,6 +91,17 @@ func NewRescuePlan(p *objective.Problem, shape tuning.ExactShape) Plan {
 	return planWithin(p, shape, byRows, tuning.MaxRescueOrder)
 }
 
+// NewPassesPlan returns the plan of the form ByPasses, or one with NoForm. That form takes a ridge alone, or no penalty. With far
+// more rows than columns it could do no better than steps on a sampled Hessian.
+// hadSingles tells that the problem had more columns, before those that one row has were merged.
+func NewPassesPlan(p *objective.Problem, shape tuning.ExactShape, hadSingles bool) Plan {
+	if !Takes(p) || p.HoldsWeights() || 2*int64(shape.Columns) < shape.Rows {
+		return Plan{}
+	}
+	isWide := hadSingles || 4*int64(shape.Columns) >= 5*shape.Rows
+	return Plan{Form: ByPasses, Fit: tuning.SaddlePasses(isWide) * shape.PassCost()}
+}
+
 func planWithin(p *objective.Problem, shape tuning.ExactShape, byRows bool, maxOrder int) Plan {
 	steps := float64(tuning.ExactSteps)
 	if IsLeastSquares(p.Loss) {
@@ -128,30 +142,26 @@ func Bytes(order, threads int) int64 {
 }
 
 // MostBytes is [Bytes] at its worst. By rows, that is where nearly as many columns are heavy as there are rows.
-func (p Plan) MostBytes(threads int) int64 {
-	if p.Form == ByRows {
+func (p Plan) MostBytes(o *objective.Objective) int64 {
+	switch p.Form {
+	case ByRows:
 		return 2 * Bytes(p.Order, 1)
+	case ByPasses:
+		return saddle.Bytes(&o.Problem, ShapeOf(o), o.Threads)
 	}
-	return Bytes(p.Order, threads)
+	return Bytes(p.Order, o.Threads)
 }
 
 // A Judge decides when a fit ends.
-type Judge interface {
-	// Continue takes an evaluated point, and reports whether to go on.
-	Continue(p *objective.Point) bool
-	// Bound takes a proven lower bound on F*, which the next call of Continue uses.
-	Bound(lower float64)
-	// Estimate takes F - F* at the last point, as Newton's step has it, in a problem that has no certificate.
-	// It reports whether to go on.
-	Estimate(p *objective.Point, gap float64) bool
-	Tolerance() float64
-}
+type Judge = saddle.Judge
 
 // A Solver fits one objective, at one strength of its penalties after another. It keeps what does not depend on those.
 type Solver struct {
 	o       *objective.Objective
 	columns *columnSolver
 	rows    *rowSolver
+	passes  *saddle.Solver
+	last    Form
 }
 
 // NewSolver returns one that has done no work yet.
@@ -167,12 +177,19 @@ func (s *Solver) SumSquares() []float64 {
 
 // Solve steps from some weights until the judge ends the fit, or until no step helps. All ranks call it.
 func (s *Solver) Solve(form Form, start []float64, judge Judge) {
-	if form == ByColumns {
+	s.last = form
+	switch form {
+	case ByColumns:
 		if s.columns == nil {
 			s.columns = &columnSolver{Objective: s.o}
 		}
 		s.columns.solve(start, judge)
-	} else {
+	case ByPasses:
+		if s.passes == nil {
+			s.passes = saddle.New(s.o)
+		}
+		s.passes.Solve(start, judge)
+	case ByRows:
 		if s.rows == nil {
 			s.rows = &rowSolver{Objective: s.o}
 		}
@@ -183,6 +200,9 @@ func (s *Solver) Solve(form Form, start []float64, judge Judge) {
 	}
 }
 
+// LastForm returns that of the last fit.
+func (s *Solver) LastForm() Form { return s.last }
+
 // Release gives the matrices' memory back to the system. The next fit sums them again.
 func (s *Solver) Release() {
 	if s.columns != nil && s.columns.set != nil {
@@ -191,7 +211,7 @@ func (s *Solver) Release() {
 	if s.rows != nil {
 		s.rows.release()
 	}
-	s.columns, s.rows = nil, nil
+	s.columns, s.rows, s.passes = nil, nil, nil
 }
 
 // Terms returns the penalty and the bounds of each of a problem's columns.

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/solvers/internal/tuning"
 	"github.com/ringopt/ringopt/solvers/objective"
 )
 
@@ -16,6 +17,8 @@ const (
 	resolvedRidge = 1e-11
 	// maxProximalSteps limits the fits under that ridge.
 	maxProximalSteps = 12
+	// hopelessSteps takes its place where a proof would be luck. They still find the weights.
+	hopelessSteps = 4
 	// ridgeFall is the factor by which it falls, in a problem with no penalty, after each of those that halves F.
 	ridgeFall = 100
 	// gapOverGain is how many times a proximal step's gain is taken to be left, in such a problem.
@@ -63,7 +66,11 @@ func (s *rowSolver) solveDependent(at *objective.Point, judge Judge) {
 	}
 	defer s.release()
 	s.begin(newRowSpace(s.Objective, largest))
-	for step := range maxProximalSteps {
+	steps := maxProximalSteps
+	if SquaresOverRidge(s.Objective) > tuning.LostRidge {
+		steps = hopelessSteps
+	}
+	for step := range steps {
 		if !s.iterate(at, judge) {
 			return
 		}

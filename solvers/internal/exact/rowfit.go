@@ -7,14 +7,12 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/solvers/internal/certificate"
 	"github.com/ringopt/ringopt/solvers/internal/line"
 	"github.com/ringopt/ringopt/solvers/loss"
 )
 
 const (
-	// nudge is how far from a row's margin, in proportion to it, a piecewise loss is asked for its piece. Under a
-	// tiny penalty the optimum's margins are within rounding error of a piece's end.
-	nudge = 1e-9
 	// staleShare is how far every row's curvature may have moved before the system is factored again.
 	staleShare = 0.1
 	// penaltyFall is the factor by which the penalty of a piecewise loss comes down after each good step.
@@ -182,7 +180,7 @@ func (f *RowFit) probe(sides []float64) (margins []float64, at derivatives) {
 	for i := range margins {
 		side := sides[f.repeats.first(i)]
 		if side != 0 {
-			margins[i] += math.Copysign(nudge*(math.Abs(margins[i])+math.Abs(f.Labels[i])), side)
+			margins[i] += math.Copysign(certificate.Nudge*(math.Abs(margins[i])+math.Abs(f.Labels[i])), side)
 		}
 	}
 	at = f.derive(margins)

@@ -6,6 +6,7 @@ import (
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/solvers/internal/certificate"
 	"github.com/ringopt/ringopt/solvers/objective"
 )
 
@@ -51,9 +52,10 @@ func (f *RowFit) duals(l2 float64) (joined []float64, gap float64) {
 
 	// A dual variable that is out of reach of its row's slope becomes the nearest between that and 0.
 	isChanged, curvatures := make([]bool, len(duals)), slices.Clone(at.curvatures)
-	for i, slope := range at.slopes {
-		if math.IsInf(f.movingGap(i, duals[i], probed, at), 1) {
-			duals[i], curvatures[i] = min(max(duals[i], min(slope, 0)), max(slope, 0)), 0
+	for i, dual := range duals {
+		tangent := f.tangent(i, probed, at)
+		if !tangent.Reaches(&f.loss, dual) {
+			duals[i], curvatures[i] = tangent.Clip(dual), 0
 			isChanged[f.repeats.first(i)] = true
 		}
 	}
@@ -73,37 +75,13 @@ func (f *RowFit) duals(l2 float64) (joined []float64, gap float64) {
 	here := f.derive(f.Margins)
 	for i, dual := range duals {
 		gap += here.values[i] - at.values[i] - dual*(f.Margins[i]-probed[i])
-		gap += min(f.movingGap(i, dual, probed, at), shrinkingGap(dual, at.values[i], at.slopes[i]))
+		gap += f.tangent(i, probed, at).Gap(&f.loss, dual)
 	}
 	return joined, gap
 }
 
-// movingGap bounds the gap of row i's dual variable at its probed margin, or is +Inf. It takes that
-// to be the row's slope, plus its curvature times a move that is within the loss's Reach.
-func (f *RowFit) movingGap(i int, dual float64, probed []float64, at derivatives) float64 {
-	if dual == at.slopes[i] {
-		return 0
-	}
-	cost, reach := 1.0, f.loss.Reach
-	if f.loss.Room != nil {
-		// A piecewise loss's own conjugate is known, and half of the usual bound.
-		cost, reach = 0.5, reach*f.loss.Room(probed[i], f.Labels[i])*(1+1e-15)
-	}
-	move := (dual - at.slopes[i]) / at.curvatures[i]
-	if !(at.curvatures[i] > 0 && math.Abs(move) <= reach) {
-		return math.Inf(1)
-	}
-	return cost * at.curvatures[i] * move * move
-}
-
-// shrinkingGap bounds the gap of a dual variable that is between 0 and its row's slope, and is otherwise +Inf. The gap is convex, and
-// at 0 it is at most the loss. That serves a row which is being separated: its margin has far to go, but its loss no longer counts.
-func shrinkingGap(dual, value, slope float64) float64 {
-	share := dual / slope
-	if !(share >= 0 && share <= 1) {
-		return math.Inf(1)
-	}
-	return (1 - share) * value
+func (f *RowFit) tangent(i int, probed []float64, at derivatives) certificate.Tangent {
+	return certificate.Tangent{Margin: probed[i], Label: f.Labels[i], Value: at.values[i], Slope: at.slopes[i], Curvature: at.curvatures[i]}
 }
 
 // divide returns a dual variable for each row, given their sums over equal rows. Those rows' margins all move alike.

@@ -1,6 +1,7 @@
 package exact
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -139,7 +140,13 @@ func sumRows(o *objective.Objective, multiples []float64) []float64 {
 // sizeLimit returns the size above which a column is heavy. K needs as many columns as there are rows, so the
 // limit is a multiple of the size at that place in their order. Fewer penalised columns than rows are then heavy.
 func sizeLimit(o *objective.Objective, sizes []float64) float64 {
-	const heavyRatio, exponents = 1e6, 1100
+	const heavyRatio = 1e6
+	return cmp.Or(heavyRatio*nthSize(o, sizes), 1)
+}
+
+// nthSize returns about the n-th largest size, for n rows, or the least if there are fewer. It is 0 if none is positive and finite.
+func nthSize(o *objective.Objective, sizes []float64) float64 {
+	const exponents = 1100
 	counts := make([]float64, 2*exponents) // by the size's binary exponent
 	for _, size := range sizes {
 		if size > 0 && size < math.MaxFloat64 {
@@ -147,14 +154,24 @@ func sizeLimit(o *objective.Objective, sizes []float64) float64 {
 		}
 	}
 	o.OverColumns(counts, collective.Sum)
-	limit, larger := 1.0, 0.0
+	var nth, larger float64
 	for at, count := range slices.Backward(counts) {
 		if count > 0 && larger < float64(o.Rows) {
-			limit = math.Ldexp(heavyRatio, at-exponents)
+			nth = math.Ldexp(1, at-exponents)
 		}
 		larger += count
 	}
-	return limit
+	return nth
+}
+
+// SquaresOverRidge returns the curvature of a typical column among those that fit the rows, over its ridge.
+// It takes a round if the weights are spread.
+func SquaresOverRidge(o *objective.Objective) float64 {
+	sizes := make([]float64, o.Columns())
+	for j, square := range o.MeanSquares {
+		sizes[j] = o.Curvature * square / o.Ridge(j)
+	}
+	return nthSize(o, sizes)
 }
 
 // gatherHeavy gives every rank Z and the Ridges, in a round. It takes the ridges of this rank's heavy columns.

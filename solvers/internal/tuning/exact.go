@@ -135,8 +135,8 @@ func RescuePasses(exactCost, passCost float64) float64 {
 	return passes
 }
 
-// FirstTrendPasses is when a fit first looks at the trend of its gap. By leastRescuePasses it has looked three times.
-const FirstTrendPasses = leastRescuePasses / 4
+// FirstTrendPasses is when a fit first looks at the trend of its gap. By leastRescuePasses it has looked four times.
+const FirstTrendPasses = leastRescuePasses / 8.0
 
 // PassesLeft guesses how many a fit needs, if its gap fell by a factor in the last passes, and must fall by another.
 func PassesLeft(passes, fell, mustFall float64) float64 {
@@ -156,3 +156,11 @@ func RescuesEarly(exactCost, passCost, passes, left float64) bool {
 	isWorthRisk := exactCost <= risk*passes*passCost || passes >= long && exactCost <= affordable
 	return passes >= leastRescuePasses && isWorthRisk && left*passCost > exactCost
 }
+
+// These are multiples of the ridge that the features' squares may reach, where rows depend on each other and cannot all be fitted.
+// A column's slope then has a rounding error of 1e-16 times its size, and the gap has the square of that over the ridge. So a gap of
+// 1e-6 is out of reach from 1e26 on. Under every loss, fits converged up to SafeRidge, and most did up to LostRidge.
+const (
+	SafeRidge = 1e20
+	LostRidge = 1e25
+)
