@@ -62,8 +62,9 @@ func SaddlePasses(isWide bool) float64 {
 }
 
 // TurnsToSaddle reports whether a fit should, given that cost, its passes so far and those that seem to be left, and its relative gap.
-// The first looks at the trend are too hopeful, so a gap that is still huge counts by itself.
+// The first looks at the trend are too hopeful, so a gap that is still huge counts by itself. A fit that is not wide waits longer,
+// which leaves crossed categories the time to get their sparse factor.
 func TurnsToSaddle(cost, passes, left, gap float64) bool {
 	const hugeGap = 1e4
-	return passes >= 2*FirstTrendPasses && (left > cost || gap > hugeGap) || passes >= leastRescuePasses && left+passes > 2*cost
+	return passes >= cost/5 && (left > cost || gap > hugeGap) || passes >= leastRescuePasses && left+passes > 2*cost
 }
