@@ -15,6 +15,7 @@ type ClassFactor struct {
 	sparse factored
 	known  *factored // the Preconditioner's, or nil
 
+	isSparse    bool
 	isRefused   bool // there is no room for a joint
 	wasBorrowed bool
 }
@@ -40,7 +41,8 @@ func (c *ClassFactor) Find(at *objective.Point, passes float64) bool {
 	if !o.X.IsDense() && allowance > f.needed && f.affords(allowance) {
 		f.allowance = allowance
 		f.attempt(at, true)
-		if f.state == exactFactor {
+		c.isSparse = f.state == exactFactor
+		if c.isSparse {
 			return true
 		}
 		f.state, f.factor = noFactor, nil
@@ -73,7 +75,10 @@ func (c *ClassFactor) Build(at *objective.Point) bool {
 func (c *ClassFactor) build(at *objective.Point, floor, ridgeShare float64) bool {
 	o := c.o
 	defer o.Comm.SetPurpose(o.Comm.SetPurpose(collective.Preconditioner))
-	if c.sparse.isActive() {
+	if c.isSparse {
+		if c.sparse.design == nil {
+			return false // an earlier build has failed
+		}
 		c.sparse.design.floors = edgeFloors{least: floor}
 		c.sparse.allowance = max(c.sparse.allowance, 4*c.sparse.cost)
 		c.sparse.attempt(at, true)
@@ -91,12 +96,12 @@ func (c *ClassFactor) build(at *objective.Point, floor, ridgeShare float64) bool
 
 // IsRough reports whether the factor is of a sample that lacks most rows.
 func (c *ClassFactor) IsRough() bool {
-	return !c.sparse.isActive() && jointShape(c.o).LeverageChance() < tuning.RoughLeverageChance
+	return !c.isSparse && jointShape(c.o).LeverageChance() < tuning.RoughLeverageChance
 }
 
 // Solve sets dst, which may be g, to about the inverse Hessian times g.
 func (c *ClassFactor) Solve(dst, g []float64) {
-	if c.sparse.isActive() {
+	if c.isSparse {
 		c.sparse.solve(dst, g)
 	} else {
 		c.dense.solve(dst, g)
