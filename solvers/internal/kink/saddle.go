@@ -90,7 +90,7 @@ func (s *saddle) eachIteration(iterations int, step func(keep float64)) {
 		if k%newsEvery == newsEvery-1 && !s.mayGoOn(newsEvery) {
 			return
 		}
-		step(float64(k+1) / float64(k+2))
+		step(1 - tuning.AnchorPull/float64(k+2))
 	}
 }
 

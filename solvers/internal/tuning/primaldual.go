@@ -22,6 +22,10 @@ const (
 	IdleEpochGain     = 0.7
 )
 
+// AnchorPull, over k+2, is how far iteration k is drawn toward the start of its epoch. Halpern has 1, which took up to half as
+// many iterations again on one-hot fields. 0.4 and 0.75 did about as well as this.
+const AnchorPull = 0.55
+
 // NextEpoch returns the iterations in an epoch, given those of the last and the ratio of its final gap to its first. With a
 // growth of 1.1 text took three times the iterations, and with 1.4 it took about as many.
 func NextEpoch(last, rise float64) float64 {
