@@ -100,17 +100,17 @@ func (p *interior) proveWithoutLasso() bool {
 	return p.proveAt()
 }
 
-// lassoIsTiny reports whether there is an L1 penalty, and it is not far above the tolerance as a share of a value of F. It takes
-// a round if the problem is spread.
+// lassoIsTiny reports whether there is an L1 or a group penalty, and it is not far above the tolerance as a share of a value of F.
+// It takes a round if the problem is spread.
 func (p *interior) lassoIsTiny(value float64) bool {
-	return p.L1 > 0 && p.lassoValue() < tuning.TinyLasso*p.Tolerance*value
+	return p.L1+p.GroupL1 > 0 && p.lassoValue() < tuning.TinyLasso*p.Tolerance*value
 }
 
 func (p *interior) lassoValue() (value float64) {
 	for _, j := range p.lassoColumns {
 		value += p.Lasso(j) * math.Abs(p.w[j])
 	}
-	return p.TotalOverColumns(value, collective.Sum)
+	return p.TotalOverColumns(value, collective.Sum) + p.cones.value()
 }
 
 // refineMargins restores the margins at At again, while what the rows' products lose keeps F well above the ramps' value.
