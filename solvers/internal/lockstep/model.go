@@ -6,6 +6,7 @@ import (
 	"github.com/ringopt/ringopt/internal/kernel"
 	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/solvers/internal/activeset"
+	"github.com/ringopt/ringopt/solvers/internal/clustered"
 	"github.com/ringopt/ringopt/solvers/internal/penalty"
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
 	"github.com/ringopt/ringopt/solvers/objective"
@@ -33,7 +34,7 @@ type model struct {
 
 // maxOrder returns the most places that a model may have.
 func maxOrder(o *objective.Objective) int {
-	order := tuning.MaxPathOrder(tuning.PassWork(o.Rows, o.Stored, 1, o.X.IsDense()))
+	order := tuning.MaxPathOrder(tuning.PassWork(o.Rows, o.Stored, 1, o.X.IsDense()), clustered.Takes(o))
 	return wholeTiles(min(order, 2*(o.AllColumns()+1)))
 }
 

@@ -35,9 +35,13 @@ func JoiningWeights(nonzeros int) int { return max(160, nonzeros/2) }
 func GrownOrder(weights int) int { return weights + weights/6 + 16 }
 
 // MaxPathOrder returns the order of the largest matrix that beats sweeps of coordinate descent, given the work of a plain pass.
-func MaxPathOrder(pass float64) int {
-	order := 2560
-	for FactorWork(order) > 3*KeptMatrixWork+PathMatrixPasses*pass {
+// Sweeps over clusters of columns are harder to beat.
+func MaxPathOrder(pass float64, hasClusters bool) int {
+	order, allowed := 2560, 3*KeptMatrixWork+PathMatrixPasses*pass
+	if hasClusters {
+		allowed = KeptMatrixWork/2 + PathMatrixPasses/4*pass
+	}
+	for FactorWork(order) > allowed {
 		order -= 64
 	}
 	return order
