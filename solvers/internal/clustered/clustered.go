@@ -10,6 +10,7 @@ package clustered
 
 import (
 	"math"
+	"slices"
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/parallel"
@@ -103,10 +104,21 @@ func (s *Solver) copyColumns(at *objective.Point) bool {
 	if s.store != nil {
 		kept = s.store.Own
 	}
+	if s.rows.margins == nil && !s.hasRoomForRows() {
+		return false
+	}
 	s.Release()
 	s.rows.allocate(s.Objective)
 	s.store = newStore(s.Run, s.crew, at, kept)
 	return s.store != nil
+}
+
+// hasRoomForRows tells all ranks alike whether they have the memory for the numbers of each row. The check of a
+// job's memory has allowed for a small amount. Any more takes a round.
+func (s *Solver) hasRoomForRows() bool {
+	const rowBytes = 8 * (14 + tuning.KeptSweeps)
+	bytes := rowBytes * slices.Max(s.ShardRows)
+	return bytes <= 8*tuning.MaxMatrixSize || s.HaveSpare(bytes)
 }
 
 // enter takes the weights and the margins of a point on all columns.

@@ -5,6 +5,8 @@
 // nonzero weight, and those nearest to getting one. It starts small and grows, as in Massias, Gramfort and
 // Salmon's "Celer: a Fast Solver for the Lasso with Dual Extrapolation".
 //
+// On text it steps on clusters of columns instead: see package clustered.
+//
 // If the weights are spread, every rank still gets all of a working set, unless that would outweigh its
 // own rows. Such a set stays spread, and the ranks solve its model together, in some tens of rounds of scalars a step.
 package proxnewton
