@@ -97,7 +97,8 @@ func (m *model) enterBlock(b block, slopes []float64) {
 	}
 }
 
-// moveFree takes Newton's step in the free weights, as far as the first that reaches zero. It holds that one, and reports whether there is one.
+// moveFree takes Newton's step in the free weights, as far as the first that reaches zero.
+// It holds that one, and reports whether there is one.
 func (m *model) moveFree(b block, slopes []float64) (isBlocked bool) {
 	free, path, sides := m.free[b.first:b.end], m.path[b.first:b.end], m.sides[b.first:b.end]
 	w, step := m.w[b.first:b.end], m.step[b.first:b.end]

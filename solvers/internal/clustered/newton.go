@@ -171,7 +171,8 @@ func (f *fit) members(l1 float64) []int {
 
 func (s *Solver) isNeedless(slot int) bool { return s.L2 == 0 && s.store.twins.isCopycat(slot) }
 
-// lineSearch takes the model's step if that lowers F enough, and otherwise goes to F's minimum along it. It returns the share that it took.
+// lineSearch takes the model's step if that lowers F enough, and otherwise goes to F's minimum along it.
+// It returns the share that it took.
 func (f *fit) lineSearch() (length float64) {
 	const armijo, noise = 1e-4, 1e-10
 	m := &f.model

@@ -15,8 +15,8 @@ const RowsToTellText = 4096
 // LooksLikeText takes the mean and the mean square of the rows' lengths.
 func LooksLikeText(mean, meanSquare float64) bool { return meanSquare > 1.04*mean*mean }
 
-// CategoriesNeedClusters reports whether so many weights leave rare levels to share few rows. On 200,000 rows with 22,000 weights, batches
-// of levels took 83 passes and clusters 118. On 40,000 rows with 21,000 weights they took 397 and 162.
+// CategoriesNeedClusters reports whether so many weights leave rare levels to share few rows. On 200,000 rows with 22,000
+// weights, batches of levels took 83 passes and clusters 118. On 40,000 rows with 21,000 weights they took 397 and 162.
 func CategoriesNeedClusters(nonzeros float64, rows int64) bool { return nonzeros > 0.35*float64(rows) }
 
 // CopyOutweighsRows reports whether spread columns are too many for every rank to have their weights.
