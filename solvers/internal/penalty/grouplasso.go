@@ -25,8 +25,13 @@ func (g *grouped) Prox(w []float64, step float64, units []float64) {
 
 // Gap returns a bound on the share. That is convex in the scale, and at most the penalty where the scale is 0.
 func (g *grouped) Gap(w, gradient []float64) (gap, scale float64) {
-	scaled := g.gaps(&Dual{W: w, Gradient: gradient}).scaled
-	return scaled.scale*scaled.gap + (1-scaled.scale)*g.Value(w), scaled.scale
+	gaps := g.gaps(&Dual{W: w, Gradient: gradient})
+	scale = gaps.scaled.scale
+	gap = scale*gaps.scaled.gap + (1-scale)*g.Value(w)
+	if gaps.direct < gap {
+		return gaps.direct, 1
+	}
+	return gap, scale
 }
 
 func (g *grouped) Bound(dual Dual) float64 {
