@@ -60,6 +60,19 @@ func (all cones) value() float64 {
 // leastGap returns a gap that the steps can still reach.
 func (all cones) leastGap() float64 { return 2 * leastConeProduct * all.value() }
 
+// leastAim returns the least share of a gap that the next step may aim at. Far below [tuning.LastSoundGap], rounding errors
+// make the cones' slopes infeasible. So the path stops there once, which may be enough. With cones, it takes a round.
+func (p *interior) leastAim(gap float64) float64 {
+	if p.cones == nil {
+		return 0
+	}
+	share := tuning.LastSoundGap * p.value() / gap
+	if !(share < 0.5) {
+		return 0
+	}
+	return share
+}
+
 func (all cones) gapAfter(length float64) float64 {
 	return all.sum(func(c *cone) float64 { return c.gapAfter(length) })
 }

@@ -133,7 +133,11 @@ func (t *Task) followPath(newSystem func(*interior) system) (converged bool) {
 			return true
 		}
 	}
-	return p.certify(true) || t.HoldsWeights() && t.Affords(certifyPasses, certifyRounds) && p.certify(false)
+	if p.certify(true) {
+		return true
+	}
+	// If neither point has a proof, the next method starts from the one with exact zeros.
+	return t.HoldsWeights() && t.Affords(2*certifyPasses, 2*certifyRounds) && (p.certify(false) || p.certify(true))
 }
 
 // These are the most that an iteration with a direct solve and a certificate cost, and that the certificate costs alone.
@@ -166,7 +170,7 @@ func (p *interior) findStep(gap float64) (length float64) {
 	p.isPredictor = true
 	left := p.gapAfter(p.solve()) / gap
 	p.isPredictor = false
-	p.aim(tuning.InteriorAim(left, p.guide != nil) * p.product)
+	p.aim(max(tuning.InteriorAim(left, p.guide != nil), p.leastAim(gap)) * p.product)
 	length = tuning.InteriorStepShare(left) * p.solve()
 	if p.gapAfter(length) < gap {
 		return length

@@ -21,6 +21,10 @@ func SolvesPerFactor(order int) int { return order / 64 }
 // RadialDamping keeps the curvature along a group's own weights above the rounding error of its ridge, as a share of that.
 const RadialDamping = 1e-14
 
+// LastSoundGap is a gap, as a share of F, at which the interior point method's steps on cones are still accurate.
+// At 1e-12, they left the slopes 1e-9 outside their limits.
+const LastSoundGap = 2e-11
+
 // ConeRows returns how many rows a group of so many columns counts as, on the interior point method's path. Over 13 fits
 // to tables, a count of 2 for every group took 7% more passes.
 func ConeRows(columns int) float64 { return 10 * math.Sqrt(float64(columns)) }
