@@ -90,10 +90,14 @@ func (m *Model) findThresholds(probabilities Probabilities, wanted []float64) {
 	o.Allreduce(histograms, collective.Sum)
 	m.thresholds = m.thresholds[:0]
 	for k, pairs := range wanted {
-		histogram := histograms[2*bins*k:][:2*bins]
-		m.thresholds = append(m.thresholds, threshold(histogram[:bins], histogram[bins:], pairs*float64(surveyed.Rows())/float64(o.Rows)))
+		counts, sums, rows := histograms[2*bins*k:][:bins], histograms[2*bins*k+bins:][:bins], float64(surveyed.Rows())
+		least := leastThreshold * kernel.Sum(sums) / rows
+		m.thresholds = append(m.thresholds, max(threshold(counts, sums, pairs*rows/float64(o.Rows)), least))
 	}
 }
+
+// leastThreshold is a share of a class's mean merit. To keep all lighter pairs would slow the products, and hardly change them.
+const leastThreshold = 0.02
 
 // Bin b of a histogram has the merits from 2^-b on.
 const bins = 48
