@@ -54,13 +54,7 @@ func Sparse(columns int, starts []int64, indices []uint32, values []float64) (*M
 	if len(indices) > 0 && int(largest) >= columns {
 		return nil, fmt.Errorf("a sparse matrix of %d columns has an entry in column %d", columns, largest)
 	}
-	return Unchecked(columns, starts, indices, values), nil
-}
-
-// Unchecked is [Sparse] for arrays that are known to be right, which saves a pass over them.
-// The products do not check them either, so a wrong start or index would corrupt memory.
-func Unchecked(columns int, starts []int64, indices []uint32, values []float64) *Matrix {
-	return &Matrix{rows: len(starts) - 1, columns: columns, starts: starts, indices: indices, values: values}
+	return &Matrix{rows: len(starts) - 1, columns: columns, starts: starts, indices: indices, values: values}, nil
 }
 
 // Rows returns the number of rows.

@@ -238,7 +238,6 @@ func (l *sparseLayout) put(c *copier, b *block, moves []move) {
 	}
 }
 
-// matrix need not check the entries, since every column comes from the features' table.
 func (l *sparseLayout) matrix() (*matrix.Matrix, error) {
-	return matrix.Unchecked(len(l.features.indices), l.starts, l.columns, l.values), nil
+	return matrix.Sparse(len(l.features.indices), l.starts, l.columns, l.values)
 }
