@@ -30,6 +30,7 @@ func TestAwkwardFitsOnRealDataFinish(t *testing.T) {
 		{"an extreme quantile with bounds", "sets/space_ga --loss quantile --quantile 0.95 --l2 0 --lower all=0", 200},
 		{"a hinge between bounds", crossedBank + " --loss hinge --l2 0 --lower all=-0.1 --upper all=0.1", 250},
 		{"a hinge under a tiny ridge", crossedBank + " --loss hinge --class-weight balanced --l2 1e-8/n", 500},
+		{"a hinge under a tiny lasso", crossedBank + " --loss hinge --l1 1e-6/n --l2 0", 500},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			arguments := strings.Fields(c.arguments)

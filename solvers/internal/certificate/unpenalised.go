@@ -6,6 +6,7 @@ import (
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/kernel"
+	"github.com/ringopt/ringopt/solvers/internal/penalty"
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
 	"github.com/ringopt/ringopt/solvers/objective"
 )
@@ -45,13 +46,26 @@ func EstimateByCorrection(o *objective.Objective, p *objective.Point, limit floa
 // a step such that each row's slope, less its curvature times the step's margin, is feasible for the
 // intercept and the unpenalised columns. It returns those slopes' gradient too. The caller must
 // check that the losses allow them.
-//
-// Under a ridge alone it settles every column. That is for a ridge so weak that the gradient's rounding errors spoil its bound.
 func Settle(o *objective.Objective, p *objective.Point) (step, gradient []float64, ok bool) {
 	c := newCorrection(o, p, slopeNoise(o, p, false), math.Inf(1))
-	c.settlesAll = !o.HoldsWeights() && !o.HasUnpenalised()
 	ok = c.settle()
 	return c.step, c.gradient(), ok
+}
+
+// Balance is [Settle] for a penalty so weak that the gradient's errors spoil its bound. The step takes every column's
+// gradient toward the opposite of its entry in l1Slopes. All columns must be penalised, and none bounded.
+func Balance(o *objective.Objective, p *objective.Point, l1Slopes []float64) (step, gradient []float64, ok bool) {
+	c := newCorrection(o, p, slopeNoise(o, p, false), math.Inf(1))
+	c.settlesAll = true
+	kernel.AddFloat64(c.remaining, c.remaining, l1Slopes)
+	free := o.Vector()
+	c.eachUnpenalised(func(e int, _ penalty.Interval, _ float64) { free[e] = 1 })
+	effort := tuning.FirstSettleIterations
+	c.descend(c.faceSolver(free, effort), free, nil, effort, func() bool { return c.isSettled(nil) })
+	gradient = c.gradient()
+	kernel.Axpy(gradient, -1, l1Slopes, gradient)
+	c.settlesAll = false
+	return c.step, gradient, c.isSettled(nil)
 }
 
 // proveByCorrection returns a proven bound, or +Inf. It gives up on one that would be far above

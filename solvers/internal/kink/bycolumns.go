@@ -101,7 +101,7 @@ func (s *columnSystem) factor() {
 // factorWithRidges factors the Hessian as if there were no radials.
 func (s *columnSystem) factorWithRidges() {
 	for j := range s.ridges {
-		s.view.PenaltyScales[j] = math.Sqrt(s.positiveRidge(j))
+		s.view.PenaltyScales[j] = math.Sqrt(s.stepRidge(j))
 	}
 	if s.sparse != nil && s.sparse.Update(s.at) {
 		return
@@ -119,6 +119,14 @@ func (s *columnSystem) solveWithRidges(dst, g []float64) {
 	} else {
 		s.block.Solve(dst, g)
 	}
+}
+
+// stepRidge returns a column's ridge in this step. Under a tiny penalty it has a floor, or the weights of rare levels would run away.
+func (s *columnSystem) stepRidge(j int) float64 {
+	if s.guide != nil {
+		return s.positiveRidge(j)
+	}
+	return max(s.positiveRidge(j), tuning.InteriorFloorShare*s.freeRidge(j))
 }
 
 // needsIteration reports whether the factor alone would give too rough a step.
@@ -184,7 +192,7 @@ func (s *columnSystem) iterate() {
 		kernel.Multiply(moves, moves, s.curvatures)
 		s.meanRow(product, moves)
 		for j := range s.ridges {
-			product[j] += s.positiveRidge(j) * direction[j]
+			product[j] += s.stepRidge(j) * direction[j]
 		}
 		precondition.SubtractRadials(product, s.radials, direction)
 		length := size / s.Dot(direction, product)

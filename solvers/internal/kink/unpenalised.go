@@ -6,12 +6,21 @@ import (
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/solvers/internal/certificate"
+	"github.com/ringopt/ringopt/solvers/objective"
 )
 
 // proveUnpenalised is [Task.proveAt] for a problem with unpenalised columns, whose gradient the
 // slopes must make zero. They nearly do. What is left is removed by a Newton step in which each row's
 // slope moves in proportion to its curvature, which must be tiny where the slope has little room.
 func (t *Task) proveUnpenalised(curvatures []float64) bool {
+	return t.proveCorrected(curvatures, certificate.Settle)
+}
+
+// A corrector is [certificate.Settle] or its like.
+type corrector func(*objective.Objective, *objective.Point) (step, gradient []float64, ok bool)
+
+// proveCorrected is [Task.proveAt] with slopes that such a step has moved.
+func (t *Task) proveCorrected(curvatures []float64, correct corrector) bool {
 	defer t.Comm.SetPurpose(t.Comm.SetPurpose(collective.Certificate))
 
 	// In this view, a row's label is its slope and its margin is its curvature.
@@ -21,7 +30,7 @@ func (t *Task) proveUnpenalised(curvatures []float64) bool {
 	copy(at.W, t.At.W)
 	view.Evaluate(at)
 	at.Margins = curvatures
-	step, gradient, ok := certificate.Settle(view, at)
+	step, gradient, ok := correct(view, at)
 	if !ok {
 		return false
 	}

@@ -34,6 +34,8 @@ const (
 	// times F at zero, or it would magnify the slopes' rounding errors.
 	InteriorFreeRidge    = 1e-2
 	InteriorLeastProduct = 1e-9
+	// InteriorFloorShare of that ridge is the least for a penalised column, in the columns' matrix. All of it slowed some fits.
+	InteriorFloorShare = 1e-2
 	// InteriorLeastRidge takes InteriorFreeRidge's place in a floor for the ridge of a column with an L1 penalty, in the rows' products.
 	// A tiny penalty first gives all columns the same tiny ridge. Without the floor, the largest columns then drown the others, and
 	// the steps jam on rounding errors. It holds back only weights that make over 10,000 margins, and does not move the optimum.
