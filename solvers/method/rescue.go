@@ -124,7 +124,8 @@ func (s *stopper) planRescue() {
 		return
 	}
 	s.rescueAfter = s.Passes() + tuning.RescuePasses(s.rescue.byMatrix.Fit, shape.PassCost())
-	if s.rescue.byMatrix.Fit <= s.rescue.byPasses.Fit {
+	// With no penalty a fit ends on an estimate, and only a matrix resolves the rows that nearly depend on each other.
+	if s.rescue.byMatrix.Fit <= s.rescue.byPasses.Fit || !s.IsPenalised() {
 		s.rescue.byPasses = exact.Plan{}
 	}
 }
