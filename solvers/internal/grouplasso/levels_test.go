@@ -47,3 +47,16 @@ func TestNestedLevelsTakeFewPasses(t *testing.T) {
 		}
 	}
 }
+
+// The levels of two large categories depend on each other, and the L1 penalty alone tells which of them keep a weight.
+func TestALassoThatOutweighsTheGroupsTakesFewPasses(t *testing.T) {
+	for _, c := range []struct {
+		loss    loss.Loss
+		rows    int
+		groupL1 float64
+	}{{loss.Squared(), 2500, 1e-5}, {loss.Squared(), 2500, 1e-8}, {loss.Poisson(), 1500, 1e-8}} {
+		e := newTable(c.loss, c.rows, 1200, 900, 10)
+		e.L1, e.GroupL1 = 1e-4, c.groupL1
+		e.solve(t, 1, method.Options{MaxPasses: 600})
+	}
+}

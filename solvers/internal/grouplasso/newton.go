@@ -24,6 +24,8 @@ type newton struct {
 	inverse   ridgeInverse
 	// caution multiplies the curvatures that a proximal step assumes.
 	caution float64
+	// damping is the share of its own curvature that a weight under an L1 penalty gets again.
+	damping float64
 	// lastSize is the first squared residual of the last Newton step.
 	lastSize float64
 }
@@ -125,6 +127,9 @@ func (s *newton) newTangent() *tangent {
 			t.stiffness[e] = m.Strength * m.Strength / norm
 			own := t.stiffness[e] * w[e]
 			t.addWeight(m, w[e], s.at.Gradient[e]+own)
+			if m.Abs > 0 {
+				t.stiffness[e] += s.damping * s.roughCurvature(m)
+			}
 			if t.free[e] == 1 {
 				radial.Entries, radial.Values = append(radial.Entries, e), append(radial.Values, own)
 			}
@@ -164,7 +169,8 @@ func (s *newton) stepOnFace() (promise float64) {
 			}
 		}
 	}
-	promise, _ = s.lineSearch(direction)
+	promise, length := s.lineSearch(direction)
+	s.damping = tuning.NextGroupDamping(s.damping, length)
 	return promise
 }
 

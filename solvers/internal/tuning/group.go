@@ -53,3 +53,12 @@ const (
 
 // NewtonResidual returns the share of the squared residual at which conjugate gradients stop, given the share that the last step left.
 func NewtonResidual(left float64) float64 { return min(max(left, 1e-3), 0.03) }
+
+// NextGroupDamping takes the share of the last Newton step that the line search kept. Where levels depend on each other, an
+// undamped step takes many weights far beyond zero. An L1 penalty stops those, and the others' moves no longer suit them.
+func NextGroupDamping(damping, length float64) float64 {
+	if length < 1 {
+		return min(max(damping, 1e-5)/max(length, 0.1), 1)
+	}
+	return damping / 2
+}
