@@ -56,6 +56,7 @@ func InteriorBytes(rows int, shape tuning.InteriorShape, threads int) int64 {
 // one matrix, of the columns or of the rows. The number of iterations hardly depends on the penalty.
 // Interior reports whether it reached the tolerance.
 func (t *Task) Interior() (converged bool) {
+	t.dropSeparatingStart()
 	shape := t.Shape()
 	if !shape.SolvesByRows() {
 		return t.followPath(newColumnSystem)
@@ -75,6 +76,16 @@ func (t *Task) Interior() (converged bool) {
 		t.Evaluate(t.At)
 	}
 	return converged
+}
+
+// dropSeparatingStart clears the weights if F is little but a tiny L1 penalty there, as at a checkpoint that fits
+// every row. F then says nothing of how far the weights have to go, and the steps jam.
+func (t *Task) dropSeparatingStart() {
+	if t.guide == nil && t.Loss.HasKink() && t.L1+t.GroupL1 > 0 && t.At.Value < tuning.SeparatingStart*t.AtZero {
+		clear(t.At.W[:t.Columns()])
+		t.Confine(t.At.W)
+		t.Evaluate(t.At)
+	}
 }
 
 // followPath is the method, from At, with one way to solve Newton's system.

@@ -76,3 +76,26 @@ func TestInteriorPointsEndAtTheOptimumWithExactZeros(t *testing.T) {
 		}
 	}
 }
+
+// A checkpoint may hold weights that separate the rows. F is then only the tiny penalty, however far they are from the optimum.
+func TestInteriorPointsFinishFromWeightsThatSeparateTheRows(t *testing.T) {
+	fixture.Run(t, 2, func(rank int) objective.Problem {
+		p := fixture.Problem(rank, 30, 15, 15)
+		p.Loss, p.Intercept, p.L2, p.L1 = loss.Hinge(), true, 0, 1e-12
+		for i := range p.Labels {
+			_, values := p.X.Row(i)
+			p.Labels[i] = math.Copysign(1, values[0])
+		}
+		return p
+	}, func(o *objective.Objective) {
+		resumed := task(o, 200)
+		resumed.At.W[0] = 1e4
+		o.Evaluate(resumed.At)
+		if resumed.At.Value > 2e-8 {
+			t.Errorf("the start does not separate the rows: F is %v", resumed.At.Value)
+		}
+		if !resumed.Interior() {
+			t.Errorf("it ends between %v and %v", resumed.Lower, resumed.At.Value)
+		}
+	})
+}

@@ -18,6 +18,8 @@ const (
 	// InteriorLeastStart is the least product at the start for a squared loss, as a share of F at zero. From a nearly optimal
 	// point, smaller ones let the steps jam. It did better than 0.001, 0.01 and 2.
 	InteriorLeastStart = 0.1
+	// SeparatingStart is the share of F at zero below which a start is worse than none.
+	SeparatingStart = 1e-5
 	// TinyLasso, times the tolerance, is the share of F below which an L1 penalty need not leave exact zeros.
 	TinyLasso = 300
 	// InteriorDamping raises the diagonal of the rows' products above their rounding errors.
