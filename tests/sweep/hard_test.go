@@ -34,6 +34,12 @@ func TestHardProblemsWithoutPenalty(t *testing.T) {
 	t.Run("rows depend on each other in thousands of features", func(t *testing.T) { check(t, newRecipe(17, 665)) })
 }
 
+func TestHardProblemsUnderTinyPenalties(t *testing.T) {
+	t.Run("the steps leave the slopes unbalanced", func(t *testing.T) { check(t, newRecipe(7, 772)) })
+	t.Run("so do those on a sparse factor", func(t *testing.T) { check(t, newRecipe(1, 286)) })
+	t.Run("a gradient of zero would take rows off their piece", func(t *testing.T) { check(t, newRecipe(1, 630)) })
+}
+
 // These have more rows, and more features, than a job keeps room for in a matrix.
 func TestLargeProblems(t *testing.T) {
 	numbers := []int{43}

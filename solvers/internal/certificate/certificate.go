@@ -74,7 +74,7 @@ func Quick(o *objective.Objective, p *objective.Point) float64 {
 // and for the multinomial loss a pass too. If [ProofIsCostly], it gives up on a bound far above wanted.
 func Prove(o *objective.Objective, p *objective.Point, wanted float64) float64 {
 	if ProofIsCostly(o) {
-		return proveByCorrection(o, p, wanted, false)
+		return proveByCorrection(o, p, wanted, unpenalisedWeights)
 	}
 	return proverFor(o).prove(o, p, p.Gradient, 0)
 }
@@ -83,22 +83,31 @@ func Prove(o *objective.Objective, p *objective.Point, wanted float64) float64 {
 // so it works even where columns are so large that the rounding error of their gradient swamps
 // the other bounds. It may stop early at a bound below wanted.
 func Sharpen(o *objective.Objective, p *objective.Point, wanted float64) float64 {
+	bound := math.Inf(1)
+	if lassoIsNegligible(o, p, wanted) {
+		bound = proveByCorrection(o, p, wanted, allWeights)
+	}
+	if bound > wanted {
+		bound = min(bound, sharpenAtPenalty(o, p, wanted))
+	}
+	return bound
+}
+
+// sharpenAtPenalty is [Sharpen] with dual variables that balance the penalty's slopes.
+func sharpenAtPenalty(o *objective.Objective, p *objective.Point, wanted float64) float64 {
 	if o.PenaltyFactors != nil || o.HasBounds() || o.GroupL1 > 0 {
-		return proveByCorrection(o, p, wanted, true)
+		return proveByCorrection(o, p, wanted, movableWeights)
 	}
 	bound := math.Inf(1)
 	if o.L1 > 0 {
 		bound = proveByShrinking(o, p)
-	}
-	if bound > wanted && lassoIsNegligible(o, p, wanted) {
-		return min(bound, proveByCorrection(o, p, wanted, true))
 	}
 	if bound > wanted {
 		bound = min(bound, proverFor(o).sharpen(o, p, wanted))
 	}
 	if bound > wanted && o.L1 > 0 && !o.Loss.Multiclass {
 		// The block may lack some of the weights, each of whose slopes must equal its penalty.
-		bound = min(bound, proveByCorrection(o, p, wanted, true))
+		bound = min(bound, proveByCorrection(o, p, wanted, movableWeights))
 	}
 	return bound
 }

@@ -98,7 +98,6 @@ func (c *correction) settle() bool {
 // sharpen steps on every weight that nothing holds in place, until the bound is well below wanted or has stopped falling.
 func (c *correction) sharpen(wanted float64) {
 	free, l1Slopes := freeWeights(c.o, c.at)
-	c.ignoresLasso = lassoIsNegligible(c.o, c.at, wanted)
 	if c.ignoresLasso {
 		// A gradient of zero is then good enough, and leaves the whole penalty as room for rounding errors.
 		kernel.Affine(free, 0, free, 1)

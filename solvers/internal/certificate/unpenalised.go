@@ -39,7 +39,7 @@ func guessWithUnpenalised(o *objective.Objective, p *objective.Point) float64 {
 // EstimateByCorrection is a second opinion for a problem with no penalty, where [Estimate] has
 // failed. It copes with columns that depend on each other as well as separate some rows.
 func EstimateByCorrection(o *objective.Objective, p *objective.Point, limit float64) float64 {
-	return proveByCorrection(o, p, limit, false)
+	return proveByCorrection(o, p, limit, unpenalisedWeights)
 }
 
 // Settle is for a solver that has dual variables of its own, which are the slopes at p. It finds
@@ -68,16 +68,25 @@ func Balance(o *objective.Objective, p *objective.Point, l1Slopes []float64) (st
 	return c.step, gradient, c.isSettled(nil)
 }
 
-// proveByCorrection returns a proven bound, or +Inf. It gives up on one that would be far above
-// wanted. With sharp, the correction takes in the penalised weights too.
+// A scope says which weights a correction takes in.
+type scope int
+
+const (
+	unpenalisedWeights scope = iota
+	movableWeights           // also those that no L1 penalty or bound holds in place
+	allWeights               // as if there were no L1 penalty
+)
+
+// proveByCorrection returns a proven bound, or +Inf. It gives up on one that would be far above wanted.
 //
 // Where the correction is beyond the loss's Reach, it starts again from the slopes at other
 // margins. Those prove a lower bound on the same F*.
-func proveByCorrection(o *objective.Objective, p *objective.Point, wanted float64, sharp bool) float64 {
+func proveByCorrection(o *objective.Objective, p *objective.Point, wanted float64, among scope) float64 {
 	at := p
 	for range tuning.CorrectionStarts {
 		c := newCorrection(o, at, slopeNoise(o, at, at != p), 2*wanted)
-		if sharp {
+		if among != unpenalisedWeights {
+			c.ignoresLasso = among == allWeights
 			c.sharpen(wanted)
 		}
 		if !c.settle() || o.Err() != nil {

@@ -121,12 +121,12 @@ func (s *columnSystem) solveWithRidges(dst, g []float64) {
 	}
 }
 
-// stepRidge returns a column's ridge in this step. Under a tiny penalty it has a floor, or the weights of rare levels would run away.
+// stepRidge returns a column's ridge in this step. Under a tiny L1 penalty it has a floor, or the weights of rare levels would run away.
 func (s *columnSystem) stepRidge(j int) float64 {
-	if s.guide != nil {
+	if s.guide != nil || s.Lasso(j) == 0 {
 		return s.positiveRidge(j)
 	}
-	return max(s.positiveRidge(j), tuning.InteriorFloorShare*s.freeRidge(j))
+	return max(s.ridges[j], s.marginRidge(j, tuning.InteriorLassoRidge*s.product))
 }
 
 // needsIteration reports whether the factor alone would give too rough a step.

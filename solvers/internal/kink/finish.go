@@ -9,7 +9,6 @@ import (
 	"github.com/ringopt/ringopt/solvers/internal/certificate"
 	"github.com/ringopt/ringopt/solvers/internal/penalty"
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
-	"github.com/ringopt/ringopt/solvers/objective"
 )
 
 // This file turns an interior point into a model.
@@ -47,35 +46,7 @@ func (p *interior) certify(snap bool) bool {
 	if p.proveAt() || !snap && p.mayIgnoreLasso() && p.proveWithoutLasso() {
 		return true
 	}
-	return p.mayBalance() && p.proveBalanced()
-}
-
-// rowCurvatures returns the curvatures of the rows' ramps.
-func (p *interior) rowCurvatures() []float64 {
-	curvatures := pages.Make[float64](len(p.Slopes))
-	p.sumEachRow(curvatures, 0, (*ramp).curvature)
-	return curvatures
-}
-
-// mayBalance reports whether [interior.proveBalanced] applies, is cheap, and could end the run.
-func (p *interior) mayBalance() bool {
-	applies := p.IsPenalised() && p.GroupL1 == 0 && !p.HasBounds() && p.guide == nil
-	if !applies || p.AllColumns() > tuning.MaxBlock || !p.Affords(interiorPasses, interiorRounds) {
-		return false
-	}
-	return p.lossGap(p.feasibleSlopes(), 1) < p.Tolerance*p.At.Value/2
-}
-
-// proveBalanced is [Task.proveAt] with slopes whose gradient is first made to balance the penalty's ramps.
-func (p *interior) proveBalanced() bool {
-	l1Slopes := p.Vector()
-	for k := range p.weightRamps {
-		j := p.lassoColumns[k/2]
-		l1Slopes[j] += p.Lasso(j) * p.weightRamps[k].slope()
-	}
-	return p.proveCorrected(p.rowCurvatures(), func(view *objective.Objective, at *objective.Point) ([]float64, []float64, bool) {
-		return certificate.Balance(view, at, l1Slopes)
-	})
+	return p.proveBalanced()
 }
 
 // interceptFits moves At to the intercept alone, and reports whether F is 0 there. No relative gap could show that optimum.

@@ -396,11 +396,6 @@ func (p *interior) positiveRidge(j int) float64 {
 	if p.ridges[j] > 0 {
 		return p.ridges[j]
 	}
-	return p.freeRidge(j)
-}
-
-// freeRidge returns the ridge that stands in for none.
-func (p *interior) freeRidge(j int) float64 {
 	return p.marginRidge(j, tuning.InteriorFreeRidge*max(p.product, tuning.InteriorLeastProduct*p.AtZero))
 }
 

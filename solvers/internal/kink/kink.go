@@ -44,6 +44,7 @@ type Task struct {
 	threadSums [][]float64 // see meanRow
 	firstOrder int         // of the interior point method's block, if that should begin small and grow
 	guide      *guide      // or nil
+	balancedAt float64     // the slacks' product at the last costly try of [interior.proveBalanced], or 0
 	// FindSparseFactor sets these.
 	sparse     *precondition.WholeFactor
 	sparseView *objective.Objective

@@ -20,6 +20,8 @@ const (
 	InteriorLeastStart = 0.1
 	// SeparatingStart is the share of F at zero below which a start is worse than none.
 	SeparatingStart = 1e-5
+	// BalanceAfterFall is how far the gap must fall between two costly tries to balance the slopes.
+	BalanceAfterFall = 30
 	// TinyLasso, times the tolerance, is the share of F below which an L1 penalty need not leave exact zeros.
 	TinyLasso = 300
 	// InteriorDamping raises the diagonal of the rows' products above their rounding errors.
@@ -36,8 +38,8 @@ const (
 	// times F at zero, or it would magnify the slopes' rounding errors.
 	InteriorFreeRidge    = 1e-2
 	InteriorLeastProduct = 1e-9
-	// InteriorFloorShare of that ridge is the least for a penalised column, in the columns' matrix. All of it slowed some fits.
-	InteriorFloorShare = 1e-2
+	// InteriorLassoRidge takes InteriorFreeRidge's place in a floor for a column with an L1 penalty, in the columns' matrix.
+	InteriorLassoRidge = 1e-4
 	// InteriorLeastRidge takes InteriorFreeRidge's place in a floor for the ridge of a column with an L1 penalty, in the rows' products.
 	// A tiny penalty first gives all columns the same tiny ridge. Without the floor, the largest columns then drown the others, and
 	// the steps jam on rounding errors. It holds back only weights that make over 10,000 margins, and does not move the optimum.
