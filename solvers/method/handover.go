@@ -69,7 +69,7 @@ func (h *handOver) interiorGoesFirst() bool {
 	if !h.IsPenalised() {
 		return h.interiorIsDirect()
 	}
-	isWeak := (h.L1/h.Loss.MaxSlope+h.L2)*float64(h.Rows) < tuning.WeakPenalty
+	isWeak := h.task.HasWeakPenalty()
 	return isWeak && !h.X.IsDense() && h.interiorIsDirect() && (h.interior.TakesSeconds() || h.interior.SparseCost > 0)
 }
 

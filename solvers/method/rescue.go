@@ -125,7 +125,8 @@ func (s *stopper) planRescue() {
 	}
 	s.rescueAfter = s.Passes() + tuning.RescuePasses(s.rescue.byMatrix.Fit, shape.PassCost())
 	// With no penalty a fit ends on an estimate, and only a matrix resolves the rows that nearly depend on each other.
-	if s.rescue.byMatrix.Fit <= s.rescue.byPasses.Fit || !s.IsPenalised() {
+	// With more rows than columns, the steps by passes are slow and the matrix is the smaller one.
+	if s.rescue.byMatrix.Fit <= s.rescue.byPasses.Fit || !s.IsPenalised() || shape.Rows > int64(shape.Columns) && s.merged == nil {
 		s.rescue.byPasses = exact.Plan{}
 	}
 }

@@ -97,7 +97,7 @@ func (t *Task) followPath(newSystem func(*interior) system) (converged bool) {
 	}
 	if t.guide != nil {
 		product *= tuning.GuidedProduct(t.guide.gap)
-	} else if !t.isSquared() {
+	} else if t.mayJam() {
 		product = tuning.InteriorStart * t.At.Value
 	}
 	p := t.newInterior(product)
@@ -151,6 +151,12 @@ func (t *Task) followPath(newSystem func(*interior) system) (converged bool) {
 	return t.HoldsWeights() && t.Affords(2*certifyPasses, 2*certifyRounds) && (p.certify(false) || p.certify(true))
 }
 
+// mayJam reports whether the weights or the slopes have so far to go from a cold start that the usual steps could jam.
+func (t *Task) mayJam() bool {
+	isLopsided := t.Loss.Quantile > 0 && min(t.Loss.Quantile, 1-t.Loss.Quantile) < tuning.LopsidedQuantile
+	return t.guide == nil && !t.isSquared() && (t.HasBounds() || isLopsided || t.HasWeakPenalty())
+}
+
 // These are the most that an iteration with a direct solve and a certificate cost, and that the certificate costs alone.
 const (
 	interiorPasses = 15
@@ -181,7 +187,7 @@ func (p *interior) findStep(gap float64) (length float64) {
 	p.isPredictor = true
 	left := p.gapAfter(p.solve()) / gap
 	p.isPredictor = false
-	p.aim(max(tuning.InteriorAim(left, p.guide != nil), p.leastAim(gap)) * p.product)
+	p.aim(max(tuning.InteriorAim(left, p.mayJam()), p.leastAim(gap)) * p.product)
 	length = tuning.InteriorStepShare(left) * p.solve()
 	if p.gapAfter(length) < gap {
 		return length

@@ -66,6 +66,11 @@ func (t *Task) largestOrder() int {
 	return tuning.MaxInteriorOrder
 }
 
+// HasWeakPenalty holds if there is little or no ridge or L1 penalty. The loss's slopes must have a limit.
+func (t *Task) HasWeakPenalty() bool {
+	return (t.L1/t.Loss.MaxSlope+t.L2)*float64(t.Rows) < tuning.WeakPenalty
+}
+
 func (t *Task) softness() float64 { return 1 / t.Loss.MaxCurvature }
 
 // isSquared holds for the losses whose slopes have no limit.

@@ -30,9 +30,10 @@ const (
 	InteriorSparseDamping = 1e-14
 	// InteriorBlockDamping does so in a dense factor of the columns. With 1e-14, rounding errors stopped some fits on dependent columns.
 	InteriorBlockDamping = 1e-13
-	// InteriorStart is the product at a cold start, in units of F. With 2, easy fits took a sixth fewer steps, but those with
-	// bounds or an extreme quantile took up to seven times as many.
-	InteriorStart = 20
+	// InteriorStart is the product at a cold start, in units of F, under bounds, a weak penalty or a quantile beyond LopsidedQuantile.
+	// With the usual 2, such fits took up to seven times the steps. Others would take a quarter more with it.
+	InteriorStart    = 20
+	LopsidedQuantile = 0.2
 	// Where need be, an unpenalised column has a ridge that stands in for none. It is InteriorFreeRidge times an L1 penalty's
 	// curvature at a weight that makes a whole margin. It stops shrinking once the slacks' products are InteriorLeastProduct
 	// times F at zero, or it would magnify the slopes' rounding errors.
@@ -53,12 +54,12 @@ const (
 )
 
 // InteriorAim returns the share of the gap that a step aims at, given the share that its predictor left. That is Mehrotra's
-// cube, but no more than 0.3. A lower limit lets the steps jam, unless a guide has put them near the optimum.
-func InteriorAim(left float64, isGuided bool) float64 {
-	if isGuided {
-		return min(left*left*left, InteriorPlainAim)
+// cube, but no more than a tenth, which saved a sixth of the iterations on w8a and ijcnn1. Steps that may jam centre more.
+func InteriorAim(left float64, mayJam bool) float64 {
+	if mayJam {
+		return min(left*left*left, 0.3)
 	}
-	return min(left*left*left, 0.3)
+	return min(left*left*left, InteriorPlainAim)
 }
 
 // InteriorPlainAim is that share in a step without a predictor.
