@@ -40,6 +40,8 @@ func TestHardProblemsUnderTinyPenalties(t *testing.T) {
 	t.Run("a gradient of zero would take rows off their piece", func(t *testing.T) { check(t, newRecipe(1, 630)) })
 }
 
+func TestAStepOnPairsOfRowsAndClassesThatFails(t *testing.T) { check(t, newRecipe(15, 507)) }
+
 // These have more rows, and more features, than a job keeps room for in a matrix.
 func TestLargeProblems(t *testing.T) {
 	numbers := []int{43}

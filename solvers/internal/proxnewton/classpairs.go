@@ -51,7 +51,11 @@ func (s *newton) stepOnPairs(entries []int) float64 {
 	result := s.pairs.Minimise(s.at, probabilities, entries, s.terms, effort)
 	state.pairWork, state.ranOut = result.Work, result.RanOut
 	s.matrix.centreIntercepts(result.Step)
-	return s.lineSearch(result.Step)
+	promise := s.lineSearch(result.Step)
+	if promise == 0 && s.Err() == nil {
+		return s.stepOnSample() // a sample of the pairs may give no way down
+	}
+	return promise
 }
 
 // rowWeights returns those of the rows that findShifts reads.
