@@ -14,6 +14,7 @@ import (
 
 	"github.com/ringopt/ringopt/collective"
 	"github.com/ringopt/ringopt/internal/parallel"
+	"github.com/ringopt/ringopt/solvers/internal/slots"
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
 	"github.com/ringopt/ringopt/solvers/method"
 	"github.com/ringopt/ringopt/solvers/objective"
@@ -73,7 +74,7 @@ func (s *Solver) Solve(at *objective.Point) (hasEnded bool) {
 		}
 		s.enter(at)
 		outcome := fit.descend(wanted)
-		s.store.widen(at.W, s.w)
+		slots.Widen(s.store.Subset, at.W, s.w)
 		s.Evaluate(at)
 		if !s.Continue(at) {
 			return true
@@ -123,7 +124,7 @@ func (s *Solver) hasRoomForRows() bool {
 
 // enter takes the weights and the margins of a point on all columns.
 func (s *Solver) enter(at *objective.Point) {
-	s.w = append(s.store.narrow(s.Objective, at.W), at.W[s.Columns()])
+	s.w = append(slots.Narrow(s.Objective, s.store.Subset, at.W), at.W[s.Columns()])
 	s.gradient = resize(s.gradient, len(s.w))
 	copy(s.rows.margins, at.Margins)
 }

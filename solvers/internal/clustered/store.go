@@ -9,6 +9,7 @@ import (
 	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/internal/parallel"
 	"github.com/ringopt/ringopt/solvers/internal/penalty"
+	"github.com/ringopt/ringopt/solvers/internal/slots"
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
 	"github.com/ringopt/ringopt/solvers/method"
 	"github.com/ringopt/ringopt/solvers/objective"
@@ -115,7 +116,7 @@ func newStore(run *method.Run, crew *parallel.Crew, at *objective.Point, kept []
 		pages.Release(counts[thread])
 	})
 	o.VisitBatch(o.All())
-	s.lengths, s.meanSquares = s.narrow(o, lengths), s.narrow(o, o.MeanSquares)
+	s.lengths, s.meanSquares = slots.Narrow(o, s.Subset, lengths), slots.Narrow(o, s.Subset, o.MeanSquares)
 	s.entries = kernel.Sum(s.lengths)
 	s.findPenalties()
 	s.twins = newTwins(s, run.Rand)
@@ -214,10 +215,10 @@ func (s *store) findPenalties() {
 	o := s.o
 	s.unit = penalty.Strengths{L1: 1, L2: 1, Columns: s.Len()}
 	if o.PenaltyScales != nil {
-		s.unit.Scales = s.narrow(o, o.PenaltyScales)
+		s.unit.Scales = slots.Narrow(o, s.Subset, o.PenaltyScales)
 	}
 	if o.PenaltyFactors != nil {
-		s.unit.Factors = s.narrow(o, o.PenaltyFactors)
+		s.unit.Factors = slots.Narrow(o, s.Subset, o.PenaltyFactors)
 	}
 	s.lassos = make([]float64, s.Len())
 	for slot := range s.lassos {
@@ -231,24 +232,6 @@ func (s *store) ridge(slot int) float64 {
 		return 0
 	}
 	return s.o.L2 * s.unit.Term(slot).Ridge
-}
-
-// narrow returns the stored among the numbers of all ranks' Columns. It takes a round if those are spread.
-func (s *store) narrow(o *objective.Objective, x []float64) []float64 {
-	picked := make([]float64, s.Len(), s.Len()+1)
-	for k, j := range s.Own {
-		picked[s.First+k] = x[j]
-	}
-	o.OverColumns(picked, collective.Sum)
-	return picked
-}
-
-// widen copies a vector of weights by slots to one of this rank's.
-func (s *store) widen(dst, x []float64) {
-	for k, j := range s.Own {
-		dst[j] = x[s.First+k]
-	}
-	dst[len(dst)-1] = x[s.Len()]
 }
 
 // lacksColumns reports whether one outside the store would gain from a weight. It takes a round if the weights are spread.

@@ -10,6 +10,7 @@ import (
 	"github.com/ringopt/ringopt/solvers/internal/certificate"
 	"github.com/ringopt/ringopt/solvers/internal/penalty"
 	"github.com/ringopt/ringopt/solvers/internal/ranking"
+	"github.com/ringopt/ringopt/solvers/internal/slots"
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
 	"github.com/ringopt/ringopt/solvers/objective"
 )
@@ -56,7 +57,7 @@ type run struct {
 // newRun takes a round if the weights are spread.
 func (t *team) newRun(given *Run, lane int, weight, scoredWeight float64) *run {
 	o := t.o
-	w := append(t.watch.narrow(o, given.W), given.W[o.Columns()])
+	w := append(slots.Narrow(o, t.watch.Subset, given.W), given.W[o.Columns()])
 	r := &run{Run: given, team: t, lane: lane, weight: weight, scoredWeight: scoredWeight, length: 1}
 	r.at, r.trial, r.reached = newPoint(w), newPoint(w), len(given.Fits)-1
 	r.at.loss, r.trial.fall = math.Inf(1), math.Inf(1)
@@ -79,7 +80,7 @@ func (t *team) newRun(given *Run, lane int, weight, scoredWeight float64) *run {
 
 // finish hands the weights back.
 func (r *run) finish() {
-	r.team.watch.widen(r.W, r.at.w)
+	slots.Widen(r.team.watch.Subset, r.W, r.at.w)
 	r.model.release()
 	pages.Release(r.curvatures)
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/ringopt/ringopt/internal/pages"
 	"github.com/ringopt/ringopt/internal/parallel"
 	"github.com/ringopt/ringopt/solvers/internal/penalty"
+	"github.com/ringopt/ringopt/solvers/internal/slots"
 	"github.com/ringopt/ringopt/solvers/internal/tuning"
 	"github.com/ringopt/ringopt/solvers/objective"
 )
@@ -84,32 +85,14 @@ func newWatch(o *objective.Objective, sizes []float64, limit float64, runs []*Ru
 	}
 	w.unit = penalty.Strengths{L1: 1, Columns: w.Len()}
 	if o.PenaltyScales != nil {
-		w.unit.Scales = w.narrow(o, o.PenaltyScales)
+		w.unit.Scales = slots.Narrow(o, w.Subset, o.PenaltyScales)
 	}
 	if o.PenaltyFactors != nil {
-		w.unit.Factors = w.narrow(o, o.PenaltyFactors)
+		w.unit.Factors = slots.Narrow(o, w.Subset, o.PenaltyFactors)
 	}
-	w.meanSquares, w.lassos = w.narrow(o, o.MeanSquares), make([]float64, w.Len())
+	w.meanSquares, w.lassos = slots.Narrow(o, w.Subset, o.MeanSquares), make([]float64, w.Len())
 	for slot := range w.lassos {
 		w.lassos[slot] = float64(w.unit.Term(slot).Abs)
 	}
 	return w, true
-}
-
-// narrow returns the watched among the numbers of all ranks' Columns. It takes a round if those are spread.
-func (w *watch) narrow(o *objective.Objective, x []float64) []float64 {
-	picked := make([]float64, w.Len(), w.Len()+1)
-	for k, j := range w.Own {
-		picked[w.First+k] = x[j]
-	}
-	o.OverColumns(picked, collective.Sum)
-	return picked
-}
-
-// widen copies a vector of weights by slots to one of this rank's.
-func (w *watch) widen(dst, x []float64) {
-	for k, j := range w.Own {
-		dst[j] = x[w.First+k]
-	}
-	dst[len(dst)-1] = x[w.Len()]
 }
